@@ -1,0 +1,1 @@
+"""Split a photo into reflectance (the paint) and shading (the light)."""

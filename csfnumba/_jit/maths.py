@@ -1,0 +1,57 @@
+"""float32 functions that vectorise inside kernels, where the C library's would be one call a value."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from .compile import inline
+
+# Kernels cast with these. Their results are typed Any, since inside a kernel they mix with plain numbers.
+f32: Any = np.float32
+i32: Any = np.int32
+index: Any = np.uint64
+"""An unsigned index skips Numba's test for a negative one, which would stop a loop from vectorising."""
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def typer(_typing_context: Any, _value: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return intrinsic(typer)
+
+
+_bits_of = _reinterpret(types.float32, types.int32)
+_float_of = _reinterpret(types.int32, types.float32)
+
+
+@inline
+def exp(x: float) -> float:
+    """e**x, to a relative error of 1e-5. x is clamped to [-80, 80]."""
+    power = min(max(f32(x), f32(-80)), f32(80)) * f32(1.442695041)
+    whole = np.floor(power + f32(0.5))
+    t = (power - whole) * f32(0.6931471806)
+    series = f32(1 / 6) + t * (f32(1 / 24) + t * f32(1 / 120))
+    return (f32(1) + t * (f32(1) + t * (f32(0.5) + t * series))) * _float_of(i32((i32(whole) + 127) << 23))
+
+
+@inline
+def log(x: float) -> float:
+    """The natural logarithm of a positive, normal x, to float32 rounding."""
+    bits = _bits_of(f32(x))
+    whole = i32(i32(bits - 0x3F3504F3) >> 23)  # Leaves a mantissa between sqrt(1/2) and sqrt(2).
+    mantissa = _float_of(i32(bits - (whole << 23)))
+    t = (mantissa - f32(1)) / (mantissa + f32(1))
+    tt = t * t
+    series = f32(2) + tt * (f32(2 / 3) + tt * (f32(2 / 5) + tt * f32(2 / 7)))
+    return f32(whole) * f32(0.6931471806) + t * series
+
+
+@inline
+def unlikely(ratio: float) -> float:
+    """``1 - sigm(x)`` for the paper's sigmoid, given x over the value at which it reaches one half."""
+    return f32(2) / (f32(1) + exp(min(ratio, f32(20)) * f32(1.098612289)))

@@ -1,0 +1,55 @@
+"""What Numba's threading layer lets this process do safely."""
+
+import contextlib
+import os
+import sys
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+
+import numba
+
+_FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC, among the flags in /proc/self/stat
+_IMPORTED_IN = os.getpid()
+
+
+@dataclass(frozen=True)
+class Process:
+    parallel: bool
+    """False where a parallel kernel would kill the process; serial builds run there."""
+    launch_guard: contextlib.AbstractContextManager[object]
+    """Held around each kernel."""
+
+
+# Keyed by process id, so that a forked child never sees a lock that its parent held.
+_processes: dict[int, Process] = {}
+
+
+def this_process() -> Process:
+    pid = os.getpid()
+    return _processes.get(pid) or _processes.setdefault(pid, _examine())
+
+
+def _examine() -> Process:
+    if sys.platform == "linux" and _started_layer() == "omp" and _was_forked():
+        return Process(False, contextlib.nullcontext())  # GNU OpenMP does not survive a fork.
+    numba.get_num_threads()  # Starts the layer.
+    # The workqueue layer aborts when two Python threads enter it at once.
+    return Process(True, threading.Lock() if _started_layer() == "workqueue" else contextlib.nullcontext())
+
+
+def _started_layer() -> str | None:
+    try:
+        return str(numba.threading_layer())
+    except ValueError:
+        return None
+
+
+def _was_forked() -> bool:
+    if os.getpid() != _IMPORTED_IN:
+        return True
+    try:  # The host may have forked before it imported us.
+        fields = Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()
+    except OSError:
+        return False
+    return bool(int(fields[6]) & _FORKED_WITHOUT_EXEC)
