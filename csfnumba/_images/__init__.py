@@ -1,0 +1,28 @@
+"""Reading pictures, masks and depth maps in any form, and writing files."""
+
+from .depth import read_depth
+from .linearise import warm_up
+from .masks import as_mask
+from .picture import Picture, open_picture
+from .reading import IMAGE_SUFFIXES, ImageLike, read_samples
+from .stored import MAX_PIXELS
+from .transfer import to_linear, to_srgb
+from .writing import encode_npy, encode_png, encode_tiff, write_atomically
+
+__all__ = [
+    "IMAGE_SUFFIXES",
+    "MAX_PIXELS",
+    "ImageLike",
+    "Picture",
+    "as_mask",
+    "encode_npy",
+    "encode_png",
+    "encode_tiff",
+    "open_picture",
+    "read_depth",
+    "read_samples",
+    "to_linear",
+    "to_srgb",
+    "warm_up",
+    "write_atomically",
+]

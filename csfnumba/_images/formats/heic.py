@@ -1,0 +1,25 @@
+"""HEIC, through the `heic` extra. libheif turns the picture upright, so the EXIF orientation is not used."""
+
+from typing import BinaryIO
+
+import numpy as np
+
+from ..spaces import SRGB, coded_space
+from ..stored import Stored, check_declared_size, missing_extra
+
+
+def read(file: BinaryIO) -> Stored:
+    try:
+        import pillow_heif
+    except ImportError as error:
+        raise missing_extra("a HEIC", "heic", "pillow-heif") from error
+
+    image = pillow_heif.open_heif(file, convert_hdr_to_8bit=False)
+    width, height = image.size
+    check_declared_size(height, width)
+    samples = np.array(image)  # A copy, since the decoder owns the buffer.
+    codes = image.info.get("nclx_profile")
+    space = coded_space(codes["color_primaries"], codes["transfer_characteristics"]) if codes else None
+    return Stored(
+        samples, space or SRGB, profile=image.info.get("icc_profile"), premultiplied=image.premultiplied_alpha
+    )

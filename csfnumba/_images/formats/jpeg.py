@@ -1,0 +1,41 @@
+"""JPEG."""
+
+import dataclasses
+import io
+import re
+from typing import BinaryIO
+
+from PIL.JpegImagePlugin import JpegImageFile
+
+from ..orientation import EXIF_PREFIX, exif_orientation, upright
+from ..stored import Stored, check_declared_size
+from .pillow import from_pillow
+
+_SEGMENT_START = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])(..)", re.DOTALL)
+_APP1, _START_OF_SCAN, _END_OF_IMAGE = b"\xe1", b"\xda", b"\xff\xd9"
+
+
+def read(file: BinaryIO) -> Stored:
+    header, exif, scans = _split(file.read())
+    # The class, not Image.open, which would apply Pillow's own pixel limit.
+    with JpegImageFile(io.BytesIO(header + scans)) as image:
+        check_declared_size(image.height, image.width)
+        if _END_OF_IMAGE not in scans:  # The host may have told Pillow to accept truncated files.
+            raise EOFError("the JPEG data ends early")
+        stored = from_pillow(image)
+    return dataclasses.replace(stored, samples=upright(stored.samples, exif_orientation(exif)))
+
+
+def _split(data: bytes) -> tuple[bytes, bytes | None, bytes]:
+    """The header without its EXIF block, about whose flaws Pillow would warn; that block; and the rest."""
+    header, exif, position = [data[:2]], None, 2
+    while segment := _SEGMENT_START.search(data, position):
+        marker, length = segment.groups()
+        if marker == _START_OF_SCAN:
+            return b"".join(header), exif, data[segment.start() :]
+        position = segment.start(2) + int.from_bytes(length, "big")
+        if marker != _APP1:
+            header.append(data[segment.start() : position])
+        elif exif is None and data.startswith(EXIF_PREFIX, segment.end()):
+            exif = data[segment.end() : position]
+    raise EOFError("the JPEG data ends before its pixels")
