@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-_PIXELS_IN_A_BAND = 1 << 17
+_PIXELS_IN_A_BAND = 1 << 19
 
 
 def bands(height: int, width: int) -> Iterator[slice]:

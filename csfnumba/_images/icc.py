@@ -12,7 +12,7 @@ _RELATIVE_COLORIMETRIC = 1
 
 
 def profile_space(profile: bytes) -> ColourSpace | None:
-    """The space of an RGB or grey profile made of curves and a matrix; None for any other, or a damaged one."""
+    """The space of an RGB or grey profile made of curves and a matrix; None for any other, or if damaged."""
     try:
         tags = _tags(profile)
         if profile[16:20] == b"GRAY":
@@ -34,7 +34,7 @@ def converted_to_srgb(colours: Array, profile: bytes) -> Array | None:
 
     try:
         return imagecodecs.cms_transform(
-            np.ascontiguousarray(colours, colours.dtype.newbyteorder("=")),
+            np.array(colours, colours.dtype.newbyteorder("="), order="C"),
             profile,
             imagecodecs.cms_profile("srgb"),
             colorspace=profile[16:20].decode().strip().lower(),

@@ -9,7 +9,7 @@ from .._arrays import Array, Floats
 from .._jit import inline, kernel
 from .._jit.maths import f32, i32, index
 from .bands import bands
-from .spaces import LINEAR, SRGB, ColourSpace
+from .spaces import SRGB, ColourSpace
 
 OVERSHOOT = 0.2
 """How far outside [0, 1] resampling may leave a float, as a share of white. Such values are clipped."""
@@ -67,14 +67,10 @@ def _convert(colours: Array, space: ColourSpace, linear: Floats) -> bool:
     if rows.dtype.kind == "u":
         _look_up(rows, _tables(space, int(np.iinfo(rows.dtype).max)), matrix, out)
         return True
-    tables = _NO_TABLES if _is_linear(space) else _tables(space, _TOP_LEVEL)
+    tables = _NO_TABLES if space.is_linear else _tables(space, _TOP_LEVEL)
     strays = np.empty(len(rows), np.int32)
-    _interpolate(rows, tables, matrix, _FLOAT32_MAX if _is_linear(space) else 1 + OVERSHOOT, out, strays)
+    _interpolate(rows, tables, matrix, _FLOAT32_MAX if space.is_linear else 1 + OVERSHOOT, out, strays)
     return not strays.any()
-
-
-def _is_linear(space: ColourSpace) -> bool:
-    return space.curves == LINEAR.curves
 
 
 @functools.lru_cache(maxsize=4)
@@ -94,10 +90,10 @@ def _check_floats(colours: Array, space: ColourSpace) -> None:
             "The image contains NaN or infinite values (as float32). Replace them, for example with "
             "numpy.nan_to_num(image, posinf=1, neginf=0), and leave those pixels out with a mask."
         )
-    if high > 1 + OVERSHOOT and not _is_linear(space):
+    if high > 1 + OVERSHOOT and not space.is_linear:
         raise ValueError(
             f"A float image must be in the range 0..1, but this one reaches {high:g}. If it is in 0..255, "
-            "divide it by 255 or convert it to uint8. If it is linear light (HDR), give the encoding 'linear'."
+            "divide it by 255 or convert it to uint8. If it is linear (HDR), give the encoding 'linear'."
         )
     if low < -OVERSHOOT * max(high, 1):
         raise ValueError(
@@ -107,13 +103,14 @@ def _check_floats(colours: Array, space: ColourSpace) -> None:
 
 
 @inline
-def _change_primaries(row: Floats, matrix: Array) -> None:
-    for pixel in range(len(row) // 3):
-        red, green, blue = row[index(3 * pixel)], row[index(3 * pixel + 1)], row[index(3 * pixel + 2)]
+def _change_primaries(out: Floats, y: int, matrix: Array) -> None:
+    for pixel in range(out.shape[1] // 3):
+        x = 3 * pixel
+        red, green, blue = out[y, index(x)], out[y, index(x + 1)], out[y, index(x + 2)]
         for channel in range(3):
             mixed = matrix[channel, 0] * red + matrix[channel, 1] * green + matrix[channel, 2] * blue
             mixed = mixed if mixed > 0 else 0.0
-            row[index(3 * pixel + channel)] = mixed if mixed < _FLOAT32_MAX else _FLOAT32_MAX
+            out[y, index(x + channel)] = mixed if mixed < _FLOAT32_MAX else _FLOAT32_MAX
 
 
 @kernel
@@ -124,14 +121,14 @@ def _look_up(rows: Array, tables: Floats, matrix: Array, out: Floats) -> None:
                 x = index(3 * pixel + channel)
                 out[y, x] = tables[channel, rows[y, x]]
         if matrix.shape[0]:
-            _change_primaries(out[y], matrix)
+            _change_primaries(out, y, matrix)
 
 
 @kernel
 def _interpolate(
     rows: Array, tables: Floats, matrix: Array, ceiling: float, out: Floats, strays: Array
 ) -> None:
-    """Without tables the values are linear already. `strays` counts each row's values that are out of range."""
+    """Without tables the values are linear already. `strays` counts each row's values out of range."""
     for y in prange(rows.shape[0]):
         count = 0
         for x in range(rows.shape[1]):
@@ -150,4 +147,4 @@ def _interpolate(
                     below = tables[channel, index(level)]
                     out[y, at] = below + share * (tables[channel, index(level + 1)] - below)
         if matrix.shape[0]:
-            _change_primaries(out[y], matrix)
+            _change_primaries(out, y, matrix)

@@ -18,17 +18,15 @@ def as_mask(mask: ImageLike, shape: tuple[int, int]) -> Mask:
     if alpha is not None:
         inside &= alpha != 0
     if not inside.any():
-        raise ValueError(
-            "The mask is empty: no pixel is inside it. Mark the pixels to use as non-zero or True."
-        )
+        raise ValueError("The mask is empty: no pixel is inside it. Make the pixels to use non-zero.")
     return inside
 
 
 def check_covers_image(values: Array, shape: tuple[int, int], name: str) -> None:
-    """Raise unless `values` holds a number, or up to four, for each pixel of an image of this shape."""
+    """Raise unless `values` holds one to four numbers for each pixel of an image of this shape."""
     if values.dtype.kind not in "biuf":
         raise ValueError(
-            f"The {name} must be a path, a Pillow image or an array of real numbers; got dtype {values.dtype}."
+            f"The {name} must be a path, a Pillow image or an array of real numbers, not {values.dtype}."
         )
     if values.shape[:2] != tuple(shape) or values.shape[2:] not in ((), (1,), (2,), (3,), (4,)):
         raise ValueError(

@@ -35,7 +35,7 @@ class Picture:
     @property
     def encoding(self) -> Literal["srgb", "linear"]:
         """What `encode` gives. An array carries no profile, so any other colour space comes back as sRGB."""
-        return "linear" if self.space.curves == LINEAR.curves else "srgb"
+        return "linear" if self.space.is_linear else "srgb"
 
     def linear(self) -> Floats:
         """A new H x W x 3 array of linear light with sRGB primaries, finite and not negative.
@@ -130,6 +130,6 @@ def _opaque(alpha: Array | None) -> Mask | None:
     opaque = np.greater(alpha, 0, order="C")
     if not opaque.any():
         raise ValueError(
-            "Every pixel of the image is fully transparent. If its last channel is not alpha, drop that channel."
+            "Every pixel of the image is fully transparent. If its last channel is not alpha, drop it."
         )
     return None if opaque.all() else opaque

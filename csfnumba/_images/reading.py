@@ -69,7 +69,7 @@ def read_samples(path: PathLike) -> Array:
 
     Palettes are expanded, and values of fewer bits are stretched to fill 8 or 16.
     """
-    return np.require(_read_file(path).samples, requirements="CW")
+    return np.require(_read_file(path).samples, requirements=["C", "W"])
 
 
 @contextlib.contextmanager

@@ -22,6 +22,10 @@ class ColourSpace:
     matrix: Array | None = None
     """From the space's linear RGB to sRGB primaries; None where those are its primaries."""
 
+    @property
+    def is_linear(self) -> bool:
+        return all(curve is unchanged for curve in self.curves)
+
 
 def unchanged(values: Array) -> Array:
     return values

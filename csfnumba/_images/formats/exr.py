@@ -32,7 +32,7 @@ def read(file: BinaryIO) -> Stored:
 
 
 def _checked_header(file: BinaryIO) -> dict[bytes, bytes]:
-    """The first part's attributes. The library prints from C when a file ends early, so that is found here."""
+    """The first part's attributes. Also finds truncation, about which the library would print from C."""
     _, flags = struct.unpack("<II", file.read(8))
     headers = [_attributes(file)]
     while flags & _MULTIPART and (header := _attributes(file)):

@@ -45,8 +45,11 @@ def encode(samples: Array, encoding: str) -> bytes:
         raise ValueError(f"A PNG holds uint8 or uint16, not {samples.dtype}.")
     if encoding not in _ENCODING_TAGS:
         raise ValueError(f"encoding must be 'srgb' or 'linear', not {encoding!r}.")
-    native = np.ascontiguousarray(samples, samples.dtype.newbyteorder("="))
-    data = bytes(imagecodecs.png_encode(native, level=3))  # Higher levels cost much time and save little.
+    # Always a copy: the codec also checks the stride of an axis of length 1.
+    native = np.array(samples, samples.dtype.newbyteorder("="), order="C")
+    # The codec's own estimate forgets each row's filter byte, and so is too small for a narrow picture.
+    room = int(1.2 * (native.nbytes + len(native))) + 4096
+    data = bytes(imagecodecs.png_encode(native, level=3, out=room))  # Higher levels are slow and save little.
     tags = [_chunk(name, body) for name, body in _ENCODING_TAGS[encoding].items()]
     return b"".join([data[:_END_OF_HEADER], *tags, data[_END_OF_HEADER:]])
 

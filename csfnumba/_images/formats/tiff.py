@@ -32,6 +32,9 @@ def read(file: BinaryIO) -> Stored:
         check_declared_size(page.imagelength, page.imagewidth * math.ceil(page.samplesperpixel / 5))
         if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > tiff.filehandle.size:
             raise EOFError("the TIFF data ends early")
+        if shape := _shape_if_a_page_a_row(tiff, page):
+            check_declared_size(*shape[:2])
+            return Stored(tiff.asarray(maxworkers=1).reshape(shape))
         return Stored(
             upright(_samples(page), page.tags.valueof(ORIENTATION_TAG, 1)),
             LINEAR if page.description == _LINEAR_DESCRIPTION else SRGB,
@@ -58,7 +61,7 @@ def encode(linear: Array) -> bytes:
     return data
 
 
-def _main_page(tiff: tifffile.TiffFile) -> Any:
+def _main_page(tiff: Any) -> Any:
     if not tiff.pages:
         raise EOFError("the TIFF data has no page")
     for page in tiff.pages:
@@ -69,7 +72,20 @@ def _main_page(tiff: tifffile.TiffFile) -> Any:
     )
 
 
+def _shape_if_a_page_a_row(tiff: Any, page: Any) -> tuple[int, ...] | None:
+    """When tifffile is not told that an H x W x C array is a picture, it may save H pages of W x C."""
+    if not (page.is_shaped and page.ndim == 2 and page.imagewidth <= 4):
+        return None
+    shape = tuple(tiff.shaped_metadata[0]["shape"])
+    return shape if shape[1:] == page.shape else None
+
+
 def _samples(page: Any) -> Array:
+    if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        raise UnusableFile(
+            f"uses the compression {getattr(page.compression, 'name', page.compression)}, which the "
+            "installed tifffile cannot decode. Upgrade tifffile and imagecodecs, or export it with LZW."
+        )
     # The JPEG codec turns YCbCr into RGB itself.
     is_jpeg = page.photometric == PHOTOMETRIC.YCBCR and page.compression in (
         COMPRESSION.JPEG,

@@ -1,19 +1,40 @@
-"""WebP. Of an animation, the first frame."""
+"""WebP; of an animation, the first frame. Not by Pillow, whose reader applies its own pixel limit."""
 
-import io
+import struct
 from typing import BinaryIO
 
-from PIL.WebPImagePlugin import WebPImageFile
+import imagecodecs
 
+from ..orientation import exif_orientation, upright
 from ..stored import Stored, check_declared_size
-from .pillow import from_pillow
 
 
 def read(file: BinaryIO) -> Stored:
     data = file.read()
-    # Opening already allocates the canvas. Only this extended header can declare one beyond the limit.
+    check_declared_size(*_declared_size(data))
+    chunks = _chunks(data)
+    samples = imagecodecs.webp_decode(data, index=0)
+    return Stored(upright(samples, exif_orientation(chunks.get(b"EXIF"))), profile=chunks.get(b"ICCP"))
+
+
+def _declared_size(data: bytes) -> tuple[int, int]:
+    """Height and width, from whichever of the three kinds of header comes first."""
     if data[12:16] == b"VP8X":
-        width, height = (1 + int.from_bytes(data[start : start + 3], "little") for start in (24, 27))
-        check_declared_size(height, width)
-    with WebPImageFile(io.BytesIO(data)) as image:
-        return from_pillow(image)
+        return 1 + int.from_bytes(data[27:30], "little"), 1 + int.from_bytes(data[24:27], "little")
+    if data[12:16] == b"VP8L":
+        (bits,) = struct.unpack_from("<I", data, 21)
+        return 1 + (bits >> 14 & 0x3FFF), 1 + (bits & 0x3FFF)
+    width, height = struct.unpack_from("<HH", data, 26)
+    return height & 0x3FFF, width & 0x3FFF
+
+
+def _chunks(data: bytes) -> dict[bytes, bytes]:
+    start, end = 12, 8 + int.from_bytes(data[4:8], "little")
+    if end > len(data):
+        raise EOFError("the WebP data ends early")
+    chunks = {}
+    while start + 8 <= end:
+        name, size = struct.unpack_from("<4sI", data, start)
+        chunks[name] = data[start + 8 : start + 8 + size]
+        start += 8 + size + size % 2
+    return chunks
