@@ -1,0 +1,98 @@
+"""What is run and measured on one case of each data set."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from csfnumba._arrays import Array
+from csfnumba._images import to_linear
+from csfnumba.evaluation import _readers
+from csfnumba.evaluation._judgements import whdr
+from csfnumba.evaluation._layer_metrics import layer_scores
+from csfnumba.evaluation._shadow_metrics import log_difference, rms
+from csfnumba.evaluation._trial import Trial
+
+
+class Outcome(NamedTuple):
+    scores: dict[str, float]
+    pictures: dict[str, Array]
+    """Linear images for the contact sheet, by caption."""
+
+
+class DataSet(NamedTuple):
+    find: Callable[[Path], dict[str, Path]]
+    read: Callable[[Path], Any]
+    score: Callable[[Any, Trial], Outcome]
+    has_depth: bool = False
+
+
+def _score_mit(case: _readers.MitObject, trial: Trial) -> Outcome:
+    reflectance, shading = trial.decompose(case.image, mask=case.mask)
+    of_paint = layer_scores(case.reflectance, reflectance, case.mask)
+    of_light = layer_scores(case.shading, shading, case.mask)
+    pictures = {
+        "photo": case.image,
+        "reflectance": reflectance,
+        "true reflectance": case.reflectance,
+        "shading": shading,
+        "true shading": case.shading[..., None],
+    }
+    return Outcome(
+        {metric: (of_paint[metric] + of_light[metric]) / 2 for metric in of_paint},
+        {caption: picture * case.mask[..., None] for caption, picture in pictures.items()},
+    )
+
+
+def _score_iiw(case: _readers.IiwPhoto, trial: Trial) -> Outcome:
+    reflectance, shading = trial.decompose(case.image)
+    return Outcome(
+        {"whdr": whdr(reflectance, case.judgements)},
+        {"photo": case.image, "reflectance": reflectance, "shading": shading},
+    )
+
+
+def _score_shadow(case: _readers.ShadowPair, trial: Trial) -> Outcome:
+    shadowed, free = to_linear(case.shadowed), to_linear(case.free)
+    difference = log_difference(shadowed, free)
+    if difference == 0:
+        raise ValueError("the two photos are the same: give one with the shadow and one without")
+    reflectance, shading = trial.decompose(shadowed)
+    free_reflectance, _ = trial.decompose(free)
+    relit = trial.remove_shadows(case.shadowed)
+    scores = {
+        "left": log_difference(reflectance, free_reflectance) / difference,
+        "error_ratio": rms(relit - case.free) / rms(case.shadowed - case.free),
+        "harm": rms(trial.remove_shadows(case.free) - case.free),
+    }
+    pictures = {
+        "photo": shadowed,
+        "reflectance": reflectance,
+        "shading": shading,
+        "shadows removed": to_linear(relit),
+        "without the shadow": free,
+    }
+    return Outcome(scores, pictures)
+
+
+def _score_sintel(case: _readers.SintelFrame, trial: Trial) -> Outcome:
+    geometry = {"depth": case.depth, "intrinsics": case.intrinsics} if trial.use_depth else {}
+    reflectance, shading = trial.decompose(case.image, **geometry)
+    return Outcome(
+        layer_scores(case.albedo, reflectance, case.scored),
+        {
+            "photo": case.image,
+            "reflectance": reflectance,
+            "true reflectance": case.albedo,
+            "shading": shading,
+        },
+    )
+
+
+SETS = {
+    "mit": DataSet(_readers.find_mit, _readers.read_mit, _score_mit),
+    "iiw": DataSet(_readers.find_iiw, _readers.read_iiw, _score_iiw),
+    "shadow": DataSet(_readers.find_shadow, _readers.read_shadow, _score_shadow),
+    "sintel": DataSet(_readers.find_sintel, _readers.read_sintel, _score_sintel, has_depth=True),
+}
