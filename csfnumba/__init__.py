@@ -1,1 +1,13 @@
-"""Split a photo into reflectance (the paint) and shading (the light)."""
+"""Split a photo into reflectance (the paint) and shading (the light), on a CPU.
+
+The names in ``__all__``, here and in `csfnumba.evaluation`, are the whole public interface.
+"""
+
+from ._decompose import decompose
+from ._estimate import ConvergenceWarning
+from ._result import Decomposition
+from ._settings import Settings
+
+__version__ = "0.1.0"
+
+__all__ = ["ConvergenceWarning", "Decomposition", "Settings", "decompose"]

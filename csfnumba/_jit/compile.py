@@ -21,9 +21,20 @@ _ONLY_PRANGE = dict.fromkeys(
     ("comprehension", "reduction", "inplace_binop", "setitem", "numpy", "stencil", "fusion"), False
 )
 
+SHARED_CODE = (
+    "_canvas.py",
+    "_colour/uvb.py",
+    "_fusion/row_weights.py",
+    "_jit/compile.py",
+    "_jit/maths.py",
+    "_pairs/cues.py",
+    "_pairs/packing.py",
+)
+"""The files whose helpers or constants are compiled into kernels of other files."""
+
 
 def inline(function: Function) -> Function:
-    """Compile a helper that only kernels call. Keep it in its callers' file, or in `maths`."""
+    """Compile a helper that only kernels call. Keep it in its callers' file, or list its file in SHARED_CODE."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)(function))
 
 
@@ -62,6 +73,6 @@ def _dispatcher(function: Callable[..., Any], parallel: bool) -> Any:
 
 @functools.cache
 def _shared_code_digest() -> str:
-    folder = resources.files(__package__)
-    source = b"".join(folder.joinpath(name).read_bytes() for name in ("compile.py", "maths.py"))
+    package = resources.files("csfnumba")
+    source = b"".join(package.joinpath(name).read_bytes() for name in SHARED_CODE)
     return hashlib.sha256(source).hexdigest()[:8]

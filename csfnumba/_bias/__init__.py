@@ -1,0 +1,1 @@
+"""The reflectance brightness R^b that goes with each chromaticity: the bias that BOB takes off."""

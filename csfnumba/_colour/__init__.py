@@ -1,0 +1,1 @@
+"""From linear RGB to the UVB space, and from shading brightness back to RGB."""

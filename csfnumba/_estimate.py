@@ -1,0 +1,143 @@
+"""The recipe: from a photo at the working size to its shading brightness."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from ._arrays import Array, Floats
+from ._bias.clusters import Clusters, find_clusters, rough_categories
+from ._bias.field import subtract_field
+from ._bias.votes import subtract_cluster_biases
+from ._canvas import Canvas, build_canvas
+from ._colour.direction import find_direction
+from ._colour.uvb import BRIGHTNESS, log_rgb, to_uvb, white_level
+from ._depth import build_surface, render_promising_lights
+from ._fusion.loop import fuse
+from ._inputs import Photo
+from ._monitor import Monitor
+from ._pairs.cues import pixel_cues
+from ._pairs.depth_cues import apply_depth
+from ._pairs.fitted import fitted_confidences, shipped_model
+from ._pairs.noisy_or import image_distances, noisy_or_confidences
+from ._pairs.structure import Pairs, build_pairs
+from ._settings import Settings
+from ._smoothing import flatten
+from ._trace import Trace
+
+_LIT_SAMPLES = 50_000
+
+
+class ConvergenceWarning(UserWarning):
+    """A solver stopped at its limit. The result is its best, and says ``converged=False``."""
+
+
+class Estimate(NamedTuple):
+    brightness: Floats
+    """H x W: the shading brightness S^b, zero where fully lit and outside the mask."""
+    direction: Array
+    black: float
+    """The linear value that was added before taking logarithms."""
+    converged: bool
+    trace: Trace
+
+
+def estimate_shading(photo: Photo, settings: Settings, monitor: Monitor) -> Estimate:
+    linear = _flattened(photo, settings, monitor) if settings.smoothing else photo.linear
+    with monitor.stage("direction", 0.1):
+        canvas = build_canvas(photo.mask)
+        white = white_level(linear, canvas)
+        logs = log_rgb(linear, canvas, white, settings.black_level)
+        direction = find_direction(logs, canvas, settings)
+    with monitor.stage("bias", 0.15):
+        uvb = to_uvb(logs, direction)
+        clusters = _subtract_bias(uvb, canvas, settings)
+    with monitor.stage("confidence", 0.2):
+        pairs = build_pairs(canvas, settings.pairs)
+        confidences = _confidences(photo, uvb, clusters, canvas, pairs, settings, monitor)
+    if photo.depth is not None:
+        with monitor.stage("depth", 0.35):
+            _use_depth(confidences, photo, uvb, clusters, canvas, pairs, settings, monitor)
+
+    trace = Trace.begin(uvb, None if clusters is None else clusters.labels, canvas)
+    for last in fuse(uvb, confidences, canvas, pairs, settings, monitor):
+        trace.add_round(last.shading, last.leaders, pairs.rows)
+    if not last.converged:
+        message = "The embedding did not converge; the result is its best. Raise Settings.max_iterations."
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+    lit = np.percentile(last.shading.take(canvas.sample(_LIT_SAMPLES)), settings.lit_percentile)
+    brightness = np.zeros(photo.mask.shape, np.float32)
+    np.subtract(last.shading[canvas.interior], lit, out=brightness[canvas.box], where=photo.mask[canvas.box])
+    return Estimate(brightness, direction, white * settings.black_level, last.converged, trace)
+
+
+def _flattened(photo: Photo, settings: Settings, monitor: Monitor) -> Floats:
+    with monitor.stage("smoothing", 0.05):
+        return flatten(
+            photo.linear,
+            photo.mask,
+            strength=settings.smoothing_strength,
+            lightness_scale=settings.smoothing_lightness,
+            chroma_scale=settings.smoothing_chroma,
+            sweeps=settings.smoothing_sweeps,
+            checkpoint=monitor.checkpoint,
+        )
+
+
+def _subtract_bias(uvb: Floats, canvas: Canvas, settings: Settings) -> Clusters | None:
+    if settings.bias == "field":
+        subtract_field(uvb, canvas, settings)
+        return None
+    clusters = find_clusters(uvb, canvas, settings)
+    subtract_cluster_biases(uvb, clusters.labels, canvas, settings.patch_size)
+    return clusters
+
+
+def _confidences(
+    photo: Photo,
+    uvb: Floats,
+    clusters: Clusters | None,
+    canvas: Canvas,
+    pairs: Pairs,
+    settings: Settings,
+    monitor: Monitor,
+) -> Array:
+    if settings.confidence == "fitted":
+        return fitted_confidences(
+            uvb, pixel_cues(uvb), pairs, shipped_model(), settings.methods, monitor.checkpoint
+        )
+    # With a depth map, distance is measured in space instead.
+    distances = image_distances(pairs, settings) * (photo.depth is None)
+    membership = None if clusters is None else clusters.membership
+    return noisy_or_confidences(uvb, membership, pairs, distances, settings, monitor.checkpoint)
+
+
+def _use_depth(
+    confidences: Array,
+    photo: Photo,
+    uvb: Floats,
+    clusters: Clusters | None,
+    canvas: Canvas,
+    pairs: Pairs,
+    settings: Settings,
+    monitor: Monitor,
+) -> None:
+    assert photo.depth is not None
+    assert photo.intrinsics is not None
+    surface = build_surface(
+        photo.depth, photo.intrinsics, max_radius=12, jump=0.04, max_slope=12.0, far_ratio=1e4
+    )
+    categories = rough_categories(uvb) if clusters is None else clusters.labels
+    renderings = render_promising_lights(
+        surface,
+        canvas.to_image(uvb[BRIGHTNESS], photo.mask.shape),
+        canvas.to_image(categories, photo.mask.shape),
+        photo.mask,
+        lights_per_axis=settings.lights_per_axis,
+        min_correlation=settings.min_light_correlation,
+        max_lights=settings.max_lights,
+    )
+    # The fitted confidences already allow for distance in the image.
+    hole_distances = image_distances(pairs, settings) * (settings.confidence == "noisy-or")
+    apply_depth(confidences, surface, renderings, hole_distances, canvas, pairs, settings, monitor.checkpoint)

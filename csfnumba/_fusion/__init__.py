@@ -1,0 +1,1 @@
+"""Consistency-aware Selective Fusion: from pairwise orders to one shading."""

@@ -1,0 +1,146 @@
+"""The paper's selection: one method for each pair (equation 23), then the weights of each row (24)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from .._arrays import Array, Floats
+from .._jit import inline, kernel
+from .._jit.maths import f32, index
+from .._pairs.packing import BO, BOB, FS, SS, unpack
+from .._pairs.structure import Pairs
+from .._settings import Settings
+from .graph import Evidence, Graph
+from .row_weights import admm_weights, exact_weights
+
+KEEP, EXACT, ADMM = range(3)
+_ASCENT_STEPS = 8
+
+
+class Rule(NamedTuple):
+    """The constants of one round."""
+
+    error_gain: float
+    max_multiplier: float
+    solver: int
+    lasso: float
+    ridge: float
+    penalty: float
+    tolerance: float
+
+
+def rule_for_round(settings: Settings, number: int) -> Rule:
+    """Round 0 has no shading to agree with: it takes the most confident method and leaves W at 1."""
+    solver = KEEP if number == 0 or settings.equal_weights else ADMM if settings.weights == "admm" else EXACT
+    return Rule(
+        f32(settings.error_gain if number else 0),
+        f32(settings.max_multiplier),
+        solver,
+        f32(settings.lasso),
+        f32(settings.ridge - number * settings.ridge_step),
+        f32(settings.admm_penalty),
+        f32(settings.admm_tolerance),
+    )
+
+
+def select_exclusively(
+    pairs: Pairs,
+    evidence: Evidence,
+    shading: Floats,
+    rule: Rule,
+    band: tuple[int, int],
+    connections: Floats,
+    graph: Graph,
+    leaders: Array,
+) -> None:
+    """Update a band of `connections` (the paper's W), of `graph` (not yet symmetric) and of `leaders`."""
+    _select(pairs, evidence, shading, rule, band, connections, (graph.weights, graph.orders), leaders)
+
+
+@inline
+def choose_methods(confidence: Floats, error: Floats, weights: Floats, bound: float, choice: Array) -> float:
+    """Fill `choice` from the (4, K) confidences and errors of one row, and return its degree D.
+
+    Met exactly, the constraint would force the most confident method for ever. So the multiplier stops at
+    `bound`: an order whose error exceeds that loses to any consistent one.
+    """
+    width = len(choice)
+    degree = f32(0)
+    for k in range(width):
+        degree += max(confidence[0, k], confidence[1, k], confidence[2, k], confidence[3, k])
+    multiplier = bound
+    for _ in range(_ASCENT_STEPS):
+        reached = f32(0)
+        for k in range(width):
+            best, least, chosen = 0, f32(np.inf), f32(0)
+            for method in range(4):
+                cost = confidence[method, k] * (error[method, k] - multiplier)
+                if confidence[method, k] > 0 and cost < least:
+                    best, least, chosen = method, cost, confidence[method, k]
+            choice[k] = best
+            reached += weights[k] * chosen
+        ascended = multiplier + bound * (degree - reached) / (degree + f32(1e-30))
+        ascended = min(max(ascended, f32(0)), bound)
+        if abs(ascended - multiplier) < f32(0.01) * bound:
+            break
+        multiplier = ascended
+    return degree
+
+
+@kernel
+def _select(
+    pairs: Pairs,
+    evidence: Evidence,
+    shading: Floats,
+    rule: Rule,
+    band: tuple[int, int],
+    connections: Floats,
+    graph: tuple[Floats, Floats],
+    leaders: Array,
+) -> None:
+    positions, offsets, steps = pairs.positions, pairs.offsets, pairs.steps
+    confidences, brightness, shifted, slopes = evidence
+    gain, bound, solver, lasso, ridge, penalty, tolerance = rule
+    weights, orders = graph
+    width = len(offsets)
+    for row in prange(band[0], band[1]):
+        p = positions[row]
+        order, confidence = np.empty((4, width), np.float32), np.empty((4, width), np.float32)
+        error, scratch = np.empty((4, width), np.float32), np.empty((4, width), np.float32)
+        current, chosen, cost = (
+            np.empty(width, np.float32),
+            np.empty(width, np.float32),
+            np.empty(width, np.float32),
+        )
+        choice, totals = np.empty(width, np.int32), np.empty(4, np.float32)
+        for k in range(width):
+            q = index(p + offsets[k])
+            current[k] = shading[p] - shading[q]
+            order[BO, k] = brightness[p] - brightness[q]
+            order[BOB, k] = shifted[p] - shifted[q]
+            order[FS, k] = 0
+            order[SS, k] = -(slopes[0, p] * f32(steps[k, 0]) + slopes[1, p] * f32(steps[k, 1]))
+        for method in range(4):
+            totals[method] = 0
+            for k in range(width):
+                confidence[method, k] = unpack(confidences[row, k], method)
+                error[method, k] = gain * (current[k] - order[method, k]) ** 2
+
+        connection = connections[row]
+        degree = choose_methods(confidence, error, connection, bound, choice)
+        for k in range(width):
+            chosen[k] = confidence[index(choice[k]), k]
+            cost[k] = chosen[k] * error[index(choice[k]), k]
+            orders[row, k] = order[index(choice[k]), k]
+        if solver == EXACT:
+            exact_weights(chosen, cost, degree, lasso, ridge, connection)
+        elif solver == ADMM:
+            admm_weights(chosen, cost, degree, lasso, ridge, penalty, tolerance, scratch, connection)
+        for k in range(width):
+            weights[row, k] = connection[k] * chosen[k]
+            totals[index(choice[k])] += weights[row, k]
+        leader = 0
+        for method in range(4):
+            leader = method if totals[method] > totals[leader] else leader
+        leaders[row] = leader

@@ -1,0 +1,43 @@
+"""The one gate for a call's arguments. Kernels check nothing, so all that reaches them has passed here."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ._arrays import Floats, Mask
+from ._depth import Intrinsics, resolve_intrinsics
+from ._images import ImageLike, Picture, as_mask, read_depth
+from ._memory import require_memory
+from ._settings import Settings
+
+
+class Photo(NamedTuple):
+    linear: Floats
+    """H x W x 3, contiguous, finite, not negative, and ours to overwrite."""
+    mask: Mask
+    depth: Floats | None
+    intrinsics: Intrinsics | None
+
+
+def checked_photo(
+    picture: Picture,
+    mask: ImageLike | None,
+    depth: ImageLike | None,
+    intrinsics: Sequence[float] | None,
+    settings: Settings,
+) -> Photo:
+    inside = np.ones(picture.shape, bool) if mask is None else as_mask(mask, picture.shape)
+    if picture.opaque is not None:
+        inside = inside & picture.opaque
+        if not inside.any():
+            raise ValueError(
+                "Every pixel inside the mask is fully transparent. Check the mask, or drop alpha."
+            )
+    if depth is None and intrinsics is not None:
+        raise ValueError("intrinsics describe a depth map, and none was given. Pass depth too, or neither.")
+    require_memory(inside, depth is not None, settings)
+    if depth is None:
+        return Photo(picture.linear(), inside, None, None)
+    camera = resolve_intrinsics(intrinsics, picture.shape, settings.field_of_view)
+    return Photo(picture.linear(), inside, read_depth(depth, picture.shape), camera)
