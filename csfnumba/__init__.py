@@ -3,6 +3,7 @@
 The names in ``__all__``, here and in `csfnumba.evaluation`, are the whole public interface.
 """
 
+from ._batch import FileResult, decompose_files
 from ._decompose import decompose
 from ._estimate import ConvergenceWarning
 from ._result import Decomposition
@@ -10,4 +11,4 @@ from ._settings import Settings
 
 __version__ = "0.1.0"
 
-__all__ = ["ConvergenceWarning", "Decomposition", "Settings", "decompose"]
+__all__ = ["ConvergenceWarning", "Decomposition", "FileResult", "Settings", "decompose", "decompose_files"]

@@ -1,0 +1,71 @@
+"""What became of each file, and the report that lists it."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from .._images import write_atomically
+
+Status = Literal["done", "skipped", "failed", "pending"]
+
+_REPORT_FORMAT = "csfnumba-report"
+_REPORT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class FileResult:
+    """What became of one input of `decompose_files`."""
+
+    input: Path
+    """As it was given, or as it was found in a given folder."""
+    status: Status
+    """Skipped means that its outputs were up to date. Only a stopped run's report has pending files."""
+    outputs: tuple[Path, ...] = ()
+    seconds: float = 0.0
+    """Spent by the worker on this file, reading and writing included."""
+    converged: bool | None = None
+    """As in `Decomposition`; None where no decomposition was returned."""
+    error: str | None = None
+    """Why it failed, in one line."""
+
+
+def explain(error: BaseException) -> str:
+    """One line. Our own errors explain themselves; any other also needs its type."""
+    if isinstance(error, OSError) and error.strerror and error.filename:
+        text = f"{error.filename}: {error.strerror}"
+    elif isinstance(error, ValueError | OSError):
+        text = str(error)
+    else:
+        text = f"{type(error).__name__}: {error}".removesuffix(": ")
+    return " ".join(text.splitlines())
+
+
+def count_statuses(results: Sequence[FileResult]) -> dict[str, int]:
+    return {status: sum(result.status == status for result in results) for status in get_args(Status)}
+
+
+def prepare_report(path: Path) -> None:
+    """Fail now rather than after a long run, and never let a slip replace an input."""
+    if path.exists() and not (path.is_file() and _is_report_or_empty(path)):
+        raise ValueError(f"{path} exists and is not an earlier report. Give the report another name.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def write_report(path: Path, job: dict[str, Any], results: Sequence[FileResult], seconds: float) -> None:
+    document = {
+        "format": _REPORT_FORMAT,
+        "version": _REPORT_VERSION,
+        **job,
+        "seconds": seconds,
+        "counts": count_statuses(results),
+        "files": [asdict(result) for result in results],
+    }
+    write_atomically(path, (json.dumps(document, indent=2, default=str) + "\n").encode())
+
+
+def _is_report_or_empty(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(100)
+    return not start or _REPORT_FORMAT.encode() in start

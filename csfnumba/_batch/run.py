@@ -1,0 +1,89 @@
+"""One run of a task over many inputs: find them, name their outputs, hand them out, and report."""
+
+import contextlib
+import functools
+import numbers
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor
+from dataclasses import replace
+from pathlib import Path
+
+from .finding import find_inputs
+from .ledger import Ledger
+from .results import FileResult, explain, prepare_report, write_report
+from .submitting import Call, run_calls
+from .worker import Job, process_file
+
+FileProgress = Callable[[FileResult, int, int], object]
+
+_WORKER_DIED = "A worker process died, perhaps for lack of memory. Run again, with fewer workers."
+
+
+def run_batch(
+    job: Job,
+    inputs: Iterable[Path],
+    *,
+    executor: Executor | None,
+    max_pending: int,
+    report: Path | None,
+    progress: FileProgress | None,
+) -> list[FileResult]:
+    start = time.perf_counter()
+    _check_arguments(job, max_pending, progress)
+    recipe = job.recipe()
+    results = find_inputs(inputs, job.folder, job.task.side_files().values())
+    if report is not None:
+        prepare_report(report)
+    ledger = Ledger(job.folder, [*(r.input for r in results), *job.task.side_files().values()], job.overwrite)
+    finished = 0
+
+    def finish(index: int, result: FileResult) -> None:
+        nonlocal finished
+        finished += 1
+        results[index] = replace(result, input=results[index].input)
+        if progress is not None:
+            progress(results[index], finished, len(results))
+
+    def calls() -> Iterator[Call]:
+        for index, entry in enumerate(results):
+            if entry.status == "failed":
+                finish(index, entry)
+                continue
+            try:
+                stem = ledger.stem_for(entry.input, job.task.endings())
+            except (ValueError, OSError) as error:
+                finish(index, _failure(entry, error))
+            else:
+                # Absolute, since a worker has its own working folder.
+                yield index, functools.partial(process_file, job, recipe, entry.input.absolute(), stem)
+
+    try:
+        with contextlib.closing(run_calls(calls(), executor, max_pending)) as outcomes:
+            for index, outcome in outcomes:
+                finish(
+                    index, _failure(results[index], outcome) if isinstance(outcome, Exception) else outcome
+                )
+    finally:
+        if report is not None:
+            write_report(report, job.describe(), results, time.perf_counter() - start)
+    return results
+
+
+def _failure(entry: FileResult, error: Exception) -> FileResult:
+    reason = _WORKER_DIED if isinstance(error, BrokenExecutor) else explain(error)
+    return FileResult(entry.input, "failed", error=reason)
+
+
+def _check_arguments(job: Job, max_pending: int, progress: FileProgress | None) -> None:
+    """What would fail every file alike fails the call."""
+    job.task.endings()
+    for name, count in (("threads", 1 if job.threads is None else job.threads), ("max_pending", max_pending)):
+        if not isinstance(count, numbers.Integral) or isinstance(count, bool) or count < 1:
+            raise ValueError(f"{name} must be a whole number from 1 up, not {count!r}.")
+    if progress is not None and not callable(progress):
+        raise ValueError(
+            f"progress must be a function of (result, finished, total), or None, not {progress!r}."
+        )
+    if job.folder.exists() and not job.folder.is_dir():
+        raise ValueError(f"{job.folder} is a file. Give a folder for the outputs.")

@@ -1,0 +1,124 @@
+"""What a batch does to each file. A task is small and can be pickled."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+import csfnumba
+
+from .._arrays import Array
+from .._decompose import decompose
+from .._images import open_picture, write_atomically
+from .._images.channels import quantised
+from .._output import Format, layer_endings, stamped_png, stamped_tiff
+from .._settings import Settings
+
+_DIAGNOSTICS = "-diagnostics.png"
+_LIT_PNG, _LIT_TIFF, _MATTE = "-lit.png", "-lit.tiff", "-matte.png"
+
+
+class Written(NamedTuple):
+    paths: list[Path]
+    converged: bool | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task(ABC):
+    """Every field affects the outputs. A change in one, or in the file that it names, makes them stale."""
+
+    name: ClassVar[str]
+    settings: Settings
+    mask: Path | None
+    encoding: str | None
+
+    def __post_init__(self) -> None:
+        if self.encoding not in (None, "srgb", "linear"):
+            raise ValueError(f"encoding must be 'srgb', 'linear' or None, not {self.encoding!r}.")
+
+    def side_files(self) -> dict[str, Path]:
+        return {field: value for field, value in vars(self).items() if isinstance(value, Path)}
+
+    @abstractmethod
+    def endings(self) -> list[str]:
+        """All that can follow the stem in an output's name."""
+
+    @abstractmethod
+    def run(self, source: Path, folder: Path, stem: str, threads: int | None) -> Written:
+        """Write the outputs for `source` into `folder`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecomposeTask(Task):
+    name = "decompose"
+    depth: Path | None
+    intrinsics: tuple[float, ...] | None
+    format: Format
+    diagnostics: bool
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.depth is None and self.intrinsics is not None:
+            raise ValueError(
+                "intrinsics describe a depth map, and none was given. Pass depth too, or neither."
+            )
+
+    def endings(self) -> list[str]:
+        return [*layer_endings(self.format), *[_DIAGNOSTICS] * self.diagnostics]
+
+    def run(self, source: Path, folder: Path, stem: str, threads: int | None) -> Written:
+        result = decompose(
+            source,
+            mask=self.mask,
+            depth=self.depth,
+            intrinsics=self.intrinsics,
+            encoding=self.encoding,
+            preset=self.settings,
+            threads=threads,
+        )
+        paths = list(result.save(folder, stem, format=self.format))
+        if self.diagnostics:
+            picture = np.asarray(result.plot_diagnostics())
+            paths.append(_write(folder / (stem + _DIAGNOSTICS), stamped_png(picture)))
+        return Written(paths, bool(result.converged))
+
+
+@dataclass(frozen=True, kw_only=True)
+class RemoveShadowsTask(Task):
+    name = "remove-shadows"
+    matte: bool
+
+    def endings(self) -> list[str]:
+        return [_LIT_PNG, _LIT_TIFF, *[_MATTE] * self.matte]
+
+    def run(self, source: Path, folder: Path, stem: str, threads: int | None) -> Written:
+        encoding = open_picture(source, self.encoding).encoding
+        lit, matte = csfnumba.remove_shadows(
+            source,
+            mask=self.mask,
+            encoding=self.encoding,
+            preset=self.settings,
+            threads=threads,
+            return_matte=True,
+        )
+        if lit.dtype.kind == "f" and encoding == "linear":
+            paths = [_write(folder / (stem + _LIT_TIFF), stamped_tiff(lit))]
+        else:
+            paths = [_write(folder / (stem + _LIT_PNG), stamped_png(_as_integers(lit), encoding))]
+        if self.matte:
+            shares = quantised(matte, np.dtype(np.uint8))
+            paths.append(_write(folder / (stem + _MATTE), stamped_png(shares, "linear")))
+        return Written(paths, None)
+
+
+def _write(path: Path, data: bytes) -> Path:
+    write_atomically(path, data)
+    return path
+
+
+def _as_integers(samples: Array) -> Array:
+    if samples.dtype.kind == "u":
+        return samples
+    return quantised(samples.astype(np.float32, copy=False), np.dtype(np.uint16))

@@ -1,0 +1,79 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from csfnumba import decompose_files
+from csfnumba._batch.ledger import Ledger, folded
+
+ENDINGS = ["-shading.png"]
+
+
+def outputs_by_input(*arguments, **options):
+    return {result.input: result.outputs for result in decompose_files(*arguments, **options)}
+
+
+def test_one_stem_gets_distinct_names_that_last_across_runs(photos):
+    inputs = photos("1/café.png", "1/café.jpg", "2/CAFÉ.png", "3/cafe\u0301.png")
+    first = outputs_by_input(inputs[:2], "out") | outputs_by_input(inputs[2:], "out", overwrite=True)
+    assert first[Path("1/café.png")][0].name == "café-reflectance.png"
+    assert len({folded(name) for name in os.listdir("out")} - {".csfnumba"}) == 8
+    assert outputs_by_input(inputs[::-1], "out", overwrite=True) == first
+
+
+def test_runs_at_the_same_time_do_not_share_a_stem(tmp_path):
+    one, other = (Ledger(tmp_path, [], overwrite=False) for _ in range(2))
+    assert one.stem_for(Path("1/a.png"), ENDINGS) == other.stem_for(Path("1/a.png"), ENDINGS) == "a"
+    assert other.stem_for(Path("2/a.png"), ENDINGS) != "a"
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_an_input_with_an_outputs_name_is_kept(photos, overwrite):
+    photos("a.png", "a-shading.png", "b.png", "b-shading.png")
+    Path("link.png").symlink_to("b-shading.png")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    results = decompose_files(["a.png", "b.png", "a-shading.png", "link.png"], ".", overwrite=overwrite)
+    assert [result.status for result in results] == ["done"] * 4
+    assert {path: path.read_bytes() for path in before} == before
+
+
+def test_an_earlier_output_that_is_now_an_input_is_kept(photos):
+    decompose_files(photos("a.png"), "out")
+    first, second = decompose_files(["a.png", "out/a-shading.png"], "out", overwrite=True)
+    assert "also an input" in first.error
+    assert second.status == "done"
+
+
+def test_files_from_elsewhere_are_replaced_only_on_request(photos):
+    photos("a.png", "b.png", "out/a-shading.png", "out/b-shading.png", "out/b-diagnostics.png")
+    assert decompose_files("a.png", "out")[0].outputs[1].name != "a-shading.png"
+    assert decompose_files("b.png", "out", overwrite=True)[0].outputs[1].name == "b-shading.png"
+    assert "in the way" in decompose_files("b.png", "out", diagnostics=True)[0].error
+
+
+@pytest.mark.parametrize("folder", ["in", "in/out"])
+def test_outputs_inside_the_input_folder_are_not_read_again(photos, folder):
+    photos("in/a.png", "in/wall-shading.png")
+    decompose_files("in", folder)
+    rerun = [(result.input.name, result.status) for result in decompose_files("in", folder)]
+    assert rerun == [("a.png", "skipped"), ("wall-shading.png", "skipped")]
+
+
+def test_a_named_output_folder_can_feed_another_run(photos):
+    decompose_files(photos("a.png"), "out")
+    assert [result.status for result in decompose_files("out", "again")] == ["done", "done"]
+
+
+def test_the_longest_names_are_shortened(photos):
+    results = decompose_files(photos("é" * 124 + "a.png", "é" * 124 + "b.png"), "out")
+    assert len({path for result in results for path in result.outputs}) == 4
+
+
+def test_a_damaged_record_keeps_its_stem_and_a_newer_one_is_refused(tmp_path):
+    Ledger(tmp_path, [], overwrite=False).stem_for(Path("1/a.png"), ENDINGS)
+    (claim,) = tmp_path.glob(".csfnumba/*.claim")
+    claim.write_text("")
+    assert Ledger(tmp_path, [], overwrite=False).stem_for(Path("2/a.png"), ENDINGS) != "a"
+    claim.write_text('{"version": 2}')
+    with pytest.raises(ValueError, match="newer csfnumba"):
+        Ledger(tmp_path, [], overwrite=False)

@@ -1,0 +1,71 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+import csfnumba
+from csfnumba import Settings, decompose_files
+
+
+def statuses(*arguments, **options):
+    return [result.status for result in decompose_files(*arguments, **options)]
+
+
+def test_a_stopped_run_reports_what_is_left_and_a_rerun_does_only_that(photos):
+    def stop(_result, finished, total):
+        if (finished, total) == (1, 3):
+            raise KeyboardInterrupt
+
+    inputs = photos("a.png", "b.png", "c.png")
+    with pytest.raises(KeyboardInterrupt):
+        decompose_files(inputs, "out", progress=stop, report="report.json")
+    files = json.loads(Path("report.json").read_text())["files"]
+    assert [entry["status"] for entry in files] == ["done", "pending", "pending"]
+    written = os.stat("out/a-shading.png")
+    assert statuses(inputs, "out", report="report.json") == ["skipped", "done", "done"]
+    assert os.stat("out/a-shading.png").st_ino == written.st_ino
+
+
+def test_missing_or_altered_outputs_are_made_again(photos):
+    inputs = photos("a.png", "b.png", "c.png")
+    decompose_files(inputs, "out")
+    os.remove("out/a-shading.png")
+    photos("out/b-reflectance.png")
+    assert statuses(inputs, "out") == ["done", "done", "skipped"]
+
+
+@pytest.mark.parametrize("changed", ["a.bmp", "mask.bmp"])
+def test_a_change_is_noticed_even_with_the_same_size_and_time(photos, changed):
+    photos("a.bmp", "mask.bmp")
+    decompose_files("a.bmp", "out", mask="mask.bmp")
+    before = os.stat(changed)
+    os.utime(*photos(changed), ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert statuses("a.bmp", "out", mask="mask.bmp") == ["done"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"preset": Settings(lit_percentile=90)},
+        {"format": "png16"},
+        {"encoding": "linear"},
+        {"diagnostics": True},
+        {"overwrite": True},
+    ],
+)
+def test_other_options_redo_the_file(photos, options):
+    decompose_files(photos("a.png"), "out")
+    assert statuses("a.png", "out", **options) == ["done"]
+
+
+def test_another_version_redoes_the_file(photos, monkeypatch):
+    decompose_files(photos("a.png"), "out")
+    monkeypatch.setattr(csfnumba, "__version__", "99")
+    assert statuses("a.png", "out") == ["done"]
+
+
+def test_moving_the_whole_tree_or_changing_threads_redoes_nothing(photos):
+    decompose_files(photos("old/a.png"), "old/out")
+    os.rename("old", "new")
+    assert statuses("new/a.png", "new/out", threads=1) == ["skipped"]
