@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from csfnumba._settings import Settings, resolve
+from csfnumba._cli.options import add_method_options, chosen_settings
 from csfnumba.evaluation import evaluate
 from csfnumba.evaluation._ablations import ABLATIONS
 from csfnumba.evaluation._sets import SETS
@@ -22,24 +22,17 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
     parser.add_argument("set", choices=SETS, metavar="SET", help=", ".join(SETS))
     parser.add_argument("folder", type=Path, metavar="DIR", help="the set's own folder, such as data/mit")
     parser.add_argument("--json", action="store_true", help="print JSON, with settings, versions and times")
-    origin = parser.add_mutually_exclusive_group()
-    origin.add_argument("--preset", default="default", metavar="NAME", help="default or paper")
-    origin.add_argument("--settings", type=Path, metavar="FILE", help="a saved settings file")
-    parser.add_argument("--smooth", action="store_true", help="flatten each photo's texture first")
+    add_method_options(parser)
     parser.add_argument(
         "--ablation", choices=ABLATIONS, metavar="NAME", help=f"take a part away: {', '.join(ABLATIONS)}"
     )
     parser.add_argument("--depth", action="store_true", help="use the depth maps too (sintel)")
-    parser.add_argument("--threads", type=int, metavar="N", help="default: every available core")
     parser.add_argument("--contact-sheet", type=Path, metavar="FILE", help="write thumbnails to this PNG")
     parser.set_defaults(run=_run)
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    settings = Settings.load(arguments.settings) if arguments.settings else resolve(arguments.preset)
-    if arguments.smooth:
-        settings = settings.replace(smoothing=True)
-
+    settings = chosen_settings(arguments)
     with tqdm(desc=arguments.set, unit="case", disable=None, leave=False) as bar:
 
         def advance(done: int, total: int) -> None:

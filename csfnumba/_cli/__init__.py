@@ -1,0 +1,41 @@
+"""The `csfnumba` command. Nothing outside this folder prints."""
+
+import argparse
+import threading
+from collections.abc import Sequence
+
+from numba.core import event
+
+import csfnumba
+
+from .._batch.results import explain
+from . import decompose, demo, evaluate, precompile, remove_shadows
+from .interrupts import interrupts_kept_from_llvm
+from .messages import CompileNotice, say
+
+_INTERRUPTED = 130  # What a shell reports for Ctrl-C.
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(words)
+    notice = CompileNotice(threading.Semaphore())
+    try:
+        with interrupts_kept_from_llvm(), event.install_listener("numba:compile", notice):
+            return int(arguments.run(arguments))
+    except (ValueError, OSError, MemoryError) as error:
+        say(explain(error))
+        return 1
+    except KeyboardInterrupt:
+        say("interrupted")
+        return _INTERRUPTED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="csfnumba", description="Split photos into reflectance and shading."
+    )
+    parser.add_argument("--version", action="version", version=f"csfnumba {csfnumba.__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in (decompose, remove_shadows, demo, evaluate, precompile):
+        command.add_parser(subparsers)
+    return parser

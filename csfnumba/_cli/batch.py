@@ -1,0 +1,104 @@
+"""The options, the workers and the messages of the commands that take many files."""
+
+import argparse
+import contextlib
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import NamedTuple
+
+from tqdm import tqdm
+
+from .._batch.files import MAX_PENDING
+from .._batch.results import FileResult, count_statuses
+from .._batch.run import run_batch
+from .._batch.tasks import Task
+from .._batch.worker import Job
+from .._estimate import ConvergenceWarning
+from .._jit.machine import usable_cores
+from .messages import say
+from .options import absolute_path, add_method_options, count
+from .pool import WorkerPool
+
+
+class _Workers(NamedTuple):
+    executor: Executor | None
+    max_pending: int
+    threads: int | None
+    """For each file, unless the user says otherwise."""
+
+
+def add_batch_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="FILE_OR_FOLDER", help="photos, or folders")
+    parser.add_argument(
+        "-o", "--output", required=True, type=absolute_path, metavar="DIR", help="the folder to write to"
+    )
+    parser.add_argument("--mask", type=absolute_path, metavar="FILE", help="work only where this is not 0")
+    parser.add_argument("--encoding", choices=("srgb", "linear"), help="overrule the files' own tags")
+    add_method_options(parser)
+    group = parser.add_argument_group("many files")
+    place = group.add_mutually_exclusive_group()
+    place.add_argument("--jobs", type=count, metavar="N", help="work on N files at once, in N processes")
+    place.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+    group.add_argument(
+        "--report", type=Path, metavar="FILE", help="write each file's status and time as JSON"
+    )
+    group.add_argument("--overwrite", action="store_true", help="redo files whose outputs are up to date")
+
+
+def run_task(task: Task, arguments: argparse.Namespace) -> int:
+    with (
+        _workers(arguments) as workers,
+        tqdm(desc=task.name, unit="file", disable=None, leave=False) as bar,
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore", ConvergenceWarning)  # Said below instead, with the file's name.
+
+        def advance(result: FileResult, _finished: int, total: int) -> None:
+            bar.total = total
+            bar.update()
+            if result.error is not None:
+                say(_naming(result.input, result.error))
+            elif result.converged is False:
+                say(f"{result.input}: the solver did not converge; its best is saved. Raise max_iterations.")
+
+        results = run_batch(
+            Job(task, arguments.output, arguments.threads or workers.threads, arguments.overwrite),
+            arguments.inputs,
+            executor=workers.executor,
+            max_pending=workers.max_pending,
+            report=arguments.report,
+            progress=advance,
+        )
+    counts = count_statuses(results)
+    print(f"{counts['done']} done, {counts['skipped']} up to date, {counts['failed']} failed")
+    return 1 if counts["failed"] else 0
+
+
+def _naming(path: Path, error: str) -> str:
+    """The error with the file's name in front, once."""
+    for name in (str(path.absolute()), str(path)):
+        if error.startswith((f"{name} ", f"{name}:")):
+            return f"{path}{error.removeprefix(name)}"
+    return f"{path}: {error}"
+
+
+@contextlib.contextmanager
+def _workers(arguments: argparse.Namespace) -> Iterator[_Workers]:
+    if arguments.scheduler is not None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise ValueError("--scheduler needs Dask distributed: pip install 'csfnumba[dask]'") from None
+        with Client(arguments.scheduler, set_as_default=False) as client:
+            slots = sum(client.nthreads().values())
+            if not slots:
+                say(f"waiting for workers to join {arguments.scheduler}")
+            # Not pure: the same call has another result once the files have changed.
+            yield _Workers(client.get_executor(pure=False), max(MAX_PENDING, 2 * slots), 1)
+    elif (jobs := arguments.jobs or 1) > 1:
+        with WorkerPool(jobs) as pool:
+            yield _Workers(pool, jobs + 1, max(1, usable_cores() // jobs))
+    else:
+        yield _Workers(None, 1, None)

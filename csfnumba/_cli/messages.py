@@ -1,0 +1,29 @@
+"""What the command says on standard error."""
+
+import sys
+from typing import Any
+
+from numba.core import event
+from tqdm import tqdm
+
+
+def say(message: str) -> None:
+    """Print a line without tearing a progress bar."""
+    # Without its lock, which would be a semaphore for a killed worker to leak.
+    tqdm.write(f"csfnumba: {message}", file=sys.stderr, nolock=True)
+
+
+class CompileNotice(event.Listener):
+    """Explains the wait, once. Numba sends "numba:compile" only for what it did not find in its cache."""
+
+    def __init__(self, unsaid: Any) -> None:
+        """`unsaid` is a semaphore of one, shared by all who might give the notice."""
+        self._unsaid = unsaid
+
+    def on_start(self, started: event.Event) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("csfnumba.") and self._unsaid.acquire(False):
+            say("compiling kernels for this machine, which can take a minute; they are cached for later runs")
+
+    def on_end(self, ended: event.Event) -> None:
+        """Numba requires this method."""

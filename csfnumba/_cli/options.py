@@ -1,0 +1,75 @@
+"""The options that choose the method, shared by every command that runs it."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+from .._settings import Settings
+
+# Options that are stored under the name of a setting, and only if they are given.
+_OVERRIDES = ("smoothing", "working_pixels", "direction")
+
+
+def add_method_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("method")
+    origin = group.add_mutually_exclusive_group()
+    origin.add_argument("--preset", metavar="NAME", help="default or paper")
+    origin.add_argument("--settings", type=Path, metavar="FILE", help="a saved settings file")
+    group.add_argument(
+        "--smooth",
+        dest="smoothing",
+        action="store_true",
+        default=argparse.SUPPRESS,
+        help="flatten each photo's texture first",
+    )
+    group.add_argument(
+        "--working-pixels",
+        type=_count_or_off,
+        default=argparse.SUPPRESS,
+        metavar="N|off",
+        help="solve at no more than N pixels, or at full size",
+    )
+    group.add_argument(
+        "--direction",
+        type=numbers(3),
+        default=argparse.SUPPRESS,
+        metavar="R,G,B",
+        help="the brightening direction, instead of an estimate",
+    )
+    group.add_argument("--threads", type=count, metavar="N", help="for each photo (default: the free cores)")
+
+
+def chosen_settings(arguments: argparse.Namespace) -> Settings:
+    if arguments.settings:
+        settings = Settings.load(arguments.settings)
+    else:
+        settings = Settings.preset(arguments.preset or "default")
+    return settings.replace(**{name: getattr(arguments, name) for name in _OVERRIDES if name in arguments})
+
+
+def count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"give a whole number from 1 up, not {text!r}")
+    return int(text)
+
+
+def numbers(length: int) -> Callable[[str], tuple[float, ...]]:
+    def parse(text: str) -> tuple[float, ...]:
+        try:
+            values = tuple(map(float, text.split(",")))
+        except ValueError:
+            values = ()
+        if len(values) != length:
+            raise argparse.ArgumentTypeError(f"give {length} numbers with commas between them, not {text!r}")
+        return values
+
+    return parse
+
+
+def absolute_path(text: str) -> Path:
+    """For a path that workers will read, each from its own working folder."""
+    return Path(text).absolute()
+
+
+def _count_or_off(text: str) -> int | None:
+    return None if text == "off" else count(text)

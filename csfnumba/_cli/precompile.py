@@ -1,0 +1,22 @@
+"""`csfnumba precompile`: fill the kernel cache, as a container build should."""
+
+from __future__ import annotations
+
+import argparse
+
+import csfnumba
+
+
+def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+    parser = subparsers.add_parser(
+        "precompile",
+        help="compile every kernel now",
+        description="Compile every kernel into Numba's cache, so that no later run has to.",
+    )
+    parser.set_defaults(run=_run)
+
+
+def _run(_arguments: argparse.Namespace) -> int:
+    csfnumba.precompile()
+    print("Every kernel is compiled.")
+    return 0
