@@ -11,7 +11,7 @@ REACH = 14
 """A pair spans at most this many rows and columns: 29x29 is the largest centred window within 30x30."""
 BLOCK = 16
 """The side of the blocks that the fast embedding coarsens to. The canvas is a whole number of them."""
-TILE = 128
+TILE = 256
 """Kernels may read this many positions in one sweep, starting from any pixel."""
 
 

@@ -18,7 +18,7 @@ from ._inputs import Photo
 from ._monitor import Monitor
 from ._pairs.cues import pixel_cues
 from ._pairs.depth_cues import apply_depth
-from ._pairs.fitted import fitted_confidences, shipped_model
+from ._pairs.fitted import fitted_confidences, preferring_bob, shipped_model
 from ._pairs.noisy_or import image_distances, noisy_or_confidences
 from ._pairs.structure import Pairs, build_pairs
 from ._settings import Settings
@@ -104,9 +104,8 @@ def _confidences(
     monitor: Monitor,
 ) -> Array:
     if settings.confidence == "fitted":
-        return fitted_confidences(
-            uvb, pixel_cues(uvb), pairs, shipped_model(), settings.methods, monitor.checkpoint
-        )
+        model = preferring_bob(shipped_model(), settings.bob_preference)
+        return fitted_confidences(uvb, pixel_cues(uvb), pairs, model, settings.methods, monitor.checkpoint)
     # With a depth map, distance is measured in space instead.
     distances = image_distances(pairs, settings) * (photo.depth is None)
     membership = None if clusters is None else clusters.membership
@@ -138,6 +137,4 @@ def _use_depth(
         min_correlation=settings.min_light_correlation,
         max_lights=settings.max_lights,
     )
-    # The fitted confidences already allow for distance in the image.
-    hole_distances = image_distances(pairs, settings) * (settings.confidence == "noisy-or")
-    apply_depth(confidences, surface, renderings, hole_distances, canvas, pairs, settings, monitor.checkpoint)
+    apply_depth(confidences, surface, renderings, canvas, pairs, settings, monitor.checkpoint)

@@ -18,7 +18,7 @@ def shrink(photo: Photo, shape: tuple[int, int]) -> Photo:
     if shape == photo.mask.shape:
         return photo
     linear, mask = np.empty((*shape, 3), np.float32), np.empty(shape, bool)
-    _average(photo.linear, np.require(photo.mask, requirements="CW"), linear, mask)
+    _average(photo.linear, np.require(photo.mask, requirements=["C", "W"]), linear, mask)
     if photo.depth is None or photo.intrinsics is None:
         return Photo(linear, mask, None, None)
     # Depth is picked, not averaged: a mean across a jump would be a surface that is not there.
@@ -47,7 +47,7 @@ def lift(values: Floats, small: Photo, photo: Photo, black: float) -> Floats:
     _fit_slopes(model, slopes)
     blur(slopes, 1.0, model[4:])
     lifted = np.empty(photo.mask.shape, np.float32)
-    rows, columns = (_neighbours(*sides) for sides in zip(values.shape, lifted.shape, strict=True))
+    rows, columns = map(_neighbours, values.shape, lifted.shape)
     _lift(model, rows, columns, photo.linear.reshape(len(lifted), -1), f32(black), lifted)
     lifted *= photo.mask
     return lifted

@@ -41,7 +41,7 @@ class Settings:
     """
 
     working_pixels: int | None = _number(500_000, 1, math.inf)
-    black_level: float = _number(0.002, 1e-6, 1)
+    black_level: float = _number(0.0015, 1e-6, 1)
     lit_percentile: float = _number(99.5, 0, 100)
 
     smoothing: bool = _choice(False, True)
@@ -55,10 +55,10 @@ class Settings:
     daylight_warmth: float = _number(0.08, -0.3, 0.5)
     daylight_warmth_spread: float = _number(0.13, 0.02)
     daylight_tint_spread: float = _number(0.04, 0.01)
-    histogram_bin: float = _number(0.03, 0.005, 1)
+    histogram_bin: float = _number(0.05, 0.005, 1)
 
     bias: Literal["field", "clusters"] = _choice("field", "clusters")
-    field_reach: float = _number(7.0, 1, 14)
+    field_reach: float = _number(11.0, 1, 14)
     field_brightness_power: float = _number(2.5, 0, 5)
     field_smoothness: float = _number(1e-5, 1e-8)
     min_peak_mass: float = _number(0.002, 0, 1)
@@ -67,6 +67,7 @@ class Settings:
     pairs: Literal["sample", "window"] = _choice("sample", "window")
     methods: tuple[str, ...] = ("BO", "BOB", "FS")
     confidence: Literal["fitted", "noisy-or"] = _choice("fitted", "noisy-or")
+    bob_preference: float = _number(1.0, -20, 20)
     equal_weights: bool = _choice(False, True)
     clustering_edge_half: float = _number(0.1)
     colour_variance_half: float = _number(0.2)
@@ -79,14 +80,14 @@ class Settings:
     lights_per_axis: int = _number(6, 1, 20)
     min_light_correlation: float = _number(0.2, -1, 1)
     max_lights: int = _number(6, 1, 64)
-    shadow_edge_half: float = _number(0.1)
-    normal_change_half: float = _number(0.2)
-    space_distance_half: float = _number(1.0)
-    same_surface_gain: float = _number(1.0, 0)
+    shadow_edge_half: float = _number(0.4)
+    normal_change_half: float = _number(1.2)
+    space_distance_half: float = _number(8.0)
+    crease_confidence: float = _number(0.04, 0, 1)
 
     rounds: int = _number(2, 1, 1000)
     weights: Literal["robust", "exact", "admm"] = _choice("robust", "exact", "admm")
-    error_gain: float = _number(10.0, 0)
+    error_gain: float = _number(2.0, 0)
     max_multiplier: float = _number(4.0)
     lasso: float = _number(1.0, 0)
     ridge: float = _number(2.0)
@@ -97,11 +98,15 @@ class Settings:
 
     embedding: Literal["fast", "full"] = _choice("fast", "full")
     angle_scale: float = _number(0.05, 1e-3, 0.2)
-    anchor_weight: float = _number(2e-5, 1e-6, 1)
-    anchor_share: float = _number(0.7, 0, 1)
-    refinement_tolerance: float = _number(2e-3, 1e-7)
+    anchor_weight: float = _number(3e-4, 1e-6, 1)
+    anchor_share: float = _number(0.88, 0, 1)
+    refinement_tolerance: float = _number(5e-4, 1e-7)
     arpack_tolerance: float = _number(1e-6, 1e-7, 1)
     max_iterations: int = _number(200, 1)
+
+    shadow_depth: float = _number(0.9)
+    shadow_width: float = _number(0.028, 0.001, 0.2)
+    shadow_colour_match: float = _number(0.3)
 
     def __post_init__(self) -> None:
         for spec in dataclasses.fields(self):
@@ -227,6 +232,7 @@ _PRESETS = {
         working_pixels=None,
         black_level=0.005,
         direction="entropy",
+        histogram_bin=0.03,
         bias="clusters",
         pairs="window",
         methods=METHODS,
@@ -234,7 +240,6 @@ _PRESETS = {
         shadow_edge_half=0.01,
         normal_change_half=0.2,
         space_distance_half=1.0,
-        same_surface_gain=0.0,
         rounds=10,
         weights="admm",
         error_gain=4.0,

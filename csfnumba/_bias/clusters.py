@@ -45,7 +45,7 @@ def find_clusters(uvb: Floats, canvas: Canvas, settings: Settings) -> Clusters:
 def histogram_peaks(colours: Array, bin_size: float, min_mass: float) -> Array:
     """The centres of the local maxima of the histogram of N x 2 colours that hold at least `min_mass`."""
     bins, counts = np.unique(np.floor(colours / bin_size).astype(np.int64), axis=0, return_counts=True)
-    peaks = []
+    peaks: list[Array] = []
     # Fullest first, so that one bin of a plateau is its peak.
     order = np.argsort(-counts, kind="stable")
     for rank, candidate in enumerate(order):

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 from numba import prange
-from scipy.linalg import solve
+from scipy.linalg import cho_factor, cho_solve
 
 from .._arrays import Array, Floats
 from .._canvas import Canvas
@@ -19,8 +19,7 @@ HALF_WAY = 0.5
 """A chromaticity this far from the photo's median lies half-way to the grid's edge."""
 
 _PAIRS = 20_000
-_FAINT_COLOUR = 0.05  # A pair whose colours differ less than this mostly shows noise and shading.
-_OUTLIER = 0.3  # The residual at which a pair starts to count as crossing a shading edge.
+_FAINT_COLOUR = 0.15  # A pair whose colours differ less than this mostly shows noise and shading.
 _DARK_SIDE = 0.6  # How much the darker pixel counts in a pair's brightness.
 _PARTS = 4  # Partial sums of the normal equations; a fixed count keeps them the same on any threads.
 
@@ -49,14 +48,11 @@ def fit_field(p: Floats, q: Floats, centre: Floats, settings: Settings) -> Array
     trust /= trust.sum()
 
     size = NODES**2
-    nodes = np.zeros(size)
-    for outlier in (1e6, _OUTLIER):
-        sums = np.zeros((_PARTS, size + 1, size))
-        _normal_equations(p, q, trust, centre, nodes, outlier, sums)
-        total = sums.sum(axis=0)
-        matrix = total[:size] + settings.field_smoothness * _roughness()
-        nodes = solve(matrix, total[size], assume_a="pos", check_finite=False, overwrite_a=True)
-    return nodes
+    sums = np.zeros((_PARTS, size + 1, size))
+    _normal_equations(p, q, trust, centre, sums)
+    total = sums.sum(axis=0)
+    matrix = total[:size] + settings.field_smoothness * _roughness()
+    return cho_solve(cho_factor(matrix, overwrite_a=True, check_finite=False), total[size])
 
 
 @functools.cache
@@ -77,16 +73,13 @@ def _locate(offset: float) -> tuple[int, float]:
 
 
 @kernel
-def _normal_equations(
-    p: Floats, q: Floats, trust: Floats, centre: Floats, nodes: Array, outlier: float, sums: Array
-) -> None:
-    """Each part's matrix, with the right-hand side as one more row; weighted down where `nodes` fit badly."""
+def _normal_equations(p: Floats, q: Floats, trust: Floats, centre: Floats, sums: Array) -> None:
+    """Each part's matrix, with the right-hand side as one more row."""
     count = len(trust)
     for part in prange(_PARTS):
         corners, shares = np.empty(8, np.uint64), np.empty(8)
         for pair in range(np.int64(part) * count // _PARTS, (np.int64(part) + 1) * count // _PARTS):
             step = np.float64(p[BRIGHTNESS, pair] - q[BRIGHTNESS, pair])
-            residual = step
             for end in range(2):
                 row, down = _locate((q[U, pair] if end else p[U, pair]) - centre[U])
                 column, across = _locate((q[V, pair] if end else p[V, pair]) - centre[V])
@@ -94,8 +87,7 @@ def _normal_equations(
                     lower, right, slot = corner >> 1, corner & 1, 4 * end + corner
                     corners[slot] = (row + lower) * NODES + column + right
                     shares[slot] = (1 - 2 * end) * abs(1 - lower - down) * abs(1 - right - across)
-                    residual -= shares[slot] * nodes[corners[slot]]
-            weight = trust[pair] / np.sqrt(1 + (residual / outlier) ** 2)
+            weight = trust[pair]
             for i in range(8):
                 sums[part, NODES * NODES, corners[i]] += weight * shares[i] * step
                 for j in range(8):

@@ -6,7 +6,7 @@ from numba import prange
 from .._arrays import Array, Floats
 from .._canvas import REACH, Canvas, filled_outside
 from .._jit import kernel
-from .._jit.maths import exp, f32, index, log
+from .._jit.maths import exp, f32, i64, index, log
 
 U, V, BRIGHTNESS, SHIFTED = range(4)
 """The planes of a UVB stack. SHIFTED is the brightness less the reflectance bias."""
@@ -71,7 +71,7 @@ def split_layers(linear: Floats, shading_brightness: Floats, direction: Array) -
 def _take_logs(lines: Floats, gain: float, black_level: float, planes: Floats) -> None:
     height, width = lines.shape[0], lines.shape[1] // 3
     for y in prange(planes.shape[1]):
-        source = min(max(np.int64(y) - REACH, 0), height - 1)
+        source = min(max(i64(y) - REACH, 0), height - 1)
         logs = np.empty(3 * width, np.float32)
         for i in range(3 * width):
             logs[i] = log(min(lines[source, i] * gain, f32(_BRIGHTEST)) + black_level)

@@ -20,6 +20,7 @@ from .laplacian import embed_fully
 from .refine import Refiner
 from .robust import select_robustly
 
+_ROUGH = 6
 _PROGRESS = (0.4, 0.95)  # The part of a whole call that the rounds stand for.
 
 
@@ -61,7 +62,10 @@ def fuse(
                 for band in bands(pairs, monitor.checkpoint):
                     symmetrise(pairs, graph, band)
         with monitor.stage("embedding", middle):
-            converged = embed_quickly(pairs, graph, shading, settings, monitor.checkpoint)
+            # An earlier round only has to show which orders are consistent.
+            rough = connections is None and number < rounds - 1
+            tolerance = settings.refinement_tolerance * (_ROUGH if rough else 1)
+            converged = embed_quickly(pairs, graph, shading, settings, tolerance, monitor.checkpoint)
             if settings.embedding == "full":  # From so near, ARPACK needs few products.
                 converged = embed_fully(pairs, graph, shading, settings, monitor.checkpoint)
         yield Round(shading.reshape(canvas.shape), leaders, converged)
@@ -84,7 +88,12 @@ def empty_graph(evidence: Evidence, canvas: Canvas, pairs: Pairs, settings: Sett
 
 
 def embed_quickly(
-    pairs: Pairs, graph: Graph, shading: Floats, settings: Settings, checkpoint: Callable[[], None]
+    pairs: Pairs,
+    graph: Graph,
+    shading: Floats,
+    settings: Settings,
+    tolerance: float,
+    checkpoint: Callable[[], None],
 ) -> bool:
     """Improve `shading` by ARPACK on the coarse graph, refine it at full size, and say if that converged."""
     coarse = CoarseGraph(pairs, graph, shading)
@@ -93,9 +102,7 @@ def embed_quickly(
     blocks = shading.reshape(len(shifts), BLOCK, -1)
     blocks += shifts.repeat(BLOCK, axis=1)[:, None]
     refiner = Refiner(pairs, graph, coarse)
-    return refiner.solve(
-        refiner.load, shading, settings.refinement_tolerance, settings.max_iterations, checkpoint
-    )
+    return refiner.solve(refiner.load, shading, tolerance, settings.max_iterations, checkpoint)
 
 
 def _round_count(settings: Settings) -> int:

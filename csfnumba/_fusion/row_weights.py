@@ -14,9 +14,9 @@ _ADMM_ITERATIONS = 5000
 def exact_weights(
     confidence: Floats, cost: Floats, degree: float, lasso: float, ridge: float, weights: Floats
 ) -> None:
-    """W is ``max(0, (multiplier * confidence - cost - lasso) / ridge)``; Newton's method finds the multiplier.
+    """W is ``max(0, (multiplier * confidence - cost - lasso) / ridge)``; the multiplier is a 1-D root.
 
-    The constraint is convex and piecewise linear in the multiplier, so from above the steps end on the root.
+    The constraint is convex and piecewise linear in the multiplier, so Newton's steps from above end on it.
     """
     multiplier = f32(1e30)
     for _ in range(len(weights) + 1):

@@ -32,9 +32,11 @@ SHARED_CODE = (
 )
 """The files whose helpers or constants are compiled into kernels of other files."""
 
+_builders: list[Callable[[bool], Any]] = []
+
 
 def inline(function: Function) -> Function:
-    """Compile a helper that only kernels call. Keep it in its callers' file, or list its file in SHARED_CODE."""
+    """Compile a helper for kernels. Keep it in its callers' file, or list its file in SHARED_CODE."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)(function))
 
 
@@ -55,8 +57,16 @@ def kernel(function: Function) -> Function:
         with process.launch_guard:
             return build(process.parallel)(*arguments)
 
+    _builders.append(build)
     launch.build = build  # type: ignore[attr-defined]
     return cast(Function, launch)
+
+
+def compile_serial_builds() -> None:
+    """Compile what a forked child would run in place of each parallel kernel that has been used."""
+    for build in _builders:
+        for signature in build(True).signatures:
+            build(False).compile(signature)
 
 
 def _dispatcher(function: Callable[..., Any], parallel: bool) -> Any:

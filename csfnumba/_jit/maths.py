@@ -11,6 +11,7 @@ from .compile import inline
 # Kernels cast with these. Their results are typed Any, since inside a kernel they mix with plain numbers.
 f32: Any = np.float32
 i32: Any = np.int32
+i64: Any = np.int64
 index: Any = np.uint64
 """An unsigned index skips Numba's test for a negative one, which would stop a loop from vectorising."""
 

@@ -10,26 +10,26 @@ from .._arrays import Floats
 from .._colour.blur import blur
 from .._colour.uvb import BRIGHTNESS, SHIFTED
 from .._jit import inline, kernel
-from .._jit.maths import exp, f32, index, log
+from .._jit.maths import exp, f32, i64, index, log
 
 # A pair takes the largest of each of these along its line.
 EDGE, COLOUR_EDGE, SHARPNESS, SHIFTED_EDGE = ALONG_LINE = range(4)
-# A pair takes the mean of each of these over its ends, and how much more its brighter end has.
-DETAIL, CONTRAST = AT_ENDS = range(4, 6)
-# A pair takes the mean of each of these over its ends.
-TEXTURE, COLOUR_TEXTURE, BUSY, SKEW, COLOUR_FIT, UNEXPLAINED, COHERENCE = AVERAGED = range(6, 13)
+# Of the others it takes the mean over its ends.
+RELIEF, COLOUR_TEXTURE, BUSY, SKEW, COLOUR_FIT, UNEXPLAINED, COHERENCE = range(4, 11)
+# Of these it also takes how much more its brighter end has.
+DETAIL, CONTRAST = SIDED = range(11, 13)
 CUES = 13
 
 # Local moments: products of gradients, blurred a little, then statistics blurred more.
-_UU, _VV, _UV, _UB, _VB, _XX, _YY, _XY, _SS, _ACTIVITY, _DETAIL, _AMPLITUDE, _COLOUR, _LIGHT = range(14)
-_BLURS = ((_UU, _ACTIVITY, 2.0), (_ACTIVITY, _AMPLITUDE, 3.0), (_AMPLITUDE, _LIGHT + 1, 5.0))
+_UU, _VV, _UV, _UB, _VB, _XX, _YY, _XY, _SS, _ACTIVITY, _DETAIL, _COLOUR, _LIGHT, _SLOPING = range(14)
+_BLURS = ((_UU, _ACTIVITY, 2.0), (_ACTIVITY, _COLOUR, 3.0), (_COLOUR, _SLOPING, 5.0), (_SLOPING, None, 12.0))
 _ROOT3 = 3**0.5
 
 
 def pixel_cues(uvb: Floats) -> Floats:
     """The (CUES, H, W) cues of a UVB stack, each about -1 to 1."""
     cues = np.empty((CUES, *uvb.shape[1:]), np.float32)
-    moments = np.empty((_LIGHT + 1, *uvb.shape[1:]), np.float32)
+    moments = np.empty((_SLOPING + 1, *uvb.shape[1:]), np.float32)
     _edges(uvb, blur(uvb, 0.7), blur(uvb[BRIGHTNESS:SHIFTED], 2.0), cues, moments)
     local = np.empty_like(moments)
     for start, stop, sigma in _BLURS:
@@ -74,7 +74,7 @@ def _edges(uvb: Floats, smooth: Floats, mean: Floats, cues: Floats, moments: Flo
     # Many short loops: one long one would touch too many arrays for the compiler to vectorise it.
     width = uvb.shape[2]
     for line in prange(uvb.shape[1]):
-        y = np.int64(line)
+        y = i64(line)
         slopes = np.empty((14, width), np.float32)
         for plane in range(7):
             source = smooth if plane < 4 else uvb if plane < 6 else mean
@@ -94,6 +94,7 @@ def _edges(uvb: Floats, smooth: Floats, mean: Floats, cues: Floats, moments: Flo
             cues[EDGE, y, x] = _squash(edge, 0.35) - f32(0.5)
             cues[SHARPNESS, y, x] = f32(2) * edge / (edge + f32(2) * wide + f32(0.06)) - f32(1)
             moments[_ACTIVITY, y, x] = _squash(edge, 0.08)
+            moments[_SLOPING, y, x] = _squash(wide, 0.03)
         for x in range(width):
             shifted = np.sqrt(slopes[_RAW_S, x] ** 2 + slopes[_RAW_S + 1, x] ** 2)
             colour = np.sqrt(moments[_UU, y, x] + moments[_VV, y, x])
@@ -104,7 +105,6 @@ def _edges(uvb: Floats, smooth: Floats, mean: Floats, cues: Floats, moments: Flo
             detail = uvb[BRIGHTNESS, y, x] - mean[0, y, x]
             cues[DETAIL, y, x] = _squash(detail, 0.3)
             moments[_DETAIL, y, x] = _squash(detail, 0.1)
-            moments[_AMPLITUDE, y, x] = abs(detail)
             moments[_LIGHT, y, x] = exp(uvb[BRIGHTNESS, y, x] * f32(1 / _ROOT3))
 
 
@@ -116,7 +116,7 @@ def _surroundings(uvb: Floats, local: Floats, cues: Floats) -> None:
             cues[CONTRAST, y, x] = _squash(
                 uvb[BRIGHTNESS, y, x] - f32(_ROOT3) * log(local[_LIGHT, y, x]), 0.8
             )
-            cues[TEXTURE, y, x] = _squash(local[_AMPLITUDE, y, x], 0.1) - f32(0.5)
+            cues[RELIEF, y, x] = f32(3) * local[_SLOPING, y, x] - f32(1.5)
         for x in range(width):
             cues[COLOUR_TEXTURE, y, x] = f32(2) * _squash(local[_COLOUR, y, x], 0.03) - f32(1)
             cues[BUSY, y, x] = f32(2) * local[_ACTIVITY, y, x] - f32(1)

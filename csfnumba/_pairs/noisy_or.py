@@ -35,7 +35,7 @@ def noisy_or_confidences(
 ) -> Array:
     """Packed confidences C (equation 13). `distances` holds each step's length over FS's half-point."""
     features = pixel_features(uvb, membership, settings).reshape(5, -1)
-    lines = line_offsets(pairs, uvb.shape[2], 1)
+    lines = line_offsets(pairs.steps, uvb.shape[2], 1)
     colours = uvb[:2].reshape(2, -1) / np.float32(settings.colour_distance_half)
     packed = np.zeros(pairs.shape, np.uint32)
     for band in bands(pairs, checkpoint):

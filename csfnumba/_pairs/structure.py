@@ -56,10 +56,10 @@ def build_pairs(canvas: Canvas, kind: str) -> Pairs:
     return Pairs(canvas.positions, rows, (steps @ (width, 1)).astype(np.int32), steps, line_starts)
 
 
-def line_offsets(pairs: Pairs, stride: int, spacing: int) -> tuple[Array, Array]:
+def line_offsets(steps: Array, stride: int, spacing: int) -> tuple[Array, Array]:
     """Points at most `spacing` pixels apart on the line along each step, ends included, as CSR."""
     lines = []
-    for step in pairs.steps:
+    for step in steps:
         count = -(-np.abs(step).max() // spacing)
         lines.append(np.rint(np.outer(np.arange(count + 1) / count, step)).astype(np.int64) @ (stride, 1))
     return np.cumsum([0, *map(len, lines)]), np.concatenate(lines)

@@ -49,7 +49,9 @@ def encode(samples: Array, encoding: str) -> bytes:
     native = np.array(samples, samples.dtype.newbyteorder("="), order="C")
     # The codec's own estimate forgets each row's filter byte, and so is too small for a narrow picture.
     room = int(1.2 * (native.nbytes + len(native))) + 4096
-    data = bytes(imagecodecs.png_encode(native, level=3, out=room))  # Higher levels are slow and save little.
+    # On photos this is several times faster than the codec's defaults, and no larger.
+    quick = {"level": 1, "strategy": imagecodecs.PNG.STRATEGY.RLE, "filter": imagecodecs.PNG.FILTER.SUB}
+    data = bytes(imagecodecs.png_encode(native, out=room, **quick))
     tags = [_chunk(name, body) for name, body in _ENCODING_TAGS[encoding].items()]
     return b"".join([data[:_END_OF_HEADER], *tags, data[_END_OF_HEADER:]])
 

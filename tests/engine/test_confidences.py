@@ -1,0 +1,141 @@
+import numpy as np
+import pytest
+from problems import assert_same_codes, carry_on, ends, ragged_problem, unpacked
+from scipy import ndimage, sparse
+
+from csfnumba import Settings
+from csfnumba._fitting.model import pair_inputs, predict
+from csfnumba._pairs import cues, noisy_or, structure
+from csfnumba._pairs.fitted import LEAST_CONFIDENCE, fitted_confidences, shipped_model
+
+PAPER = Settings.preset("paper")
+
+
+def sigm(ratio):
+    return 2 / (1 + 3.0**-ratio) - 1
+
+
+@pytest.mark.parametrize(("kind", "count"), [("sample", 32), ("window", 840)])
+def test_pairs_are_a_symmetric_csr_structure_within_the_window(kind, count):
+    canvas, pairs, _ = ragged_problem(kind)
+    p, q, inside = ends(pairs)
+    assert pairs.shape == (canvas.inside.sum(), count)
+    assert np.ptp(pairs.steps, axis=0).max() < 30
+    np.testing.assert_array_equal(pairs.steps, -pairs.steps[::-1])
+    np.testing.assert_array_equal(inside, canvas.inside.ravel()[q])
+    steps = np.stack(np.subtract(np.divmod(q, canvas.shape[1]), np.divmod(p, canvas.shape[1])), axis=-1)
+    assert (steps == pairs.steps).all()
+    indptr = np.arange(len(p) + 1) * count
+    matrix = sparse.csr_matrix((inside.ravel() * 1.0, pairs.rows[q].clip(0).ravel(), indptr), (len(p),) * 2)
+    assert abs(matrix - matrix.T).max() == 0
+
+
+@pytest.mark.parametrize("kind", ["sample", "window"])
+def test_noisy_or_follows_table_1(kind):
+    canvas, pairs, uvb = ragged_problem(kind, (9, 19))
+    settings = PAPER.replace(curvature_half=1.0)
+    membership = np.random.default_rng(1).random(canvas.shape, np.float32)
+    distances = noisy_or.image_distances(pairs, settings)
+    actual = noisy_or.noisy_or_confidences(uvb, membership, pairs, distances, settings, carry_on)
+
+    p, q, inside = ends(pairs)
+    features = noisy_or.pixel_features(uvb, membership, settings).reshape(5, -1)
+    starts, points = structure.line_offsets(pairs.steps, canvas.shape[1], 1)
+    strongest = np.stack(
+        [
+            features[2:, pairs.positions[:, None] + line].max(axis=2)
+            for line in np.split(points, starts[1:-1])
+        ],
+        -1,
+    )
+    spread = np.sqrt(sum(ndimage.generic_filter(plane, np.var, 3) for plane in uvb[:2])).ravel()
+    u, v = uvb[:2].reshape(2, -1)
+    lengths = np.hypot(*pairs.steps.T)
+    lcv = sigm(np.maximum(spread[p], spread[q]) / settings.colour_variance_half)
+    rc = sigm(np.hypot(u[p] - u[q], v[p] - v[q]) / settings.colour_distance_half) * sigm(strongest[0])
+    ce = (1 - membership.ravel()[p] * membership.ravel()[q]) * sigm(strongest[1])
+    far = lengths / np.median(lengths) / settings.image_distance_half + 0 * p
+    curved = sigm(strongest[2] * lengths**2 / 2)
+    expected = [
+        (1 - lcv) * (1 - rc),
+        (1 - lcv) * (1 - ce),
+        1 - sigm(far),
+        (1 - lcv) * (1 - curved) * (1 - sigm(far / 2)),
+    ]
+    half = pairs.shape[1] // 2
+    assert_same_codes(unpacked(actual)[..., half:], (np.array(expected) * inside)[..., half:])
+    assert_symmetric(actual, pairs)
+
+
+def assert_symmetric(confidences, pairs):
+    _, q, inside = ends(pairs)
+    np.testing.assert_array_equal(
+        confidences, confidences[pairs.rows[q], np.arange(pairs.shape[1])[::-1]] * inside
+    )
+    np.testing.assert_array_equal(confidences > 0, inside)
+
+
+def test_cues_match_scipy():
+    _, _, uvb = ragged_problem()
+
+    def blurred(plane, sigma):
+        return ndimage.gaussian_filter(plane.astype(float), sigma, mode="nearest", truncate=3)
+
+    def slopes(plane):
+        across = np.gradient(plane, axis=1)
+        across[:, [0, -1]] = 0
+        return np.array([across, np.gradient(np.pad(plane, ((1, 1), (0, 0)), "edge"), axis=0)[1:-1]])
+
+    def squash(value, half):
+        return value / (abs(value) + half)
+
+    def moment(first, second):
+        return blurred((first * second).sum(axis=0), 2)
+
+    u, v, b, s = (slopes(blurred(plane, 0.7)) for plane in uvb)
+    edge, shifted, wide = (np.hypot(*slopes(plane)) for plane in (uvb[2], uvb[3], blurred(uvb[2], 2)))
+    colour, detail = np.sqrt((u**2 + v**2).sum(axis=0)), uvb[2] - blurred(uvb[2], 2)
+    energy, unexplained = moment(b, b) + 2e-4, moment(s, s) + 2e-4
+    uu, vv, uv, ub, vb = moment(u, u) + 2e-5, moment(v, v) + 2e-5, moment(u, v), moment(u, b), moment(v, b)
+    expected = {
+        cues.EDGE: squash(edge, 0.35) - 0.5,
+        cues.COLOUR_EDGE: squash(colour, 0.04) - 0.5,
+        cues.SHARPNESS: 2 * edge / (edge + 2 * wide + 0.06) - 1,
+        cues.SHIFTED_EDGE: squash(shifted, 0.2) - 0.5,
+        cues.RELIEF: 3 * blurred(squash(wide, 0.03), 12) - 1.5,
+        cues.COLOUR_TEXTURE: 2 * squash(blurred(colour, 5), 0.03) - 1,
+        cues.BUSY: 2 * blurred(squash(edge, 0.08), 3) - 1,
+        cues.SKEW: 4 * blurred(squash(detail, 0.1), 3),
+        cues.COLOUR_FIT: (vv * ub**2 - 2 * uv * ub * vb + uu * vb**2) / (1.001 * uu * vv - uv**2) / energy
+        - 0.5,
+        cues.UNEXPLAINED: unexplained / (unexplained + energy) - 0.5,
+        cues.COHERENCE: np.hypot(blurred(b[0] ** 2 - b[1] ** 2, 2), blurred(2 * b[0] * b[1], 2)) / energy
+        - 0.5,
+        cues.DETAIL: squash(detail, 0.3),
+        cues.CONTRAST: squash(uvb[2] - 3**0.5 * np.log(blurred(np.exp(uvb[2] / 3**0.5), 5)), 0.8),
+    }
+    np.testing.assert_allclose(cues.pixel_cues(uvb), [expected[cue] for cue in range(cues.CUES)], atol=1e-4)
+
+
+@pytest.mark.parametrize("band_pairs", [1 << 24, 3000])
+def test_fitted_confidences_match_the_numpy_model(band_pairs, monkeypatch):
+    monkeypatch.setattr(structure, "_BAND_PAIRS", band_pairs)
+    _, pairs, uvb = ragged_problem()
+    planes, model = cues.pixel_cues(uvb), shipped_model()
+    actual = fitted_confidences(uvb, planes, pairs, model, ("BO", "BOB", "FS"), carry_on)
+    assert_symmetric(actual, pairs)
+    for k in range(pairs.shape[1] // 2, pairs.shape[1]):
+        rows = np.flatnonzero(actual[:, k])
+        expected = predict(model, pair_inputs(uvb, planes, pairs, rows, k))[0] + LEAST_CONFIDENCE
+        assert_same_codes(unpacked(actual[rows, k])[:3], expected)
+
+
+def test_a_method_that_is_off_has_no_confidence():
+    _, pairs, uvb = ragged_problem()
+    settings = PAPER.replace(methods=["FS", "BO"])
+    distances = noisy_or.image_distances(pairs, settings)
+    for confidences in (
+        fitted_confidences(uvb, cues.pixel_cues(uvb), pairs, shipped_model(), settings.methods, carry_on),
+        noisy_or.noisy_or_confidences(uvb, None, pairs, distances, settings, carry_on),
+    ):
+        assert unpacked(confidences).any(axis=(1, 2)).tolist() == [True, False, True, False]

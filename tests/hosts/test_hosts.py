@@ -1,0 +1,76 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import csfnumba
+
+HERE = Path(__file__).parent
+LAYERS = pytest.mark.parametrize("layer", ["workqueue", "omp", "tbb"])
+LINUX = pytest.mark.skipif(sys.platform != "linux", reason="relies on Linux")
+
+
+def run(*arguments, **variables):
+    # pip puts TBB's library where the loader does not look.
+    libraries = os.pathsep.join(filter(None, [os.environ.get("LD_LIBRARY_PATH"), f"{sys.prefix}/lib"]))
+    environment = {**os.environ, "LD_LIBRARY_PATH": libraries, **variables}
+    return subprocess.run(
+        [sys.executable, *arguments], env=environment, capture_output=True, text=True, timeout=500
+    )
+
+
+def host(program, layer=None, **variables):
+    if layer:
+        variables["NUMBA_THREADING_LAYER"] = layer
+        if run("-c", "import numba; numba.get_num_threads()", **variables).returncode:
+            pytest.skip(f"Numba's {layer} layer is not installed")
+    done = run(HERE / "programs.py", program, **variables)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+@LAYERS
+def test_calls_from_many_threads_at_once(layer):
+    host("many_threads", layer)
+
+
+@LINUX
+@LAYERS
+def test_a_call_after_fork(layer):
+    host("fork", layer)
+
+
+@LINUX
+@pytest.mark.parametrize("program", ["fork_before_the_import", "fork_during_a_call"])
+def test_awkward_forks(program):
+    host(program, "omp")
+
+
+@pytest.mark.parametrize("program", ["spawn", "import_compiles_nothing", "interrupt", "flat_memory"])
+def test_a_host_program(program):
+    host(program)
+
+
+def test_threads_are_honoured_and_state_is_left_as_found():
+    host("state_is_left_as_found", NUMBA_NUM_THREADS="4")
+
+
+@LINUX
+def test_a_read_only_install_and_home(tmp_path):
+    site, home = tmp_path / "site", tmp_path / "home"
+    shutil.copytree(
+        Path(csfnumba.__file__).parent, site / "csfnumba", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    home.mkdir()
+    paths = sorted(tmp_path.rglob("*"))
+    for path in paths:
+        path.chmod(0o555)
+    folders = {"HOME": str(home), "XDG_CACHE_HOME": str(home), "NUMBA_CACHE_DIR": "", "PYTHONPATH": str(site)}
+    try:
+        host("read_only", **folders, PYTHONDONTWRITEBYTECODE="1", NUMBA_OPT="0")
+        assert sorted(tmp_path.rglob("*")) == paths
+    finally:
+        for path in paths:
+            path.chmod(0o755)

@@ -1,0 +1,76 @@
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+
+from csfnumba import Settings
+
+
+def write(folder, encoding="utf-8", **document):
+    path = folder / "settings.json"
+    path.write_text(json.dumps({"format": "csfnumba-settings", "version": 1, **document}), encoding)
+    return path
+
+
+@pytest.mark.parametrize(
+    "settings", [Settings(), Settings.preset("paper"), Settings(direction=np.ones(3), rounds=np.int8(4))]
+)
+def test_settings_survive_their_file(settings, tmp_path):
+    settings.save(tmp_path / "s.json")
+    assert Settings.load(tmp_path / "s.json") == settings
+    assert hash(Settings.load(tmp_path / "s.json")) == hash(settings)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_short_file_starts_from_its_preset(tmp_path, encoding):
+    path = write(tmp_path, encoding, preset="paper", settings={"rounds": 3})
+    assert Settings.load(path) == Settings.preset("paper").replace(rounds=3)
+
+
+@pytest.mark.parametrize(
+    ("document", "cause"),
+    [
+        ({"settings": {"rouds": 3}}, "Did you mean 'rounds'"),
+        ({"setings": {}}, "Did you mean 'settings'"),
+        ({"settings": {"rounds": "3"}}, "rounds must be a whole number"),
+        ({"settings": [1]}, "must be an object"),
+        ({"version": 2}, "upgrade"),
+        ({"format": "other"}, "not a settings file"),
+    ],
+)
+def test_a_bad_file_is_named_with_its_cause(tmp_path, document, cause):
+    with pytest.raises(ValueError, match=f"settings.json.*{cause}"):
+        Settings.load(write(tmp_path, **document))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [("", "not valid JSON"), ('{"version": 1, "version": 1}', "twice")]
+)
+def test_broken_json_is_refused(tmp_path, text, cause):
+    (tmp_path / "s.json").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        Settings.load(tmp_path / "s.json")
+
+
+@pytest.mark.parametrize("name", Settings().to_dict())
+@pytest.mark.parametrize("value", [float("nan"), -7, "nonsense", [], (1, 2)])
+def test_every_field_is_checked(name, value):
+    with pytest.raises(ValueError, match=name):
+        Settings().replace(**{name: value})
+
+
+def test_settings_are_frozen():
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        Settings().rounds = 5
+
+
+def test_the_paper_preset_has_the_papers_stages_and_constants():
+    expected = {
+        **{"direction": "entropy", "bias": "clusters", "pairs": "window", "confidence": "noisy-or"},
+        **{"weights": "admm", "embedding": "full", "working_pixels": None, "histogram_bin": 0.03},
+        **{"clustering_edge_half": 0.1, "colour_variance_half": 0.2, "shadow_edge_half": 0.01},
+        **{"colour_distance_half": 0.08, "brightness_edge_half": 0.1, "normal_change_half": 0.2},
+        **{"lasso": 1, "ridge": 2, "ridge_step": 0.2, "min_density": 1 / 3, "admm_penalty": 5},
+    }
+    assert expected.items() <= Settings.preset("paper").to_dict().items()
