@@ -18,9 +18,10 @@ from ._inputs import Photo
 from ._monitor import Monitor
 from ._pairs.cues import pixel_cues
 from ._pairs.depth_cues import apply_depth
-from ._pairs.fitted import fitted_confidences, preferring_bob, shipped_model
-from ._pairs.noisy_or import image_distances, noisy_or_confidences
+from ._pairs.fitted import fill_fitted, preferring_bob, shipped_model
+from ._pairs.noisy_or import fill_noisy_or, image_distances
 from ._pairs.structure import Pairs, build_pairs
+from ._scratch import Workspace, borrowed_workspace
 from ._settings import Settings
 from ._smoothing import flatten
 from ._trace import Trace
@@ -52,16 +53,18 @@ def estimate_shading(photo: Photo, settings: Settings, monitor: Monitor) -> Esti
     with monitor.stage("bias", 0.15):
         uvb = to_uvb(logs, direction)
         clusters = _subtract_bias(uvb, canvas, settings)
-    with monitor.stage("confidence", 0.2):
-        pairs = build_pairs(canvas, settings.pairs)
-        confidences = _confidences(photo, uvb, clusters, canvas, pairs, settings, monitor)
-    if photo.depth is not None:
-        with monitor.stage("depth", 0.35):
-            _use_depth(confidences, photo, uvb, clusters, canvas, pairs, settings, monitor)
-
     trace = Trace.begin(uvb, None if clusters is None else clusters.labels, canvas)
-    for last in fuse(uvb, confidences, canvas, pairs, settings, monitor):
-        trace.add_round(last.shading, last.leaders, pairs.rows)
+    with borrowed_workspace() as workspace:
+        with monitor.stage("confidence", 0.2):
+            pairs = build_pairs(canvas, settings.pairs)
+            confidences = _confidences(
+                uvb, clusters, pairs, photo.depth is not None, settings, workspace, monitor
+            )
+        if photo.depth is not None:
+            with monitor.stage("depth", 0.35):
+                _use_depth(confidences, photo, uvb, clusters, canvas, pairs, settings, monitor)
+        for last in fuse(uvb, confidences, canvas, pairs, settings, workspace.stages, monitor):
+            trace.add_round(last.shading, last.leaders, pairs.rows)
     if not last.converged:
         message = "The embedding did not converge; the result is its best. Raise Settings.max_iterations."
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
@@ -95,21 +98,28 @@ def _subtract_bias(uvb: Floats, canvas: Canvas, settings: Settings) -> Clusters 
 
 
 def _confidences(
-    photo: Photo,
     uvb: Floats,
     clusters: Clusters | None,
-    canvas: Canvas,
     pairs: Pairs,
+    has_depth: bool,
     settings: Settings,
+    workspace: Workspace,
     monitor: Monitor,
 ) -> Array:
+    packed = workspace.confidences.take(*pairs.shape).view(np.uint32)
     if settings.confidence == "fitted":
+        workspace.stages.take(2, *pairs.shape)  # Grow once, to what the graph will need.
         model = preferring_bob(shipped_model(), settings.bob_preference)
-        return fitted_confidences(uvb, pixel_cues(uvb), pairs, model, settings.methods, monitor.checkpoint)
-    # With a depth map, distance is measured in space instead.
-    distances = image_distances(pairs, settings) * (photo.depth is None)
-    membership = None if clusters is None else clusters.membership
-    return noisy_or_confidences(uvb, membership, pairs, distances, settings, monitor.checkpoint)
+        fill_fitted(
+            uvb, pixel_cues(uvb, workspace.stages), pairs, model, settings.methods, packed, monitor.checkpoint
+        )
+    else:
+        distances = image_distances(pairs, settings) * (
+            not has_depth
+        )  # Depth measures distance in space instead.
+        membership = None if clusters is None else clusters.membership
+        fill_noisy_or(uvb, membership, pairs, distances, settings, packed, monitor.checkpoint)
+    return packed
 
 
 def _use_depth(

@@ -74,7 +74,7 @@ class Settings:
     colour_distance_half: float = _number(0.08)
     brightness_edge_half: float = _number(0.1)
     curvature_half: float = _number(0.02)
-    image_distance_half: float = _number(1 / 6)
+    image_distance_half: float = _number(0.5)
 
     field_of_view: float = _number(63.0, 1, 179)
     lights_per_axis: int = _number(6, 1, 20)
@@ -244,9 +244,9 @@ _PRESETS = {
         weights="admm",
         error_gain=4.0,
         embedding="full",
-        angle_scale=0.02,
+        angle_scale=0.01,
         anchor_weight=1e-5,
         anchor_share=1.0,
-        refinement_tolerance=1e-4,
+        refinement_tolerance=3e-5,
     ),
 }

@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from csfnumba import Settings, _memory, decompose
+from csfnumba import Settings, _memory, _scratch, decompose
 from csfnumba._jit.machine import available_memory, usable_cores
 from csfnumba._scenes import render_scene
 
@@ -66,6 +66,7 @@ def test_the_estimate_is_a_little_above_the_real_peak(size, settings, with_depth
     scene = render_scene(*size)
     options = {"encoding": "linear", "preset": settings, "depth": scene.depth if with_depth else None}
     decompose(scene.image, **options)
+    _scratch._spare.clear()
     tracemalloc.start()
     decompose(scene.image, **options)
     peak = tracemalloc.get_traced_memory()[1]

@@ -21,7 +21,7 @@ HALF_WAY = 0.5
 _PAIRS = 20_000
 _FAINT_COLOUR = 0.15  # A pair whose colours differ less than this mostly shows noise and shading.
 _DARK_SIDE = 0.6  # How much the darker pixel counts in a pair's brightness.
-_PARTS = 4  # Partial sums of the normal equations; a fixed count keeps them the same on any threads.
+_PARTS = 2  # Partial sums of the normal equations; a fixed count keeps them the same on any threads.
 
 
 def subtract_field(uvb: Floats, canvas: Canvas, settings: Settings) -> None:

@@ -47,7 +47,7 @@ def uvb_basis(direction: Array) -> Floats:
 def to_uvb(logs: Floats, direction: Array) -> Floats:
     """A UVB stack whose SHIFTED plane is still to be filled."""
     uvb = np.empty((4, *logs.shape[1:]), np.float32)
-    _rotate(logs, uvb_basis(direction), uvb)
+    np.matmul(uvb_basis(direction), logs.reshape(3, -1), out=uvb[:SHIFTED].reshape(3, -1))
     return uvb
 
 
@@ -78,15 +78,6 @@ def _take_logs(lines: Floats, gain: float, black_level: float, planes: Floats) -
         for channel in range(3):
             for x in range(planes.shape[2]):
                 planes[channel, y, x] = logs[index(3 * min(max(x - REACH, 0), width - 1) + channel)]
-
-
-@kernel
-def _rotate(logs: Floats, basis: Floats, uvb: Floats) -> None:
-    for y in prange(logs.shape[1]):
-        for axis in range(3):
-            red, green, blue = basis[axis, 0], basis[axis, 1], basis[axis, 2]
-            for x in range(logs.shape[2]):
-                uvb[axis, y, x] = red * logs[0, y, x] + green * logs[1, y, x] + blue * logs[2, y, x]
 
 
 @kernel

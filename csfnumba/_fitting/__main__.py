@@ -14,8 +14,8 @@ from .train import make_example, train
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m csfnumba._fitting", description=__doc__)
     parser.add_argument("output", type=Path, help="the JSON file to write: csfnumba/_pairs/coefficients.json")
-    parser.add_argument("--patches", type=int, default=1000)
-    parser.add_argument("--steps", type=int, default=4000)
+    parser.add_argument("--patches", type=int, default=900)
+    parser.add_argument("--steps", type=int, default=3200)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
 

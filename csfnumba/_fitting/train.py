@@ -19,15 +19,16 @@ from .._fusion.loop import empty_graph, gather_evidence
 from .._fusion.refine import Refiner
 from .._fusion.robust import select_robustly
 from .._pairs.cues import pixel_cues
-from .._pairs.fitted import INPUTS, Model, fitted_confidences
+from .._pairs.fitted import INPUTS, Model, fill_fitted
 from .._pairs.structure import build_pairs
+from .._scratch import Scratch
 from .._settings import Settings
 from .loss import patch_loss
 from .model import model_gradient, pair_inputs
 from .patches import SIDE, Patch, render_patch
 
 _UNITS = 16
-_SETTINGS = Settings(anchor_weight=1e-5)
+_SETTINGS = Settings(anchor_weight=1e-5, anchor_share=0.7)  # A weak prior leaves the work to the confidences.
 _CANVAS = build_canvas(np.ones((SIDE, SIDE), bool))
 _PAIRS = build_pairs(_CANVAS, _SETTINGS.pairs)
 _ROWS_A_STEP = 900  # The gradient is taken on this many pairs of each step of the window.
@@ -46,14 +47,15 @@ def make_example(seed: int) -> Example:
     logs = log_rgb(patch.image, _CANVAS, white_level(patch.image, _CANVAS), _SETTINGS.black_level)
     uvb = to_uvb(logs, find_direction(logs, _CANVAS, _SETTINGS))
     subtract_field(uvb, _CANVAS, _SETTINGS)
-    return Example(patch, uvb, pixel_cues(uvb))
+    return Example(patch, uvb, pixel_cues(uvb, Scratch()).copy())
 
 
 def loss_and_gradient(model: Model, example: Example, random: np.random.Generator) -> tuple[float, Model]:
     patch, uvb, cues = example
-    confidences = fitted_confidences(uvb, cues, _PAIRS, model, _SETTINGS.methods, _carry_on)
-    evidence = gather_evidence(uvb, confidences, _SETTINGS)
-    graph = empty_graph(evidence, _CANVAS, _PAIRS, _SETTINGS)
+    confidences = np.empty(_PAIRS.shape, np.uint32)
+    fill_fitted(uvb, cues, _PAIRS, model, _SETTINGS.methods, confidences, _carry_on)
+    evidence = gather_evidence(uvb, confidences, _PAIRS, _SETTINGS)
+    graph = empty_graph(evidence, _CANVAS, _PAIRS, _SETTINGS, Scratch())
     shading, count = graph.anchor_orders.copy(), len(confidences)
     select_robustly(_PAIRS, evidence, shading, 0, (0, count), graph, np.empty(count, np.uint8))
     refiner = Refiner(_PAIRS, graph, CoarseGraph(_PAIRS, graph, shading))

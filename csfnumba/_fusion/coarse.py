@@ -1,11 +1,13 @@
 """The graph coarsened to blocks of pixels, and ARPACK on its complex Laplacian."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numba import prange
 from scipy import sparse
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
+from scipy.linalg import cholesky_banded, get_lapack_funcs
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from .._arrays import Array, Floats
 from .._canvas import BLOCK
@@ -56,6 +58,21 @@ class CoarseGraph:
         indptr = np.append(0, np.cumsum(stored.sum(axis=1)))
         return sparse.csr_matrix((values[stored], self._columns[stored], indptr), shape=(len(values),) * 2)
 
+    def solver(self, angle_scale: float) -> Callable[[Array], Array]:
+        """A function that solves with `laplacian`, by a banded Cholesky factorisation."""
+        laplacian = self.laplacian(angle_scale).tocoo()
+        # Numbered along the shorter side, the blocks make the narrowest band.
+        y, x = np.nonzero(self.occupied)
+        order = np.argsort(x if self.occupied.shape[1] > self.occupied.shape[0] else y, kind="stable")
+        place = np.argsort(order)
+        rows, columns = place[laplacian.row], place[laplacian.col]
+        lower = rows >= columns
+        band = np.zeros(((rows - columns).max() + 1, len(order)), laplacian.dtype, order="F")
+        band[(rows - columns)[lower], columns[lower]] = laplacian.data[lower]
+        factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
+        substitute = get_lapack_funcs("pbtrs", (factor,))
+        return lambda load: substitute(factor, load[order], lower=True)[0][place]
+
     def embed(self, angle_scale: float, tolerance: float) -> Array:
         """Each block's change of shading: the angles of the Laplacian's first eigenvector."""
         anchor_weights, anchor_orders = self._weights[:, _ANCHOR], self._orders[:, _ANCHOR]
@@ -63,17 +80,17 @@ class CoarseGraph:
         if count < 4:  # Too few for ARPACK.
             return np.zeros(count)
         # ARPACK runs on the inverse, where the first eigenvalue stands far from the rest. The anchor's full
-        # row is eliminated by hand, since it would slow the factorisation.
-        blocks = factorise(self.laplacian(angle_scale))
+        # row is eliminated by hand, since it would not fit in the band.
+        solve_blocks = self.solver(angle_scale)
         border = anchor_weights * np.exp(1j * angle_scale * anchor_orders)
-        response = blocks.solve(border)
+        response = solve_blocks(border)
         pivot = anchor_weights.sum() * (1 + 1e-9) - np.vdot(border, response).real
         degrees = np.append(self._weights.sum(axis=1), anchor_weights.sum())
 
         def solve(vector: Array) -> Array:
             load = degrees * vector.ravel()
             anchor = (load[-1] + np.vdot(response, load[:-1])) / pivot
-            return np.append(blocks.solve(load[:-1]) + anchor * response, anchor)
+            return np.append(solve_blocks(load[:-1]) + anchor * response, anchor)
 
         inverse = LinearOperator((count + 1,) * 2, solve, dtype=complex)
         try:
@@ -82,12 +99,6 @@ class CoarseGraph:
             return np.zeros(count)
         angles = decode_angles(vectors[:, 0])
         return (angles[:-1] - angles[-1]) / angle_scale
-
-
-def factorise(laplacian: Any) -> Any:
-    """The sparse LU factors of a Hermitian, diagonally dominant matrix."""
-    options = {"SymmetricMode": True}
-    return splu(laplacian.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, panel_size=1, options=options)
 
 
 def _destinations(steps: Array) -> Array:

@@ -22,6 +22,8 @@ class Evidence(NamedTuple):
     """BOB is its difference (equation 9)."""
     slopes: Floats
     """(2, positions): the gradient of the brightness, down and across. SS carries it along the step."""
+    steps: Floats
+    """(2, K): the steps, down and across."""
 
 
 class Graph(NamedTuple):

@@ -7,7 +7,7 @@ from numba import prange
 
 from .._arrays import Array, Floats
 from .._jit import inline, kernel
-from .._jit.maths import f32, index
+from .._jit.maths import f32, i32, index
 from .._pairs.packing import BO, BOB, FS, SS, unpack
 from .._pairs.structure import Pairs
 from .._settings import Settings
@@ -73,11 +73,16 @@ def choose_methods(confidence: Floats, error: Floats, weights: Floats, bound: fl
     for _ in range(_ASCENT_STEPS):
         reached = f32(0)
         for k in range(width):
-            best, least, chosen = 0, f32(np.inf), f32(0)
+            best, least, chosen = i32(0), f32(1e30), f32(0)
             for method in range(4):
-                cost = confidence[method, k] * (error[method, k] - multiplier)
-                if confidence[method, k] > 0 and cost < least:
-                    best, least, chosen = method, cost, confidence[method, k]
+                candidate = confidence[method, k]
+                cost = candidate * (error[method, k] - multiplier) if candidate > 0 else f32(1e30)
+                better = cost < least
+                best, chosen, least = (
+                    i32(method) if better else best,
+                    candidate if better else chosen,
+                    min(cost, least),
+                )
             choice[k] = best
             reached += weights[k] * chosen
         ascended = multiplier + bound * (degree - reached) / (degree + f32(1e-30))
@@ -99,13 +104,15 @@ def _select(
     graph: tuple[Floats, Floats],
     leaders: Array,
 ) -> None:
-    positions, offsets, steps = pairs.positions, pairs.offsets, pairs.steps
-    confidences, brightness, shifted, slopes = evidence
+    positions, offsets = pairs.positions, pairs.offsets
+    confidences, brightness, shifted, slopes, steps = evidence
     gain, bound, solver, lasso, ridge, penalty, tolerance = rule
     weights, orders = graph
     width = len(offsets)
     for row in prange(band[0], band[1]):
         p = positions[row]
+        own_shading, own_brightness, own_shifted = shading[p], brightness[p], shifted[p]
+        down, across = slopes[0, p], slopes[1, p]
         order, confidence = np.empty((4, width), np.float32), np.empty((4, width), np.float32)
         error, scratch = np.empty((4, width), np.float32), np.empty((4, width), np.float32)
         current, chosen, cost = (
@@ -113,16 +120,16 @@ def _select(
             np.empty(width, np.float32),
             np.empty(width, np.float32),
         )
-        choice, totals = np.empty(width, np.int32), np.empty(4, np.float32)
+        choice = np.empty(width, np.int32)
         for k in range(width):
             q = index(p + offsets[k])
-            current[k] = shading[p] - shading[q]
-            order[BO, k] = brightness[p] - brightness[q]
-            order[BOB, k] = shifted[p] - shifted[q]
+            current[k] = own_shading - shading[q]
+            order[BO, k] = own_brightness - brightness[q]
+            order[BOB, k] = own_shifted - shifted[q]
+        for k in range(width):
             order[FS, k] = 0
-            order[SS, k] = -(slopes[0, p] * f32(steps[k, 0]) + slopes[1, p] * f32(steps[k, 1]))
+            order[SS, k] = -(down * steps[0, k] + across * steps[1, k])
         for method in range(4):
-            totals[method] = 0
             for k in range(width):
                 confidence[method, k] = unpack(confidences[row, k], method)
                 error[method, k] = gain * (current[k] - order[method, k]) ** 2
@@ -139,8 +146,10 @@ def _select(
             admm_weights(chosen, cost, degree, lasso, ridge, penalty, tolerance, scratch, connection)
         for k in range(width):
             weights[row, k] = connection[k] * chosen[k]
-            totals[index(choice[k])] += weights[row, k]
-        leader = 0
+        leader, most = 0, f32(-1)
         for method in range(4):
-            leader = method if totals[method] > totals[leader] else leader
+            total = f32(0)
+            for k in range(width):
+                total += weights[row, k] * f32(choice[k] == method)
+            leader, most = method if total > most else leader, max(total, most)
         leaders[row] = leader

@@ -9,9 +9,10 @@ from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from .._arrays import Array, Floats
-from .._jit import kernel
+from .._jit import inline, kernel
 from .._jit.maths import f32, index
 from .._pairs.structure import Pairs, bands
+from .._scratch import Scratch
 from .._settings import Settings
 from .angles import decode_angles
 from .graph import Graph
@@ -19,7 +20,9 @@ from .graph import Graph
 _KRYLOV_VECTORS = 12
 
 
-def build_laplacian(pairs: Pairs, graph: Graph, angle_scale: float, checkpoint: Callable[[], None]) -> Any:
+def build_laplacian(
+    pairs: Pairs, graph: Graph, angle_scale: float, scratch: Scratch, checkpoint: Callable[[], None]
+) -> Any:
     """``D - C * exp(iO)`` as SciPy complex64 CSR, one row a pixel and a last one for the anchor.
 
     A pixel's row ends with its diagonal and then the anchor.
@@ -30,17 +33,30 @@ def build_laplacian(pairs: Pairs, graph: Graph, angle_scale: float, checkpoint: 
     _count_entries(graph.weights, lengths)
     indptr = np.append(0, np.cumsum(lengths))
     indptr = indptr.astype(np.int32 if indptr[-1] < 2**31 else np.int64)
-    indices, data = np.empty(indptr[-1], indptr.dtype), np.empty(indptr[-1], np.complex64)
+    entries, words = int(indptr[-1]), indptr.itemsize // 4
+    room = scratch.take((2 + words) * (graph.weights.size + 3 * count + 1))
+    data, indices = (
+        room[: 2 * entries].view(np.complex64),
+        room[2 * entries : (2 + words) * entries].view(indptr.dtype),
+    )
     for band in bands(pairs, checkpoint):
         _fill(pairs, graph, f32(angle_scale), band, indptr, indices, data)
     indices[indptr[count] :] = np.arange(count + 1)
     data[indptr[count] : -1] = data[indptr[1:-1] - 1].conj()
     data[-1] = count * graph.anchor_weight
-    return sparse.csr_matrix((data, indices, indptr), shape=(count + 1,) * 2)
+    # The constructor would copy arrays that are views of a larger one.
+    laplacian = sparse.csr_matrix((count + 1,) * 2, dtype=np.complex64)
+    laplacian.data, laplacian.indices, laplacian.indptr = data, indices, indptr
+    return laplacian
 
 
 def embed_fully(
-    pairs: Pairs, graph: Graph, shading: Floats, settings: Settings, checkpoint: Callable[[], None]
+    pairs: Pairs,
+    graph: Graph,
+    shading: Floats,
+    settings: Settings,
+    scratch: Scratch,
+    checkpoint: Callable[[], None],
 ) -> bool:
     """Replace `shading`, where ARPACK starts, by the angles of the first eigenvector of ``L z = l D z``.
 
@@ -48,7 +64,7 @@ def embed_fully(
     """
     if len(pairs.positions) < 3:  # Too few for ARPACK.
         return True
-    laplacian = build_laplacian(pairs, graph, settings.angle_scale, checkpoint)
+    laplacian = build_laplacian(pairs, graph, settings.angle_scale, scratch, checkpoint)
     indptr, indices, data = laplacian.indptr, laplacian.indices, laplacian.data
     roots = np.sqrt(data[np.append(indptr[1:-1] - 2, -1)].real.astype(np.float64))
 
@@ -75,6 +91,16 @@ def embed_fully(
     angles = decode_angles(vectors[:, 0])
     shading[pairs.positions] = (angles[:-1] - angles[-1]) / settings.angle_scale
     return True
+
+
+@inline
+def _phase(angle: float) -> complex:
+    """exp(i angle). The series is exact in float32 for the small angles that nearly all pairs have."""
+    if abs(angle) > f32(0.2):
+        return complex(np.cos(angle), np.sin(angle))
+    square = angle * angle
+    cosine = f32(1) - square * (f32(1 / 2) - square * (f32(1 / 24) - square * f32(1 / 720)))
+    return complex(cosine, angle * (f32(1) - square * (f32(1 / 6) - square * f32(1 / 120))))
 
 
 @kernel
@@ -104,13 +130,13 @@ def _fill(
             weight, angle = weights[row, k], scale * orders[row, k]
             if weight > 0:
                 indices[entry] = rows[index(p + offsets[k])]
-                data[entry] = complex(-weight * np.cos(angle), -weight * np.sin(angle))
+                data[entry] = -weight * _phase(angle)
                 degree += weight
                 entry += 1
         angle = scale * anchor_orders[p]
         indices[entry], data[entry] = row, degree
         indices[entry + 1] = len(positions)
-        data[entry + 1] = complex(-anchor_weight * np.cos(angle), -anchor_weight * np.sin(angle))
+        data[entry + 1] = -anchor_weight * _phase(angle)
 
 
 @kernel

@@ -12,6 +12,7 @@ from .._colour.uvb import BRIGHTNESS, SHIFTED
 from .._jit.maths import f32
 from .._monitor import Monitor
 from .._pairs.structure import Pairs, bands
+from .._scratch import Scratch
 from .._settings import Settings
 from .coarse import CoarseGraph
 from .graph import Evidence, Graph, symmetrise
@@ -35,14 +36,21 @@ class Round(NamedTuple):
 
 
 def fuse(
-    uvb: Floats, confidences: Array, canvas: Canvas, pairs: Pairs, settings: Settings, monitor: Monitor
+    uvb: Floats,
+    confidences: Array,
+    canvas: Canvas,
+    pairs: Pairs,
+    settings: Settings,
+    scratch: Scratch,
+    monitor: Monitor,
 ) -> Iterator[Round]:
     """Run the rounds, and yield each."""
-    evidence = gather_evidence(uvb, confidences, settings)
-    graph = empty_graph(evidence, canvas, pairs, settings)
+    evidence = gather_evidence(uvb, confidences, pairs, settings)
+    graph = empty_graph(evidence, canvas, pairs, settings, scratch)
     shading = graph.anchor_orders.copy()
     leaders = np.empty(len(pairs.positions), np.uint8)
     connections = None if settings.weights == "robust" else np.ones(pairs.shape, np.float32)
+    room = Scratch()  # For the full Laplacian.
     rounds = _round_count(settings)
     for number in range(rounds):
         start, middle = np.interp([number, number + 0.4], (0, rounds), _PROGRESS).tolist()
@@ -67,23 +75,26 @@ def fuse(
             tolerance = settings.refinement_tolerance * (_ROUGH if rough else 1)
             converged = embed_quickly(pairs, graph, shading, settings, tolerance, monitor.checkpoint)
             if settings.embedding == "full":  # From so near, ARPACK needs few products.
-                converged = embed_fully(pairs, graph, shading, settings, monitor.checkpoint)
+                converged = embed_fully(pairs, graph, shading, settings, room, monitor.checkpoint)
         yield Round(shading.reshape(canvas.shape), leaders, converged)
 
 
-def gather_evidence(uvb: Floats, confidences: Array, settings: Settings) -> Evidence:
+def gather_evidence(uvb: Floats, confidences: Array, pairs: Pairs, settings: Settings) -> Evidence:
     slopes = np.zeros((2, *uvb.shape[1:]), np.float32)
     if "SS" in settings.methods:
         slopes[:] = np.gradient(blur(uvb[BRIGHTNESS:SHIFTED], 1.0)[0])
-    return Evidence(confidences, uvb[BRIGHTNESS].ravel(), uvb[SHIFTED].ravel(), slopes.reshape(2, -1))
+    steps = np.ascontiguousarray(pairs.steps.T, np.float32)
+    return Evidence(confidences, uvb[BRIGHTNESS].ravel(), uvb[SHIFTED].ravel(), slopes.reshape(2, -1), steps)
 
 
-def empty_graph(evidence: Evidence, canvas: Canvas, pairs: Pairs, settings: Settings) -> Graph:
+def empty_graph(
+    evidence: Evidence, canvas: Canvas, pairs: Pairs, settings: Settings, scratch: Scratch
+) -> Graph:
     """A graph that has its anchor, and room for the rest."""
     guess = evidence.shifted if "BOB" in settings.methods else evidence.brightness
     anchor_orders = (guess - guess.take(canvas.sample(1000)).mean()) * f32(settings.anchor_share)
     anchor_orders *= canvas.inside.ravel()
-    weights, orders = np.empty((2, *pairs.shape), np.float32)
+    weights, orders = scratch.take(2, *pairs.shape)
     return Graph(weights, orders, f32(settings.anchor_weight * len(pairs.offsets)), anchor_orders)
 
 

@@ -12,9 +12,10 @@ from numba import prange
 from .._arrays import Array, Floats
 from .._canvas import BLOCK
 from .._jit import kernel
-from .._jit.maths import f32, index
+from .._jit.lanes import LANES, weighted_differences
+from .._jit.maths import f32, i64, index
 from .._pairs.structure import Pairs
-from .coarse import CoarseGraph, factorise
+from .coarse import CoarseGraph
 from .graph import Graph
 
 
@@ -23,7 +24,7 @@ class Refiner:
 
     def __init__(self, pairs: Pairs, graph: Graph, coarse: CoarseGraph) -> None:
         self._pairs, self._graph, self._occupied = pairs, graph, coarse.occupied
-        self._coarse_factors = factorise(coarse.laplacian(0))
+        self._solve_coarse = coarse.solver(0)
         self._shape = coarse.occupied.shape[0] * BLOCK, coarse.occupied.shape[1] * BLOCK
         self._inverse_degrees, self.load = np.zeros((2, len(pairs.rows)), np.float32)
         line_degrees = np.zeros(self._shape[0])
@@ -46,21 +47,27 @@ class Refiner:
         height, width = self._shape
         solution, inverse_degrees = estimate.reshape(self._shape), self._inverse_degrees.reshape(self._shape)
         heading, product = np.zeros((2, height, width), np.float32)
-        block_sums, line_sums = np.empty((height, width // BLOCK)), np.empty(height)
+        column_sums, energies = np.empty((height // BLOCK, width), np.float32), np.empty(height // BLOCK)
         correction = np.zeros(self._occupied.shape, np.float32)
         self.multiply(solution, product)
         residual = load.reshape(self._shape) - product
         step, previous = 0.0, np.inf
         for iteration in range(max_iterations + 1):
-            _advance(f32(step), heading, product, inverse_degrees, solution, residual, block_sums, line_sums)
-            coarse_residual = block_sums.reshape(-1, BLOCK, width // BLOCK).sum(axis=1)[self._occupied]
-            coarse_solution = self._coarse_factors.solve(coarse_residual)
-            energy = line_sums.sum() + coarse_residual @ coarse_solution
+            _advance(f32(step), heading, product, inverse_degrees, solution, residual, column_sums, energies)
+            coarse_residual = (column_sums.reshape(*correction.shape, BLOCK) @ np.ones(BLOCK))[self._occupied]
+            coarse_solution = self._solve_coarse(coarse_residual)
+            energy = energies.sum() + coarse_residual @ coarse_solution
             if energy <= tolerance**2 * self._total_degree:
                 return True
             if iteration < max_iterations:
                 correction[self._occupied] = coarse_solution
-                _turn(f32(energy / previous), residual, inverse_degrees, correction, heading)
+                _turn(
+                    f32(energy / previous),
+                    residual,
+                    inverse_degrees,
+                    correction.repeat(BLOCK, axis=1),
+                    heading,
+                )
                 step, previous = energy / self.multiply(heading, product), energy
                 checkpoint()
         return False
@@ -94,18 +101,17 @@ def _sum_rows(pairs: Pairs, graph: Graph, inverse_degrees: Floats, load: Floats,
 def _multiply(
     pairs: Pairs, weights: Floats, anchor_weight: float, vector: Floats, product: Floats, line_sums: Array
 ) -> None:
-    positions, offsets, line_starts = pairs.positions, pairs.offsets, pairs.line_starts
+    positions, rows, offsets, line_starts = pairs.positions, pairs.rows, pairs.offsets, pairs.line_starts
     for y in prange(len(line_sums)):
-        dot = 0.0
-        for row in range(index(line_starts[y]), index(line_starts[y + 1])):
-            p = positions[row]
-            own = vector[index(p)]
-            total = anchor_weight * own
-            for k in range(len(offsets)):
+        dot = f32(0)
+        if line_starts[y] < line_starts[y + 1]:
+            first, stop = positions[line_starts[y]], positions[line_starts[y + 1] - 1] + 1
+            for start in range(first, stop, LANES):
                 # Differences first: in float32, degree times own less the neighbours would cancel.
-                total += weights[row, k] * (own - vector[index(p + offsets[k])])
-            product[index(p)] = total
-            dot += own * total
+                weighted_differences(vector, start, offsets, rows, weights, product)
+            for p in range(index(first), index(stop + LANES)):
+                product[p] = product[p] + anchor_weight * vector[p] if rows[p] >= 0 else f32(0)
+                dot += vector[p] * product[p]
         line_sums[y] = dot
 
 
@@ -117,21 +123,22 @@ def _advance(
     inverse_degrees: Floats,
     solution: Floats,
     residual: Floats,
-    block_sums: Array,
-    line_sums: Array,
+    column_sums: Floats,
+    energies: Array,
 ) -> None:
-    for y in prange(len(solution)):
+    """Step along `heading`; sum the residual down each column of blocks, and its energy in each block row."""
+    for block_row in prange(len(energies)):
         energy = f32(0)
-        for x in range(solution.shape[1]):
-            solution[y, x] += step * heading[y, x]
-            residual[y, x] -= step * product[y, x]
-            energy += residual[y, x] * residual[y, x] * inverse_degrees[y, x]
-        line_sums[y] = energy
-        for block in range(block_sums.shape[1]):
-            total = f32(0)
-            for x in range(BLOCK):
-                total += residual[y, index(block * BLOCK + x)]
-            block_sums[y, block] = total
+        for within in range(BLOCK):
+            y = i64(block_row) * BLOCK + within
+            for x in range(solution.shape[1]):
+                solution[y, x] += step * heading[y, x]
+            for x in range(solution.shape[1]):
+                left = residual[y, x] - step * product[y, x]
+                residual[y, x] = left
+                column_sums[block_row, x] = (column_sums[block_row, x] if within else f32(0)) + left
+                energy += left * left * inverse_degrees[y, x]
+        energies[block_row] = energy
 
 
 @kernel
@@ -139,10 +146,7 @@ def _turn(
     memory: float, residual: Floats, inverse_degrees: Floats, correction: Floats, heading: Floats
 ) -> None:
     for y in prange(len(heading)):
-        block_row = np.int64(y) // BLOCK
-        for block in range(correction.shape[1]):
-            shift = correction[block_row, block]
-            for within in range(BLOCK):
-                x = index(block * BLOCK + within)
-                coarse = shift if inverse_degrees[y, x] > 0 else f32(0)
-                heading[y, x] = memory * heading[y, x] + residual[y, x] * inverse_degrees[y, x] + coarse
+        block_row = i64(y) // BLOCK
+        for x in range(heading.shape[1]):
+            coarse = correction[block_row, x] * f32(inverse_degrees[y, x] > 0)
+            heading[y, x] = memory * heading[y, x] + residual[y, x] * inverse_degrees[y, x] + coarse

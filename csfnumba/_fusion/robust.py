@@ -9,7 +9,8 @@ from numba import prange
 
 from .._arrays import Array, Floats
 from .._jit import kernel
-from .._jit.maths import f32, index
+from .._jit.lanes import LANES, differences
+from .._jit.maths import f32, i64, index
 from .._pairs.packing import BO, BOB, FS, SS, unpack
 from .._pairs.structure import Pairs
 from .graph import Evidence, Graph
@@ -25,14 +26,12 @@ def select_robustly(
     leaders: Array,
 ) -> None:
     """Fill a band of `graph`, and of `leaders` with the method that has the most weight in each row."""
-    steps = np.ascontiguousarray(pairs.steps.T, np.float32)
-    _select(pairs, steps, evidence, shading, f32(error_gain), band, graph.weights, graph.orders, leaders)
+    _select(pairs, evidence, shading, f32(error_gain), band, graph.weights, graph.orders, leaders)
 
 
 @kernel
 def _select(
     pairs: Pairs,
-    steps: Floats,
     evidence: Evidence,
     shading: Floats,
     gain: float,
@@ -41,32 +40,37 @@ def _select(
     orders: Floats,
     leaders: Array,
 ) -> None:
-    positions, offsets = pairs.positions, pairs.offsets
-    confidences, brightness, shifted, slopes = evidence
-    width = len(offsets)
-    for row in prange(band[0], band[1]):
-        p = positions[row]
-        own_brightness, own_shifted, own_shading = brightness[p], shifted[p], shading[p]
-        down, across = slopes[0, p], slopes[1, p]
-        total_bo = total_bob = total_fs = total_ss = f32(0)
-        for k in range(width):
-            q = index(p + offsets[k])
-            current = own_shading - shading[q]
-            bo, bob = own_brightness - brightness[q], own_shifted - shifted[q]
-            ss = -(down * steps[0, k] + across * steps[1, k])
-            packed = confidences[row, k]
-            share_bo = unpack(packed, BO) / (f32(1) + gain * (current - bo) ** 2)
-            share_bob = unpack(packed, BOB) / (f32(1) + gain * (current - bob) ** 2)
-            share_fs = unpack(packed, FS) / (f32(1) + gain * current**2)
-            share_ss = unpack(packed, SS) / (f32(1) + gain * (current - ss) ** 2)
-            weight = share_bo + share_bob + share_fs + share_ss
-            weights[row, k] = weight
-            orders[row, k] = (share_bo * bo + share_bob * bob + share_ss * ss) / (weight + f32(1e-30))
-            total_bo += share_bo
-            total_bob += share_bob
-            total_fs += share_fs
-            total_ss += share_ss
-        most = max(total_bo, total_bob, total_fs, total_ss)
-        leaders[row] = (
-            BO if total_bo == most else BOB if total_bob == most else FS if total_fs == most else SS
-        )
+    positions, rows, offsets = pairs.positions, pairs.rows, pairs.offsets
+    confidences, brightness, shifted, slopes, steps = evidence
+    width, first = len(offsets), positions[band[0]]
+    for group in prange((positions[band[1] - 1] - first) // LANES + 1):
+        start = first + i64(group) * LANES
+        current = np.empty((LANES, width), np.float32)
+        bo, bob = np.empty((LANES, width), np.float32), np.empty((LANES, width), np.float32)
+        differences(shading, start, offsets, current)
+        differences(brightness, start, offsets, bo)
+        differences(shifted, start, offsets, bob)
+        for i in range(min(LANES, width)):  # A constant count would be unrolled, and slow to compile.
+            p = index(start + i)
+            if rows[p] < 0:
+                continue
+            row, down, across = index(rows[p]), slopes[0, p], slopes[1, p]
+            total_bo = total_bob = total_fs = total_ss = f32(0)
+            for k in range(width):
+                packed, now = confidences[row, k], current[i, k]
+                ss = -(down * steps[0, k] + across * steps[1, k])
+                share_bo = unpack(packed, BO) / (f32(1) + gain * (now - bo[i, k]) ** 2)
+                share_bob = unpack(packed, BOB) / (f32(1) + gain * (now - bob[i, k]) ** 2)
+                share_fs = unpack(packed, FS) / (f32(1) + gain * now**2)
+                share_ss = unpack(packed, SS) / (f32(1) + gain * (now - ss) ** 2)
+                weight = share_bo + share_bob + share_fs + share_ss
+                pull = share_bo * bo[i, k] + share_bob * bob[i, k] + share_ss * ss
+                weights[row, k], orders[row, k] = weight, pull / (weight + f32(1e-30))
+                total_bo += share_bo
+                total_bob += share_bob
+                total_fs += share_fs
+                total_ss += share_ss
+            most = max(max(total_bo, total_bob), max(total_fs, total_ss))
+            leaders[row] = (
+                BO if total_bo == most else BOB if total_bob == most else FS if total_fs == most else SS
+            )

@@ -26,6 +26,7 @@ SHARED_CODE = (
     "_colour/uvb.py",
     "_fusion/row_weights.py",
     "_jit/compile.py",
+    "_jit/lanes.py",
     "_jit/maths.py",
     "_pairs/cues.py",
     "_pairs/packing.py",

@@ -58,20 +58,20 @@ def step_lengths(pairs: Pairs) -> Floats:
     return (np.log(np.hypot(*pairs.steps.T)) / 2.6 - 0.5).astype(np.float32)
 
 
-def fitted_confidences(
+def fill_fitted(
     uvb: Floats,
     cues: Floats,
     pairs: Pairs,
     model: Model,
     methods: tuple[str, ...],
+    packed: Array,
     checkpoint: Callable[[], None],
-) -> Array:
-    """Packed confidences, the same for a pair and its reverse."""
+) -> None:
+    """Write the confidences, the same for a pair and its reverse, into `packed`."""
     planes = uvb.reshape(len(uvb), -1), cues.reshape(len(cues), -1)
     lines = line_offsets(pairs.steps, uvb.shape[2], LINE_SPACING)
     # What each unit gets from the length and the constant depends on the step alone.
     constants = np.outer(step_lengths(pairs), model.hidden[:, -2]) + model.hidden[:, -1]
-    packed = np.zeros(pairs.shape, np.uint32)
     for start, stop in bands(pairs, checkpoint):
         first, last = int(pairs.positions[start]), int(pairs.positions[stop - 1])
         tiles = np.arange(first, last + 1, TILE)
@@ -80,7 +80,6 @@ def fitted_confidences(
             np.diff(np.searchsorted(pairs.positions, np.append(tiles, last + 1).astype(np.int32))) > 0
         ]
         _confidences(pairs, planes, lines, model, constants, method_bits(methods), tiles, TILE, packed)
-    return packed
 
 
 @kernel
@@ -111,7 +110,7 @@ def _confidences(
         codes = np.empty(tile_size, np.uint32)
         size, p = index(tile_size), index(tiles[tile])
         for k in range(width // 2, width):
-            q = index(tiles[tile] + offsets[k])
+            q, back = index(tiles[tile] + offsets[k]), index(tiles[tile] - offsets[k])
             for i in range(size):
                 step = uvb[BRIGHTNESS, p + i] - uvb[BRIGHTNESS, q + i]
                 shifted = uvb[SHIFTED, p + i] - uvb[SHIFTED, q + i]
@@ -166,5 +165,10 @@ def _confidences(
                     codes[i] = (codes[i] if method else np.uint32(0)) | pack(confidence, method)
             for i in range(size):
                 row, column = rows[p + i], rows[q + i]
-                if row >= 0 and column >= 0:
-                    packed[index(row), k] = packed[index(column), width - 1 - k] = codes[i] & enabled
+                if row >= 0:
+                    if column >= 0:
+                        packed[index(row), k] = packed[index(column), width - 1 - k] = codes[i] & enabled
+                    else:
+                        packed[index(row), k] = 0
+                    if rows[back + i] < 0:  # No tile starts out there to write this entry.
+                        packed[index(row), width - 1 - k] = 0

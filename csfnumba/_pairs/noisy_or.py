@@ -23,24 +23,29 @@ from .packing import BO, BOB, FS, SS, method_bits, pack
 from .structure import Pairs, bands, line_offsets
 
 CALM, MEMBERSHIP, EDGE, SHIFTED_EDGE, CURVATURE = range(5)
+_STEP = (2 * np.pi) ** 0.5  # The height of a step over its steepest slope, once blurred by a sigma of 1.
 
 
-def noisy_or_confidences(
+def fill_noisy_or(
     uvb: Floats,
     membership: Floats | None,
     pairs: Pairs,
     distances: Floats,
     settings: Settings,
+    packed: Array,
     checkpoint: Callable[[], None],
-) -> Array:
-    """Packed confidences C (equation 13). `distances` holds each step's length over FS's half-point."""
+) -> None:
+    """Write the confidences C (equation 13) into `packed`.
+
+    `distances` holds each step's length over FS's half-point.
+    """
     features = pixel_features(uvb, membership, settings).reshape(5, -1)
     lines = line_offsets(pairs.steps, uvb.shape[2], 1)
     colours = uvb[:2].reshape(2, -1) / np.float32(settings.colour_distance_half)
-    packed = np.zeros(pairs.shape, np.uint32)
+    for start, stop in bands(pairs, checkpoint):
+        packed[start:stop] = 0
     for band in bands(pairs, checkpoint):
         _noisy_or(pairs, colours, features, lines, distances, method_bits(settings.methods), band, packed)
-    return packed
 
 
 def image_distances(pairs: Pairs, settings: Settings) -> Floats:
@@ -61,8 +66,8 @@ def pixel_features(uvb: Floats, membership: Floats | None, settings: Settings) -
     features = np.empty((5, *uvb.shape[1:]), np.float32)
     features[CALM] = 2 / (1 + 3 ** spread.clip(max=20))
     features[MEMBERSHIP] = 0.5**0.5 if membership is None else membership
-    features[EDGE] = np.hypot(*np.gradient(brightness)) / settings.brightness_edge_half
-    features[SHIFTED_EDGE] = np.hypot(*np.gradient(shifted)) / settings.clustering_edge_half
+    features[EDGE] = _STEP * np.hypot(*np.gradient(brightness)) / settings.brightness_edge_half
+    features[SHIFTED_EDGE] = _STEP * np.hypot(*np.gradient(shifted)) / settings.clustering_edge_half
     second_derivatives = np.array([np.gradient(slope) for slope in np.gradient(brightness)])
     features[CURVATURE] = np.sqrt((second_derivatives**2).sum(axis=(0, 1))) / settings.curvature_half
     return features

@@ -73,7 +73,7 @@ def test_the_field_kernels_match_dense_algebra():
     p, q = random.normal(0, 0.5, (2, 3, 203)).astype(np.float32)
     trust, centre = random.random(203, np.float32), np.array([0.1, -0.2], np.float32)
     nodes = random.normal(size=field.NODES**2)
-    sums = np.zeros((4, len(nodes) + 1, len(nodes)))
+    sums = np.zeros((2, len(nodes) + 1, len(nodes)))
     field._normal_equations(p, q, trust, centre, sums)
     design, steps = tents(p[:2], centre) - tents(q[:2], centre), p[2] - q[2]
     weighted = design.T * trust

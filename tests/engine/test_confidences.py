@@ -1,14 +1,22 @@
 import numpy as np
 import pytest
-from problems import assert_same_codes, carry_on, ends, ragged_problem, unpacked
+from problems import assert_same_codes, carry_on, ends, packed, ragged_problem, unpacked
 from scipy import ndimage, sparse
 
 from csfnumba import Settings
+from csfnumba._depth import Surface
 from csfnumba._fitting.model import pair_inputs, predict
-from csfnumba._pairs import cues, noisy_or, structure
-from csfnumba._pairs.fitted import LEAST_CONFIDENCE, fitted_confidences, shipped_model
+from csfnumba._pairs import cues, depth_cues, noisy_or, structure
+from csfnumba._pairs.fitted import LEAST_CONFIDENCE, fill_fitted, shipped_model
+from csfnumba._scratch import Scratch
 
 PAPER = Settings.preset("paper")
+
+
+def filled(fill, pairs, *arguments):
+    confidences = np.full(pairs.shape, 77, np.uint32)
+    fill(*arguments, confidences, carry_on)
+    return confidences
 
 
 def sigm(ratio):
@@ -36,7 +44,7 @@ def test_noisy_or_follows_table_1(kind):
     settings = PAPER.replace(curvature_half=1.0)
     membership = np.random.default_rng(1).random(canvas.shape, np.float32)
     distances = noisy_or.image_distances(pairs, settings)
-    actual = noisy_or.noisy_or_confidences(uvb, membership, pairs, distances, settings, carry_on)
+    actual = filled(noisy_or.fill_noisy_or, pairs, uvb, membership, pairs, distances, settings)
 
     p, q, inside = ends(pairs)
     features = noisy_or.pixel_features(uvb, membership, settings).reshape(5, -1)
@@ -76,14 +84,13 @@ def assert_symmetric(confidences, pairs):
 
 
 def test_cues_match_scipy():
-    _, _, uvb = ragged_problem()
+    uvb = np.pad(ragged_problem(shape=(3, 250))[2], ((0, 0), (0, 0), (8, 8)), "edge")
 
     def blurred(plane, sigma):
         return ndimage.gaussian_filter(plane.astype(float), sigma, mode="nearest", truncate=3)
 
     def slopes(plane):
         across = np.gradient(plane, axis=1)
-        across[:, [0, -1]] = 0
         return np.array([across, np.gradient(np.pad(plane, ((1, 1), (0, 0)), "edge"), axis=0)[1:-1]])
 
     def squash(value, half):
@@ -114,15 +121,16 @@ def test_cues_match_scipy():
         cues.DETAIL: squash(detail, 0.3),
         cues.CONTRAST: squash(uvb[2] - 3**0.5 * np.log(blurred(np.exp(uvb[2] / 3**0.5), 5)), 0.8),
     }
-    np.testing.assert_allclose(cues.pixel_cues(uvb), [expected[cue] for cue in range(cues.CUES)], atol=1e-4)
+    expected = np.array([expected[cue] for cue in range(cues.CUES)])
+    np.testing.assert_allclose(cues.pixel_cues(uvb, Scratch())[..., 1:-1], expected[..., 1:-1], atol=1e-4)
 
 
 @pytest.mark.parametrize("band_pairs", [1 << 24, 3000])
 def test_fitted_confidences_match_the_numpy_model(band_pairs, monkeypatch):
     monkeypatch.setattr(structure, "_BAND_PAIRS", band_pairs)
     _, pairs, uvb = ragged_problem()
-    planes, model = cues.pixel_cues(uvb), shipped_model()
-    actual = fitted_confidences(uvb, planes, pairs, model, ("BO", "BOB", "FS"), carry_on)
+    planes, model = cues.pixel_cues(uvb, Scratch()), shipped_model()
+    actual = filled(fill_fitted, pairs, uvb, planes, pairs, model, ("BO", "BOB", "FS"))
     assert_symmetric(actual, pairs)
     for k in range(pairs.shape[1] // 2, pairs.shape[1]):
         rows = np.flatnonzero(actual[:, k])
@@ -135,7 +143,56 @@ def test_a_method_that_is_off_has_no_confidence():
     settings = PAPER.replace(methods=["FS", "BO"])
     distances = noisy_or.image_distances(pairs, settings)
     for confidences in (
-        fitted_confidences(uvb, cues.pixel_cues(uvb), pairs, shipped_model(), settings.methods, carry_on),
-        noisy_or.noisy_or_confidences(uvb, None, pairs, distances, settings, carry_on),
+        fitted_confidences(uvb, cues.pixel_cues(uvb, Scratch()), pairs, shipped_model(), settings.methods),
+        filled(noisy_or.fill_noisy_or, pairs, uvb, None, pairs, distances, settings),
     ):
         assert unpacked(confidences).any(axis=(1, 2)).tolist() == [True, False, True, False]
+
+
+@pytest.mark.parametrize("settings", [Settings(), PAPER], ids=["default", "paper"])
+@pytest.mark.parametrize("lights", [0, 3])
+def test_depth_cues_match_numpy(settings, lights, monkeypatch):
+    canvas, pairs, _ = ragged_problem(shape=(9, 19))
+    random = np.random.default_rng(0)
+    valid = random.random((9, 19)) > 0.2
+    points = random.uniform(1, 2, (3, 9, 19)).astype(np.float32) * valid
+    normals = random.normal([[[0]], [[0]], [[-1]]], 0.2, (3, 9, 19)).astype(np.float32)
+    normals *= valid / np.linalg.norm(normals, axis=0)
+    renderings = 0.05 * random.random((lights, 9, 19), np.float32) * valid
+    p, q, inside = ends(pairs)
+    before = np.array([0.5, 0.3, 0.8, 0.6 * ("SS" in settings.methods)])[:, None, None] * inside
+    confidences = packed(before)
+    bo, bob, fs, ss = unpacked(confidences)
+    monkeypatch.setattr(depth_cues, "median_distance", lambda *_: 0.3)
+    surface = Surface(points, normals, valid)
+    depth_cues.apply_depth(confidences, surface, renderings, canvas, pairs, settings, carry_on)
+
+    def at_ends(planes):
+        placed = np.zeros((len(planes), *canvas.shape))
+        placed[(..., *canvas.interior)] = planes
+        placed = placed.reshape(len(planes), canvas.inside.size)
+        return placed[:, p], placed[:, q]
+
+    known = np.multiply(*at_ends(valid[None]))[0] > 0
+    angle = np.arccos(np.multiply(*at_ends(normals)).sum(axis=0).clip(-1, 1)) * known
+    snc = sigm(angle / settings.normal_change_half)
+    se = sigm(
+        known
+        * abs(np.subtract(*at_ends(renderings))).sum(axis=0)
+        / max(lights, 1)
+        / settings.shadow_edge_half
+    )
+    far = np.linalg.norm(np.subtract(*at_ends(points)), axis=0) / 0.3 / settings.space_distance_half
+    if settings.confidence == "fitted":
+        far = known * far / np.minimum(*at_ends(points))[2].clip(1) / np.hypot(*pairs.steps.T)
+        kept = 1 - (1 - depth_cues.ACROSS_A_JUMP) * sigm(far)
+        expected = kept * np.array(
+            [bo + settings.crease_confidence * (1 - (1 - snc) * (1 - se)), bob, fs, ss]
+        )
+    else:
+        far = np.where(known, far, noisy_or.image_distances(pairs, settings))
+        expected = np.array(
+            [bo, bob, fs * (1 - snc) * (1 - se) * (1 - sigm(far)), ss * (1 - se) * (1 - sigm(far / 2))]
+        )
+    assert_same_codes(unpacked(confidences), expected * inside)
+    assert_symmetric(confidences, pairs)

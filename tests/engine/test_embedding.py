@@ -11,6 +11,7 @@ from csfnumba._fusion.laplacian import build_laplacian, embed_fully
 from csfnumba._fusion.loop import embed_quickly
 from csfnumba._fusion.refine import Refiner
 from csfnumba._pairs.structure import build_pairs
+from csfnumba._scratch import Scratch
 
 SETTINGS = Settings()
 
@@ -23,7 +24,7 @@ def first_eigenvector_shading(laplacian, scale):
 def test_the_laplacian_is_scipy_csr_hermitian_and_positive():
     canvas, pairs, _ = ragged_problem(shape=(12, 20))
     graph = noisy_graph(canvas, pairs)
-    laplacian = build_laplacian(pairs, graph, 0.2, carry_on)
+    laplacian = build_laplacian(pairs, graph, 0.2, Scratch(), carry_on)
     assert isinstance(laplacian, sparse.csr_matrix)
     assert laplacian.dtype == np.complex64
     laplacian.check_format(full_check=True)
@@ -39,7 +40,7 @@ def test_fast_agrees_with_full_arpack_and_that_with_a_dense_solver(kind):
     graph = noisy_graph(canvas, pairs)
     fast, full = np.zeros((2, len(pairs.rows)), np.float32)
     assert embed_quickly(pairs, graph, fast, SETTINGS, 1e-5, carry_on)
-    assert embed_fully(pairs, graph, full, SETTINGS, carry_on)
+    assert embed_fully(pairs, graph, full, SETTINGS, Scratch(), carry_on)
     fast, full = fast[pairs.positions], full[pairs.positions]
     dense = first_eigenvector_shading(
         dense_laplacian(pairs, graph, SETTINGS.angle_scale), SETTINGS.angle_scale
@@ -57,7 +58,7 @@ def test_the_pieces_of_a_mask_are_tied_together():
     graph = noisy_graph(canvas, pairs)
     shading = np.zeros(len(pairs.rows), np.float32)
     embed_quickly(pairs, graph, shading, SETTINGS, 1e-5, carry_on)
-    assert embed_fully(pairs, graph, shading, SETTINGS, carry_on)
+    assert embed_fully(pairs, graph, shading, SETTINGS, Scratch(), carry_on)
     dense = first_eigenvector_shading(
         dense_laplacian(pairs, graph, SETTINGS.angle_scale), SETTINGS.angle_scale
     )

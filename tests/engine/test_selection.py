@@ -11,6 +11,7 @@ from csfnumba._fusion.robust import select_robustly
 from csfnumba._fusion.row_weights import admm_weights, exact_weights
 from csfnumba._jit import kernel
 from csfnumba._monitor import Monitor
+from csfnumba._scratch import Scratch
 
 PAPER = Settings.preset("paper")
 
@@ -49,7 +50,13 @@ def problem():
     p, q, inside = ends(pairs)
     shading, slope, brightness, shifted = uvb.reshape(4, -1)
     slopes = np.array([slope, slope[::-1]])
-    evidence = Evidence(packed(random.uniform(0.01, 1, (4, *p.shape)) * inside), brightness, shifted, slopes)
+    evidence = Evidence(
+        packed(random.uniform(0.01, 1, (4, *p.shape)) * inside),
+        brightness,
+        shifted,
+        slopes,
+        pairs.steps.T.astype(np.float32, order="C"),
+    )
     ss = -np.einsum("ark,ka->rk", slopes[:, p], pairs.steps)
     orders = np.array([brightness[p] - brightness[q], shifted[p] - shifted[q], 0 * ss, ss])
     graph = Graph(*np.empty((2, *p.shape), np.float32), np.float32(0), shading)
@@ -123,7 +130,7 @@ def test_selection_replaces_a_confident_but_wrong_order(weights):
     settings = Settings(weights=weights, methods=("BO", "BOB"), rounds=4, error_gain=10)
     spans = [
         np.ptp(state.shading[canvas.inside])
-        for state in fuse(uvb, confidences, canvas, pairs, settings, Monitor())
+        for state in fuse(uvb, confidences, canvas, pairs, settings, Scratch(), Monitor())
     ]
     assert spans[0] > 0.25
     assert spans[-1] < 0.03
