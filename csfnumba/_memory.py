@@ -12,9 +12,9 @@ from ._settings import Settings
 
 # Bytes held at the peak. tests/test_memory.py holds the estimate to a measurement.
 _PER_PHOTO_PIXEL = 34
-_PER_CANVAS_PIXEL_FOR_CUES = 250
+_PER_CANVAS_PIXEL_FOR_CUES = 290
 _PER_CANVAS_PIXEL_FOR_FUSION = 120
-_PER_DEPTH_PIXEL = 50
+_PER_DEPTH_PIXEL = 90
 _PER_ARPACK_ROW = 400
 
 

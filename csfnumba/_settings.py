@@ -45,7 +45,7 @@ class Settings:
     lit_percentile: float = _number(99.5, 0, 100)
 
     smoothing: bool = _choice(False, True)
-    smoothing_strength: float = _number(0.01)
+    smoothing_strength: float = _number(0.003)
     smoothing_lightness: float = _number(8.0)
     smoothing_chroma: float = _number(4.0)
     smoothing_sweeps: int = _number(60, 1)

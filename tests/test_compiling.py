@@ -1,15 +1,19 @@
 import ast
 import os
+import platform
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 from numba.core import event
 
 import csfnumba
+from csfnumba._fusion import refine, robust
 from csfnumba._jit import compile as compiling
+from csfnumba._pairs import cues, fitted
 from csfnumba._scenes import render_scene
 
 PACKAGE = Path(csfnumba.__file__).parent
@@ -82,3 +86,23 @@ def test_the_kernels_stay_within_bounds():
     command = [sys.executable, "-c", BOUNDS_CHECKED, "-q", "-p", "no:cacheprovider", *chosen]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
+@pytest.mark.parametrize(
+    ("hot", "instruction"),
+    [
+        ((fitted, "_confidences"), "sqrtps"),
+        ((cues, "_edges"), "sqrtps"),
+        ((cues, "_surroundings"), "sqrtps"),
+        ((robust, "_select"), "divps"),
+        ((refine, "_multiply"), "subps"),
+    ],
+)
+def test_the_hot_loops_are_vectorised(hot, instruction):
+    """Each instruction is the packed form of an operation in the kernel's innermost loop."""
+    csfnumba.decompose(np.random.default_rng(0).random((20, 20, 3)))
+    dispatcher = getattr(*hot).build(True)
+    fresh = numba.njit(**compiling._FLAGS)(dispatcher.py_func)  # Cached code cannot be inspected.
+    fresh.compile(dispatcher.signatures[0])
+    assert instruction in fresh.inspect_asm(fresh.signatures[0])

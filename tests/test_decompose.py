@@ -27,12 +27,12 @@ def assert_valid(result, linear, mask=None):
         assert (result.shading[~mask] == 1).all()
 
 
-@pytest.mark.parametrize(("preset", "size"), [("default", (240, 320)), ("paper", (72, 96))])
+@pytest.mark.parametrize(("preset", "size"), [("default", (240, 320)), (QUICK_PAPER, (180, 240))])
 def test_the_layers_of_a_rendered_scene_are_recovered(preset, size):
     scene = render_scene(*size, seed=3, noise=0.002)
     result = decompose(scene.image, encoding="linear", preset=preset)
     assert_valid(result, scene.image)
-    assert result.settings == Settings.preset(preset)
+    assert result.settings == csfnumba._settings.resolve(preset)
     for truth, layer in ((scene.reflectance, result.reflectance), (scene.shading, result.shading)):
         assert lmse(truth, layer) < 0.5 * lmse(truth, scene.image)
         assert correlation(truth, layer) > 0.8

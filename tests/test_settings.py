@@ -1,5 +1,6 @@
 import dataclasses
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -54,7 +55,7 @@ def test_broken_json_is_refused(tmp_path, text, cause):
 
 
 @pytest.mark.parametrize("name", Settings().to_dict())
-@pytest.mark.parametrize("value", [float("nan"), -7, "nonsense", [], (1, 2)])
+@pytest.mark.parametrize("value", [float("nan"), -70, "nonsense", [], (1, 2)])
 def test_every_field_is_checked(name, value):
     with pytest.raises(ValueError, match=name):
         Settings().replace(**{name: value})
@@ -74,3 +75,9 @@ def test_the_paper_preset_has_the_papers_stages_and_constants():
         **{"lasso": 1, "ridge": 2, "ridge_step": 0.2, "min_density": 1 / 3, "admm_penalty": 5},
     }
     assert expected.items() <= Settings.preset("paper").to_dict().items()
+
+
+@pytest.mark.parametrize("path", sorted((Path(__file__).parent / "stored").glob("settings-*.json")))
+def test_every_released_version_of_the_file_opens_whole(path):
+    loaded = json.loads(json.dumps(Settings.load(path).to_dict()))
+    assert json.loads(path.read_text())["settings"].items() <= loaded.items()

@@ -93,7 +93,7 @@ class _Code:
         self.builder.store(vector, self._vector_address(array, at), align=4)
 
     def prefetch(self, array: Any, at: Any) -> None:
-        """Ask for one 8x8 square's worth of values, some way past `at`. Past the array's end, nothing happens."""
+        """Ask for an 8x8 square of values, some way past `at`. Past the end it does no harm."""
         byte, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
         function = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")

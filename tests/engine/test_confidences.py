@@ -143,7 +143,9 @@ def test_a_method_that_is_off_has_no_confidence():
     settings = PAPER.replace(methods=["FS", "BO"])
     distances = noisy_or.image_distances(pairs, settings)
     for confidences in (
-        fitted_confidences(uvb, cues.pixel_cues(uvb, Scratch()), pairs, shipped_model(), settings.methods),
+        filled(
+            fill_fitted, pairs, uvb, cues.pixel_cues(uvb, Scratch()), pairs, shipped_model(), settings.methods
+        ),
         filled(noisy_or.fill_noisy_or, pairs, uvb, None, pairs, distances, settings),
     ):
         assert unpacked(confidences).any(axis=(1, 2)).tolist() == [True, False, True, False]

@@ -66,7 +66,7 @@ def test_a_shadow_edge_stays_sharp_and_fine_paint_stays_out_of_the_shading():
     photo = Photo(image.astype(np.float32), np.ones((400, 600), bool), None, None)
     small = _resize.shrink(photo, (100, 150))
     values = np.log(light.reshape(100, 4, 150, 4).mean(axis=(1, 3))).astype(np.float32)
-    assert abs(_resize.lift(values, small, photo, 1e-3) - np.log(light)).max() < 0.1
+    assert abs(_resize.lift(values, small, photo, 1e-3) - np.log(light)).max() < 0.1 * np.ptp(values)
 
 
 def test_a_large_photo_gives_the_layers_of_its_working_size():

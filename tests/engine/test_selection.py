@@ -19,7 +19,7 @@ PAPER = Settings.preset("paper")
 @kernel
 def _solve_row(confidence, cost, degree, lasso, ridge, scratch, exact, admm):
     exact_weights(confidence, cost, degree, lasso, ridge, exact)
-    admm_weights(confidence, cost, degree, lasso, ridge, np.float32(5), np.float32(1e-4), scratch, admm)
+    admm_weights(confidence, cost, degree, lasso, ridge, np.float32(5), np.float32(1e-5), scratch, admm)
 
 
 def plain_row(confidence, cost, degree, lasso, ridge):
@@ -146,17 +146,7 @@ def test_rounds_stop_when_the_graph_gets_too_sparse(problem):
     settings = Settings(weights="exact", rounds=10, error_gain=100)
 
     def rounds(density):
-        return len(
-            list(
-                fuse(
-                    uvb,
-                    problem[1].confidences,
-                    canvas,
-                    pairs,
-                    settings.replace(min_density=density),
-                    Monitor(),
-                )
-            )
-        )
+        chosen = settings.replace(min_density=density)
+        return len(list(fuse(uvb, problem[1].confidences, canvas, pairs, chosen, Scratch(), Monitor())))
 
     assert 1 <= rounds(0.9) < rounds(0) == 10

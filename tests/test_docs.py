@@ -1,0 +1,88 @@
+"""The manual's examples run, and its links and tables match the code. Blocks marked `text` are not run."""
+
+import dataclasses
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import csfnumba
+from csfnumba import _decompose, _settings, _shadows
+from csfnumba._cli import main
+from csfnumba._images import encode_png, to_srgb
+from csfnumba._scenes import render_scene
+
+ROOT = Path(__file__).parents[1]
+PAGES = pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+)
+
+
+@pytest.fixture
+def examples_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scene = render_scene(40, 50)
+    box = tmp_path / "data/mit/box"
+    box.mkdir(parents=True)
+    (tmp_path / "photos").mkdir()
+    for name in ("photo.jpg", "photos/one.jpg", "photos/two.png"):
+        Image.fromarray(np.rint(255 * to_srgb(scene.image.clip(0, 1))).astype(np.uint8)).save(name)
+    layers = {
+        "diffuse": scene.image,
+        "reflectance": scene.reflectance,
+        "shading": scene.shading,
+        "mask": scene.depth,
+    }
+    for name, layer in layers.items():
+        (box / f"{name}.png").write_bytes(
+            encode_png(np.rint(65535 * layer.clip(0, 1)).astype(np.uint16), "linear")
+        )
+
+
+@PAGES
+def test_the_examples_run(page, examples_folder):
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+        if language == "python":
+            exec(code, {})
+        elif language == "json":
+            Path("example.json").write_text(code)
+            assert csfnumba.Settings.load("example.json") != csfnumba.Settings()
+        elif language == "sh":
+            for command in re.findall(r"^csfnumba (.*)", code, re.MULTILINE):
+                assert main(shlex.split(command, comments=True)) == 0
+
+
+@pytest.mark.parametrize("module", [_decompose, _settings, _shadows])
+def test_the_docstring_examples_run(module):
+    failed, attempted = doctest.testmod(module)
+    assert (failed, attempted > 0) == (0, True)
+
+
+@PAGES
+def test_links_lead_somewhere(page):
+    for target, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if heading:
+            assert f"# {heading.replace('-', ' ')}\n" in path.read_text(encoding="utf-8").lower()
+
+
+def test_every_setting_and_public_name_is_described():
+    table = re.findall(
+        r"^\| `(\w+)` \|", (ROOT / "docs/settings.md").read_text(encoding="utf-8"), re.MULTILINE
+    )
+    assert table == [field.name for field in dataclasses.fields(csfnumba.Settings)]
+    interface = (ROOT / "docs/interface.md").read_text(encoding="utf-8")
+    assert all(f"`{name}`" in interface for name in csfnumba.__all__)
+
+
+def test_the_method_page_names_real_functions():
+    found = re.findall(r"`(_[\w/]+\.py): ([\w, ]+)`", (ROOT / "docs/method.md").read_text(encoding="utf-8"))
+    assert found
+    for file, names in found:
+        source = (ROOT / "csfnumba" / file).read_text(encoding="utf-8")
+        assert all(re.search(rf"^(def|class) {name}\b", source, re.MULTILINE) for name in names.split(", "))
