@@ -68,7 +68,7 @@ def decompose(
     True
     """
     settings, monitor = resolve(preset), Monitor(progress)
-    with limited_threads(threads):
+    with limited_threads(threads), np.errstate(under="ignore"):
         with monitor.stage("input", 0.0):
             photo = checked_photo(open_picture(image, encoding), mask, depth, intrinsics, settings)
             small = shrink(photo, working_shape(photo.mask.shape, settings.working_pixels))

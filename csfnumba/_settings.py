@@ -13,6 +13,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from ._images import write_atomically
+
 METHODS = ("BO", "BOB", "FS", "SS")
 
 _FILE_FORMAT = "csfnumba-settings"
@@ -62,7 +64,7 @@ class Settings:
     field_brightness_power: float = _number(2.5, 0, 5)
     field_smoothness: float = _number(1e-5, 1e-8)
     min_peak_mass: float = _number(0.002, 0, 1)
-    patch_size: int = _number(10, 2, 1000)
+    patch_size: int = _number(10, 2, 50)
 
     pairs: Literal["sample", "window"] = _choice("sample", "window")
     methods: tuple[str, ...] = ("BO", "BOB", "FS")
@@ -132,8 +134,6 @@ class Settings:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write every field to a versioned JSON file, whole or not at all."""
-        from ._images import write_atomically
-
         document = {"format": _FILE_FORMAT, "version": _FILE_VERSION, "settings": self.to_dict()}
         write_atomically(Path(path), (json.dumps(document, indent=2) + "\n").encode())
 

@@ -77,7 +77,7 @@ def remove_shadows(
     True
     """
     settings, monitor = resolve(preset), Monitor(progress)
-    with limited_threads(threads):
+    with limited_threads(threads), np.errstate(under="ignore"):
         with monitor.stage("input", 0.0):
             picture = open_picture(image, encoding)
             photo = checked_photo(picture, mask, None, None, settings)

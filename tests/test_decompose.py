@@ -104,6 +104,25 @@ def test_what_is_masked_or_transparent_has_no_influence(preset):
     np.testing.assert_array_equal(decompose(altered, preset=preset).shading, masked.shading)
 
 
+@BOTH_PRESETS
+@pytest.mark.parametrize("scale", [1e-40, 1e-20, 1, 3e38])
+def test_extreme_values_and_a_strict_host_do_no_harm(preset, scale):
+    ramp = np.linspace(0.1, 1, 32)[:, None] ** np.array([1.1, 1, 0.9]) * np.ones((12, 1, 1))
+    for values in (ramp, np.random.default_rng(0).random((12, 32, 3))):
+        image = (values * scale).astype(np.float32)
+        with np.errstate(all="raise"):
+            result = decompose(image, encoding="linear", preset=preset)
+            lit = csfnumba.remove_shadows(image, encoding="linear", preset=preset)
+        assert_valid(result, image)
+        assert np.isfinite(lit).all()
+
+
+@pytest.mark.parametrize("direction", [(1e-300,) * 3, (1e300,) * 3, (1, 1e-300, 1e-300), (1, 1e-9, 1)])
+def test_any_positive_direction_works(direction):
+    image = render_scene(20, 24).image
+    assert_valid(decompose(image, encoding="linear", preset=Settings(direction=direction)), image)
+
+
 def test_the_arguments_are_left_as_they_were(scene):
     arrays = [scene.image.copy(), np.ones((120, 160), bool), scene.depth.copy()]
     decompose(arrays[0], mask=arrays[1], depth=arrays[2], encoding="linear")

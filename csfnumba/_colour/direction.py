@@ -33,7 +33,8 @@ _STRAYING_COST = 5.5  # Nats of entropy for each squared unit of distance from t
 def find_direction(logs: Floats, canvas: Canvas, settings: Settings) -> Array:
     """The unit direction that `settings` asks for, from three planes of log RGB."""
     if not isinstance(settings.direction, str):
-        return np.array(settings.direction) / np.linalg.norm(settings.direction)
+        given = np.array(settings.direction) / max(settings.direction)  # Or its norm could overflow.
+        return given / np.linalg.norm(given)
     if settings.direction == "white":
         return _unit(np.zeros(2))
     blurred = blur(logs, _BLUR).reshape(3, -1)

@@ -90,6 +90,7 @@ def _split(lines: Floats, brightness: Floats, direction: Floats, shading: Floats
             shading[y, index(3 * x + 1)] = value * green
             shading[y, index(3 * x + 2)] = value * blue
         for i in range(lines.shape[1]):
-            light = exp(shading[y, i])
+            # The second term keeps the reflectance of the largest floats from overflowing.
+            light = max(exp(shading[y, i]), min(lines[y, i] * f32(2e-38), f32(1)))
             shading[y, i] = light
             lines[y, i] /= light

@@ -1,4 +1,4 @@
-"""The paper's selection: one method for each pair (equation 23), then the weights of each row (24)."""
+"""The paper's selection: one method for each pair (equation 22), then the weights of each row (23)."""
 
 from typing import NamedTuple
 

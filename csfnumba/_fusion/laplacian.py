@@ -1,4 +1,4 @@
-"""The complex Laplacian at full size (equation 26), and ARPACK on it."""
+"""The complex Laplacian at full size (equation 25), and ARPACK on it."""
 
 from collections.abc import Callable
 from typing import Any

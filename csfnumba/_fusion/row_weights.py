@@ -1,4 +1,4 @@
-"""The weights W of one row (equation 24), two ways.
+"""The weights W of one row (equation 23), two ways.
 
 Both minimise ``cost @ W + lasso * sum(W) + ridge / 2 * W @ W`` with ``confidence @ W = degree``, ``W >= 0``.
 """

@@ -1,6 +1,7 @@
 """What Numba's threading layer lets this process do safely."""
 
 import contextlib
+import multiprocessing
 import os
 import sys
 import threading
@@ -33,9 +34,17 @@ def this_process() -> Process:
 def _examine() -> Process:
     if sys.platform == "linux" and _started_layer() == "omp" and _was_forked():
         return Process(False, contextlib.nullcontext())  # GNU OpenMP does not survive a fork.
-    numba.get_num_threads()  # Starts the layer.
+    _start_layer()
     # The workqueue layer aborts when two Python threads enter it at once.
     return Process(True, threading.Lock() if _started_layer() == "workqueue" else contextlib.nullcontext())
+
+
+def _start_layer() -> None:
+    """Numba fixes multiprocessing's start method as it starts. The host may still want to choose one."""
+    undecided = multiprocessing.get_start_method(allow_none=True) is None
+    numba.get_num_threads()
+    if undecided:
+        multiprocessing.set_start_method(None, force=True)
 
 
 def _started_layer() -> str | None:

@@ -35,7 +35,7 @@ def fill_noisy_or(
     packed: Array,
     checkpoint: Callable[[], None],
 ) -> None:
-    """Write the confidences C (equation 13) into `packed`.
+    """Write the confidences C (equation 12) into `packed`.
 
     `distances` holds each step's length over FS's half-point.
     """

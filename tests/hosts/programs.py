@@ -108,6 +108,11 @@ def state_is_left_as_found():
     assert state() == before
 
 
+def start_method_stays_open():
+    call()
+    multiprocessing.set_start_method("spawn")
+
+
 def import_compiles_nothing():
     from numba.core import event
 

@@ -48,7 +48,9 @@ def test_awkward_forks(program):
     host(program, "omp")
 
 
-@pytest.mark.parametrize("program", ["spawn", "import_compiles_nothing", "interrupt", "flat_memory"])
+@pytest.mark.parametrize(
+    "program", ["spawn", "start_method_stays_open", "import_compiles_nothing", "interrupt", "flat_memory"]
+)
 def test_a_host_program(program):
     host(program)
 
