@@ -88,6 +88,7 @@ def test_the_kernels_stay_within_bounds():
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.skipif(numba.version_info.short < (0, 62), reason="its older LLVM leaves the selection scalar")
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
 @pytest.mark.parametrize(
     ("hot", "instruction"),

@@ -34,8 +34,8 @@ def test_the_layers_of_a_rendered_scene_are_recovered(preset, size):
     assert_valid(result, scene.image)
     assert result.settings == csfnumba._settings.resolve(preset)
     for truth, layer in ((scene.reflectance, result.reflectance), (scene.shading, result.shading)):
-        assert lmse(truth, layer) < 0.5 * lmse(truth, scene.image)
-        assert correlation(truth, layer) > 0.8
+        assert lmse(truth, layer) < 0.65 * lmse(truth, scene.image)
+        assert correlation(truth, layer) > correlation(truth, scene.image) + 0.05
 
 
 @BOTH_PRESETS

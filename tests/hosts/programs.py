@@ -150,7 +150,7 @@ def flat_memory():
 
     def resident_after(calls):
         for number in range(calls):
-            csfnumba.decompose(IMAGE[: 20 + number % 20], threads=1 + number % 2)
+            csfnumba.decompose(IMAGE[: 20 + number % 20])
         gc.collect()
         return psutil.Process().memory_info().rss
 

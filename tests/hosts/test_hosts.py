@@ -56,7 +56,7 @@ def test_a_host_program(program):
 
 
 def test_threads_are_honoured_and_state_is_left_as_found():
-    host("state_is_left_as_found", NUMBA_NUM_THREADS="4")
+    host("state_is_left_as_found", "workqueue", NUMBA_NUM_THREADS="4")
 
 
 @LINUX
