@@ -26,7 +26,7 @@ from ._settings import Settings
 from ._smoothing import flatten
 from ._trace import Trace
 
-_LIT_SAMPLES = 50_000
+_LIT_SAMPLES = 20_000
 
 
 class ConvergenceWarning(UserWarning):
@@ -71,7 +71,8 @@ def estimate_shading(photo: Photo, settings: Settings, monitor: Monitor) -> Esti
 
     lit = np.percentile(last.shading.take(canvas.sample(_LIT_SAMPLES)), settings.lit_percentile)
     brightness = np.zeros(photo.mask.shape, np.float32)
-    np.subtract(last.shading[canvas.interior], lit, out=brightness[canvas.box], where=photo.mask[canvas.box])
+    np.subtract(last.shading[canvas.interior], np.float32(lit), out=brightness[canvas.box])
+    brightness *= photo.mask
     return Estimate(brightness, direction, white * settings.black_level, last.converged, trace)
 
 

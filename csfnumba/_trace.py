@@ -10,7 +10,7 @@ from ._arrays import Array, Floats, Mask
 from ._canvas import Canvas
 from ._colour.uvb import BRIGHTNESS, SHIFTED
 
-_LONGEST_SIDE = 360
+_LONGEST_SIDE = 300
 
 
 @dataclass(eq=False)

@@ -50,9 +50,12 @@ def fit_field(p: Floats, q: Floats, centre: Floats, settings: Settings) -> Array
     size = NODES**2
     sums = np.zeros((_PARTS, size + 1, size))
     _normal_equations(p, q, trust, centre, sums)
-    total = sums.sum(axis=0)
-    matrix = total[:size] + settings.field_smoothness * _roughness()
-    return cho_solve(cho_factor(matrix, overwrite_a=True, check_finite=False), total[size])
+    total = sums[0]
+    for part in sums[1:]:
+        total += part
+    total[:size] += settings.field_smoothness * _roughness()
+    # Transposed, the symmetric matrix is in LAPACK's order and needs no copy.
+    return cho_solve(cho_factor(total[:size].T, overwrite_a=True, check_finite=False), total[size])
 
 
 @functools.cache

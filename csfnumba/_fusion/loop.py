@@ -73,7 +73,9 @@ def fuse(
             # An earlier round only has to show which orders are consistent.
             rough = connections is None and number < rounds - 1
             tolerance = settings.refinement_tolerance * (_ROUGH if rough else 1)
-            converged = embed_quickly(pairs, graph, shading, settings, tolerance, monitor.checkpoint)
+            converged = embed_quickly(
+                pairs, graph, shading, settings, tolerance, monitor.checkpoint, number > 0
+            )
             if settings.embedding == "full":  # From so near, ARPACK needs few products.
                 converged = embed_fully(pairs, graph, shading, settings, room, monitor.checkpoint)
         yield Round(shading.reshape(canvas.shape), leaders, converged)
@@ -105,13 +107,18 @@ def embed_quickly(
     settings: Settings,
     tolerance: float,
     checkpoint: Callable[[], None],
+    already_near: bool = False,
 ) -> bool:
-    """Improve `shading` by ARPACK on the coarse graph, refine it at full size, and say if that converged."""
+    """Improve `shading` by ARPACK on the coarse graph, refine it at full size, and say if that converged.
+
+    If it is `already_near`, from an earlier round, ARPACK would find next to nothing and is left out.
+    """
     coarse = CoarseGraph(pairs, graph, shading)
-    shifts = np.zeros(coarse.occupied.shape, np.float32)
-    shifts[coarse.occupied] = coarse.embed(settings.angle_scale, settings.arpack_tolerance)
-    blocks = shading.reshape(len(shifts), BLOCK, -1)
-    blocks += shifts.repeat(BLOCK, axis=1)[:, None]
+    if not already_near:
+        shifts = np.zeros(coarse.occupied.shape, np.float32)
+        shifts[coarse.occupied] = coarse.embed(settings.angle_scale, settings.arpack_tolerance)
+        blocks = shading.reshape(len(shifts), BLOCK, -1)
+        blocks += shifts.repeat(BLOCK, axis=1)[:, None]
     refiner = Refiner(pairs, graph, coarse)
     return refiner.solve(refiner.load, shading, tolerance, settings.max_iterations, checkpoint)
 
