@@ -115,9 +115,8 @@ def _confidences(
             uvb, pixel_cues(uvb, workspace.stages), pairs, model, settings.methods, packed, monitor.checkpoint
         )
     else:
-        distances = image_distances(pairs, settings) * (
-            not has_depth
-        )  # Depth measures distance in space instead.
+        # With a depth map, distance is measured in space instead.
+        distances = image_distances(pairs, settings) * (not has_depth)
         membership = None if clusters is None else clusters.membership
         fill_noisy_or(uvb, membership, pairs, distances, settings, packed, monitor.checkpoint)
     return packed

@@ -8,7 +8,7 @@ import numpy as np
 
 from ._arrays import Array, Floats, Mask
 from ._canvas import filled_outside
-from ._colour.blur import blur
+from ._colour.blur import blur, blur_plane
 from ._colour.uvb import to_uvb
 from ._estimate import Estimate
 from ._inputs import Photo
@@ -31,19 +31,17 @@ def missing_light(photo: Photo, estimate: Estimate, settings: Settings) -> tuple
     dark = _ramp(deficit, _PENUMBRA * depth, depth) * photo.mask
     familiar = _seen_in_light(photo, estimate, dark, settings.shadow_colour_match)
 
-    cores = _ramp(_soften(_ramp(deficit, 0.7 * depth, 1.3 * depth) * familiar * photo.mask, width), 0.3, 0.6)
+    cores = _ramp(
+        blur_plane(_ramp(deficit, 0.7 * depth, 1.3 * depth) * familiar * photo.mask, width), 0.3, 0.6
+    )
     if not cores.any():
         return np.zeros_like(deficit), depth
     full_shadow = max(float(np.median(deficit[cores > cores.max() / 2])), depth / 2)
-    near_a_core = _ramp(_soften(cores, 2 * width), 0, 0.2)
+    near_a_core = _ramp(blur_plane(cores, 2 * width), 0, 0.2)
     # A penumbra goes with its umbra: its own colour is a mixture.
-    familiar = _soften(familiar * dark, width) / (_soften(dark, width) + 1e-3)
+    familiar = blur_plane(familiar * dark, width) / (blur_plane(dark, width) + 1e-3)
     missing = np.minimum(deficit, _OVERSHOOT * full_shadow) * _ramp(deficit, 0, _PENUMBRA * depth)
     return (missing * familiar * near_a_core * photo.mask).astype(np.float32), full_shadow
-
-
-def _soften(plane: Array, sigma: float) -> Floats:
-    return blur(np.ascontiguousarray(plane, np.float32)[None], sigma)[0]
 
 
 def _ramp(values: Array, low: float, high: float) -> Array:
@@ -54,10 +52,10 @@ def _ramp(values: Array, low: float, high: float) -> Array:
 
 def _without_texture(shading: Floats, sigma: float) -> Array:
     """A guided filter of the shading by itself, which keeps the edges of shadows."""
-    mean = _soften(shading, sigma)
-    variance = (_soften(shading * shading, sigma) - mean * mean).clip(0)
+    mean = blur_plane(shading, sigma)
+    variance = (blur_plane(shading * shading, sigma) - mean * mean).clip(0)
     kept = variance / (variance + _TEXTURE)
-    return _soften(kept, sigma) * shading + _soften((1 - kept) * mean, sigma)
+    return blur_plane(kept, sigma) * shading + blur_plane((1 - kept) * mean, sigma)
 
 
 def _lit_level(shading: Array, mask: Mask) -> Array:
@@ -86,7 +84,7 @@ def _seen_in_light(photo: Photo, estimate: Estimate, dark: Array, enough: float)
 
     def shares(weights: Array) -> Array:
         counts: Array = np.bincount(bins.ravel(), weights.ravel(), _COLOUR_BINS**2)
-        counts = _soften(counts.reshape(_COLOUR_BINS, -1), 0.8).ravel() + 1e-3
+        counts = blur_plane(counts.reshape(_COLOUR_BINS, -1), 0.8).ravel() + 1e-3
         return counts / counts.sum()
 
     odds = np.log(shares(photo.mask - dark) / shares(dark) / enough)

@@ -1,7 +1,10 @@
+import itertools
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
 
 from csfnumba._scenes import render_scene
 
@@ -18,3 +21,18 @@ def data():
 @pytest.fixture(scope="session")
 def scene():
     return render_scene(120, 160, seed=3, noise=0.002)
+
+
+@pytest.fixture
+def photos(tmp_path, monkeypatch):
+    """Writes a different tiny photo to each name, in an empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    seeds = itertools.count()
+
+    def write(*names):
+        for name in names:
+            Path(name).parent.mkdir(parents=True, exist_ok=True)
+            Image.fromarray(np.random.default_rng(next(seeds)).integers(1, 256, (12, 16, 3), "u1")).save(name)
+        return list(names)
+
+    return write

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import prange
 
-from .._arrays import Floats
+from .._arrays import Array, Floats
 from .._jit import kernel
 from .._jit.maths import index
 
@@ -15,6 +15,11 @@ def blur(planes: Floats, sigma: float, out: Floats | None = None) -> Floats:
     out = np.empty_like(planes) if out is None else out
     _blur(planes, (taps / taps.sum())[radius:].astype(np.float32), out)
     return out
+
+
+def blur_plane(plane: Array, sigma: float) -> Floats:
+    """`blur` for one H x W plane, of any dtype and layout."""
+    return blur(np.ascontiguousarray(plane, np.float32)[None], sigma)[0]
 
 
 @kernel

@@ -12,7 +12,7 @@ from .._canvas import Canvas
 from .._jit import kernel
 from .._jit.maths import f32, index, log
 from .._settings import Settings
-from .blur import blur
+from .blur import blur, blur_plane
 from .uvb import uvb_basis
 
 _BLUR = 2.0
@@ -86,7 +86,7 @@ def _edge_mode(logs: Floats, blurred: Floats, canvas: Canvas, settings: Settings
     """The commonest colour of soft changes in brightness, under a prior along the daylight axis."""
     first, second = canvas.sample_pairs(_VOTES, *_VOTE_SPAN)
     votes = np.empty((3, len(first)), np.float32)
-    _vote(blur(logs[1:2], 0.7)[0], blurred, first, second, votes)
+    _vote(blur_plane(logs[1], 0.7), blurred, first, second, votes)
     warmth, tint, weight = votes
     row = np.rint((warmth - _WARMTHS[0]) / (_WARMTHS[1] - _WARMTHS[0])).astype(np.intp)
     column = np.rint((tint - _TINTS[0]) / (_TINTS[1] - _TINTS[0])).astype(np.intp)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from .._arrays import Array, Floats
-from .._colour.blur import blur
+from .._colour.blur import blur, blur_plane
 from .._images import to_linear, to_srgb
 
 SIDE = 150
@@ -29,10 +29,6 @@ class Patch(NamedTuple):
 
 def render_patch(seed: int) -> Patch:
     return _Studio(seed).photograph()
-
-
-def _soften(plane: Array, sigma: float) -> Floats:
-    return blur(np.ascontiguousarray(plane, np.float32)[None], sigma)[0]
 
 
 def _rgb(log_colour: Array) -> Floats:
@@ -116,7 +112,7 @@ class _Studio:
         kind = self.random.random()
         if kind < 0.5:
             area = self.region(4, 35)
-            return _soften(area, self.between(1, 8)) if self.chance(0.4) else area
+            return blur_plane(area, self.between(1, 8)) if self.chance(0.4) else area
         if kind < 0.7:
             return self.strokes(self.between(5, 20), self.between(0.6, 3)) * self.region(10, 30)
         if kind < 0.88:
@@ -189,8 +185,8 @@ class _Studio:
             cover = self.region(10, 40)
             if self.chance(0.7):
                 shift = (-self.light[:2] * self.between(3, 25)).astype(int)
-                direct *= 1 - _soften(np.roll(cover, tuple(shift), (0, 1)), self.between(0.7, 4))
-                openness *= 1 - 0.8 * _soften(cover, self.between(2, 8))
+                direct *= 1 - blur_plane(np.roll(cover, tuple(shift), (0, 1)), self.between(0.7, 4))
+                openness *= 1 - 0.8 * blur_plane(cover, self.between(2, 8))
             front_direct, front_openness = self.relief()
             direct += (front_direct - direct) * cover
             openness += (front_openness - openness) * cover
@@ -200,7 +196,9 @@ class _Studio:
             shadow, penumbra = self.region(8, 45), self.between(0.7, 4)
             nearness = (0.5 + 0.5 * self.noise(40)).clip(0, 1)
             direct *= (
-                1 - _soften(shadow, penumbra) * nearness - _soften(shadow, 2 * penumbra) * (1 - nearness)
+                1
+                - blur_plane(shadow, penumbra) * nearness
+                - blur_plane(shadow, 2 * penumbra) * (1 - nearness)
             )
 
         # The ambient light is the sky's or the room's, tinted by what it has bounced off.
@@ -215,7 +213,7 @@ class _Studio:
         albedo, light = self.scene()
         focus = self.random.uniform(0.4, 0.75)
         radiance = albedo * light * _rgb(_WARM * self.random.normal(0, 0.2))
-        image = np.dstack([_soften(plane, focus * self.random.uniform(0.92, 1.08)) for plane in radiance])
+        image = np.dstack([blur_plane(plane, focus * self.random.uniform(0.92, 1.08)) for plane in radiance])
         image /= np.percentile(image, 99) * self.random.uniform(1, 1.8)
         image += self.random.normal(size=image.shape) * np.sqrt(image + 0.005) * self.between(0.0007, 0.008)
         if self.chance(0.25):
@@ -224,5 +222,5 @@ class _Studio:
             image = to_linear(imagecodecs.jpeg8_decode(compressed) / 255)
         if self.chance(0.04):
             image[:] = image.mean(axis=2, keepdims=True)
-        reflectance, shading = (_soften(layer.mean(axis=0), focus) for layer in (albedo, light))
+        reflectance, shading = (blur_plane(layer.mean(axis=0), focus) for layer in (albedo, light))
         return Patch(image.clip(0).astype(np.float32), reflectance, shading)

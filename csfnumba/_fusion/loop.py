@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array, Floats
 from .._canvas import BLOCK, Canvas
-from .._colour.blur import blur
+from .._colour.blur import blur_plane
 from .._colour.uvb import BRIGHTNESS, SHIFTED
 from .._jit.maths import f32
 from .._monitor import Monitor
@@ -21,7 +21,7 @@ from .laplacian import embed_fully
 from .refine import Refiner
 from .robust import select_robustly
 
-_ROUGH = 6
+_ROUGH = 6  # Times the tolerance, in the rounds before the last.
 _PROGRESS = (0.4, 0.95)  # The part of a whole call that the rounds stand for.
 
 
@@ -84,7 +84,7 @@ def fuse(
 def gather_evidence(uvb: Floats, confidences: Array, pairs: Pairs, settings: Settings) -> Evidence:
     slopes = np.zeros((2, *uvb.shape[1:]), np.float32)
     if "SS" in settings.methods:
-        slopes[:] = np.gradient(blur(uvb[BRIGHTNESS:SHIFTED], 1.0)[0])
+        slopes[:] = np.gradient(blur_plane(uvb[BRIGHTNESS], 1.0))
     steps = np.ascontiguousarray(pairs.steps.T, np.float32)
     return Evidence(confidences, uvb[BRIGHTNESS].ravel(), uvb[SHIFTED].ravel(), slopes.reshape(2, -1), steps)
 
