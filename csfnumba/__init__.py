@@ -3,15 +3,14 @@
 The names in ``__all__``, here and in `csfnumba.evaluation`, are the whole public interface.
 """
 
+from ._api.decompose import decompose
+from ._api.precompile import precompile
+from ._api.result import Decomposition
+from ._api.shadows import remove_shadows
 from ._batch import FileResult, decompose_files
-from ._decompose import decompose
-from ._estimate import ConvergenceWarning
-from ._precompile import precompile
-from ._result import Decomposition
+from ._method.recipe import ConvergenceWarning
 from ._settings import Settings
-from ._shadows import remove_shadows
-
-__version__ = "0.1.0"
+from ._version import __version__ as __version__
 
 __all__ = [
     "ConvergenceWarning",

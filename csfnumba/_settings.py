@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from ._images import write_atomically
+from ._files import write_atomically
 
 METHODS = ("BO", "BOB", "FS", "SS")
 

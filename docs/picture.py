@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import csfnumba
-from csfnumba._scenes import render_scene
+from csfnumba._training.still_life import render_scene
 
 # Rendered at twice the size and averaged, as a camera would.
 photo = render_scene(600, 800, seed=3, noise=0.002).image.reshape(300, 2, 400, 2, 3).mean(axis=(1, 3))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from csfnumba._scenes import render_scene
+from csfnumba._training.still_life import render_scene
 
 
 @pytest.fixture(scope="session")

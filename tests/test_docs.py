@@ -11,10 +11,11 @@ import pytest
 from PIL import Image
 
 import csfnumba
-from csfnumba import _decompose, _settings, _shadows
+from csfnumba import _settings
+from csfnumba._api import decompose, shadows
 from csfnumba._cli import main
-from csfnumba._images import encode_png, to_srgb
-from csfnumba._scenes import render_scene
+from csfnumba._files import encode_png, to_srgb
+from csfnumba._training.still_life import render_scene
 
 ROOT = Path(__file__).parents[1]
 PAGES = pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def test_the_examples_run(page, examples_folder):
                 assert main(shlex.split(command, comments=True)) == 0
 
 
-@pytest.mark.parametrize("module", [_decompose, _settings, _shadows])
+@pytest.mark.parametrize("module", [decompose, _settings, shadows])
 def test_the_docstring_examples_run(module):
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted > 0) == (0, True)

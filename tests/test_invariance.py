@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from csfnumba import decompose
-from csfnumba._images import open_picture
-from csfnumba._scenes import render_scene
+from csfnumba._files import open_picture
+from csfnumba._training.still_life import render_scene
 
 
 def halved(planes):

@@ -7,8 +7,8 @@ from unittest import mock
 import numba
 import numpy as np
 
-from csfnumba._fusion import coarse, refine, robust
-from csfnumba._pairs import fitted
+from csfnumba._method.fusion import coarse, refine, robust
+from csfnumba._method.pairs import fitted
 
 from .inputs import SMALL, photo
 from .measure import decomposing, unit

@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 
 import csfnumba
-from csfnumba import _scratch
+from csfnumba._runtime import scratch
 
 from .inputs import photo
 from .measure import decomposing, unit
@@ -22,7 +22,7 @@ def stage_peaks(image, preset):
         running[0] = stage
         tracemalloc.reset_peak()
 
-    _scratch._spare.clear()
+    scratch._spare.clear()
     tracemalloc.start()
     csfnumba.decompose(image, preset=preset, threads=2, progress=note)
     tracemalloc.stop()

@@ -4,7 +4,7 @@ import numpy as np
 import pyamg
 from scipy import sparse
 
-from csfnumba._images import to_linear
+from csfnumba._files import to_linear
 
 COLOUR_THRESHOLD, BRIGHTNESS_THRESHOLD = 0.075, 1.0
 

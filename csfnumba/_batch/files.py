@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from os import PathLike
 from pathlib import Path
 
-from .._output import Format
+from .._display import Format
 from .._settings import Settings, resolve
 from .results import FileResult
 from .run import FileProgress, run_batch

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from .._images import IMAGE_SUFFIXES
+from .._files import IMAGE_SUFFIXES
 from .ledger import folded, recorded_outputs
 from .results import FileResult, explain
 

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from .._images import write_atomically
+from .._files import write_atomically
 
 _HIDDEN_FOLDER = ".csfnumba"
 _VERSION = 1

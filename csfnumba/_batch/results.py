@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from .._images import write_atomically
+from .._files import write_atomically
 
 Status = Literal["done", "skipped", "failed", "pending"]
 

@@ -7,13 +7,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-import csfnumba
-
-from .._arrays import Array
-from .._decompose import decompose
-from .._images import open_picture, write_atomically
-from .._images.channels import quantised
-from .._output import Format, layer_endings, stamped_png, stamped_tiff
+from .._api.decompose import decompose
+from .._api.shadows import remove_shadows
+from .._display import Format, layer_endings, stamped_png, stamped_tiff
+from .._files import open_picture, write_atomically
+from .._files.channels import quantised
+from .._runtime.arrays import Array
 from .._settings import Settings
 
 _DIAGNOSTICS = "-diagnostics.png"
@@ -95,7 +94,7 @@ class RemoveShadowsTask(Task):
 
     def run(self, source: Path, folder: Path, stem: str, threads: int | None) -> Written:
         encoding = open_picture(source, self.encoding).encoding
-        lit, matte = csfnumba.remove_shadows(
+        lit, matte = remove_shadows(
             source,
             mask=self.mask,
             encoding=self.encoding,

@@ -12,10 +12,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import csfnumba
-
-from .._images import write_atomically
-from .._images.reading import opened
+from .._files import write_atomically
+from .._files.reading import opened
+from .._version import __version__
 from .ledger import record_path
 from .results import FileResult, Status, explain
 from .tasks import Task
@@ -33,7 +32,7 @@ class Job:
     overwrite: bool
 
     def describe(self) -> dict[str, Any]:
-        return {"csfnumba": csfnumba.__version__, "command": self.task.name, "options": asdict(self.task)}
+        return {"csfnumba": __version__, "command": self.task.name, "options": asdict(self.task)}
 
     def recipe(self) -> str:
         """A digest of everything but the input that decides the outputs."""

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 
 from numba.core import event
 
-import csfnumba
-
 from .._batch.results import explain
+from .._version import __version__
 from . import decompose, demo, evaluate, precompile, remove_shadows
 from .interrupts import interrupts_kept_from_llvm
 from .messages import CompileNotice, say
@@ -34,7 +33,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="csfnumba", description="Split photos into reflectance and shading."
     )
-    parser.add_argument("--version", action="version", version=f"csfnumba {csfnumba.__version__}")
+    parser.add_argument("--version", action="version", version=f"csfnumba {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in (decompose, remove_shadows, demo, evaluate, precompile):
         command.add_parser(subparsers)

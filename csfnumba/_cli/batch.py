@@ -15,8 +15,8 @@ from .._batch.results import FileResult, count_statuses
 from .._batch.run import run_batch
 from .._batch.tasks import Task
 from .._batch.worker import Job
-from .._estimate import ConvergenceWarning
-from .._jit.machine import usable_cores
+from .._method.recipe import ConvergenceWarning
+from .._runtime.machine import usable_cores
 from .messages import say
 from .options import absolute_path, add_method_options, count
 from .pool import WorkerPool

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from .._batch.tasks import DecomposeTask
-from .._output.layers import SUFFIXES
+from .._display.layers import SUFFIXES
 from .batch import add_batch_options, run_task
 from .options import absolute_path, chosen_settings, numbers
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._decompose import decompose
-from .._images import write_atomically
-from .._output import stamped_png
+from .._api.decompose import decompose
+from .._display import stamped_png
+from .._files import write_atomically
 
 
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:

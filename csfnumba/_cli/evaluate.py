@@ -7,10 +7,10 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from csfnumba._cli.options import add_method_options, chosen_settings
-from csfnumba.evaluation import evaluate
-from csfnumba.evaluation._ablations import ABLATIONS
-from csfnumba.evaluation._sets import SETS
+from ..evaluation import evaluate
+from ..evaluation._ablations import ABLATIONS
+from ..evaluation._sets import SETS
+from .options import add_method_options, chosen_settings
 
 
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:

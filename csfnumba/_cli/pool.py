@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 
-from .._estimate import ConvergenceWarning
+from .._method.recipe import ConvergenceWarning
 from .interrupts import interrupts_deferred
 from .messages import CompileNotice
 

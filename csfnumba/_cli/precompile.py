@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-import csfnumba
+from .._api.precompile import precompile
 
 
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
@@ -17,6 +17,6 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
 
 
 def _run(_arguments: argparse.Namespace) -> int:
-    csfnumba.precompile()
+    precompile()
     print("Every kernel is compiled.")
     return 0

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from csfnumba._settings import Settings
+from .._settings import Settings
 
 
 def _without(method: str) -> Callable[[Settings], Settings]:

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageOps
 
-from csfnumba._arrays import Array
-from csfnumba._images import encode_png, to_srgb, write_atomically
+from .._files import encode_png, to_srgb, write_atomically
+from .._runtime.arrays import Array
 
 _CELL = (240, 180)
 _GAP = 6

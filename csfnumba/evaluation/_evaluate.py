@@ -12,15 +12,15 @@ from pathlib import Path
 
 from numba.core import event
 
-from csfnumba import __version__
-from csfnumba._jit.threads import thread_count
-from csfnumba._scenes import render_scene
-from csfnumba._settings import Settings, resolve
-from csfnumba.evaluation._ablations import ablate
-from csfnumba.evaluation._contact_sheet import ContactSheet
-from csfnumba.evaluation._report import Report
-from csfnumba.evaluation._sets import SETS, DataSet, Outcome
-from csfnumba.evaluation._trial import Trial
+from .._runtime.threads import thread_count
+from .._settings import Settings, resolve
+from .._training.still_life import render_scene
+from .._version import __version__
+from ._ablations import ablate
+from ._contact_sheet import ContactSheet
+from ._report import Report
+from ._sets import SETS, DataSet, Outcome
+from ._trial import Trial
 
 _DEPENDENCIES = ("numpy", "scipy", "numba", "llvmlite", "scikit-learn", "imagecodecs")
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csfnumba._arrays import Array
+from .._runtime.arrays import Array
 
 
 def as_grey(layer: ArrayLike, name: str) -> Array:

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csfnumba._arrays import Array
-from csfnumba.evaluation._grey import as_grey
+from .._runtime.arrays import Array
+from ._grey import as_grey
 
 _EQUAL_WITHIN = 1.10
 _DARKEST = 1e-10

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csfnumba._arrays import Array, Mask
-from csfnumba.evaluation._grey import as_grey
+from .._runtime.arrays import Array, Mask
+from ._grey import as_grey
 
 _STEP = 10
 _WINDOW = 2 * _STEP

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csfnumba._arrays import Array, Mask
-from csfnumba._images import read_depth, read_samples, to_linear
-from csfnumba.evaluation._judgements import read_comparisons
+from .._files import read_depth, read_samples, to_linear
+from .._runtime.arrays import Array, Mask
+from ._judgements import read_comparisons
 
 _SINTEL_FOCAL_PER_WIDTH = 943 / 1024
 _SINTEL_SKY = 1e4

@@ -6,7 +6,7 @@ import json
 from dataclasses import dataclass
 from statistics import fmean
 
-from csfnumba._settings import Settings
+from .._settings import Settings
 
 _FORMAT_VERSION = 1
 

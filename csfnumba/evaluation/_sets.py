@@ -6,13 +6,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from csfnumba._arrays import Array
-from csfnumba._images import to_linear
-from csfnumba.evaluation import _readers
-from csfnumba.evaluation._judgements import whdr
-from csfnumba.evaluation._layer_metrics import layer_scores
-from csfnumba.evaluation._shadow_metrics import log_difference, rms
-from csfnumba.evaluation._trial import Trial
+from .._files import to_linear
+from .._runtime.arrays import Array
+from . import _readers
+from ._judgements import whdr
+from ._layer_metrics import layer_scores
+from ._shadow_metrics import log_difference, rms
+from ._trial import Trial
 
 
 class Outcome(NamedTuple):

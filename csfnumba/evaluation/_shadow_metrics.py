@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from csfnumba._arrays import Array
+from .._runtime.arrays import Array
 
 _BLUR = 2.0  # pixels: the two exposures are neither free of noise nor perfectly aligned
 _DARK_FLOOR = 0.01

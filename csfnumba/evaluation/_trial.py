@@ -7,9 +7,10 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-from csfnumba import decompose, remove_shadows
-from csfnumba._arrays import Array
-from csfnumba._settings import Settings
+from .._api.decompose import decompose
+from .._api.shadows import remove_shadows
+from .._runtime.arrays import Array
+from .._settings import Settings
 
 
 @dataclass

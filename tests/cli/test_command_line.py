@@ -16,7 +16,7 @@ from PIL import Image
 import csfnumba
 from csfnumba._cli import main
 from csfnumba._cli.messages import CompileNotice
-from csfnumba._images import encode_png, encode_tiff, open_picture, read_samples
+from csfnumba._files import encode_png, encode_tiff, open_picture, read_samples
 
 
 def run(line):

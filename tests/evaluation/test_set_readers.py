@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from PIL import Image
 from scipy.io import savemat
 
-from csfnumba._images import to_srgb
+from csfnumba._files import to_srgb
 from csfnumba.evaluation import _readers
 from csfnumba.evaluation._sets import SETS
 

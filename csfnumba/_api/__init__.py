@@ -1,0 +1,1 @@
+"""The public functions, the result, and the gate for their arguments."""

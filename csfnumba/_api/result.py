@@ -1,0 +1,73 @@
+"""What `decompose` returns."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._display import Format, save_layers, stamped_png
+from .._method.trace import Trace
+from .._runtime.arrays import Floats
+from .._settings import Settings
+
+if TYPE_CHECKING:
+    import PIL.Image
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """The layers of one photo. ``reflectance * shading`` is the linear input, to float32 rounding."""
+
+    reflectance: Floats = field(repr=False)
+    """H x W x 3, linear: the scene as if fully lit. It may exceed 1."""
+    shading: Floats = field(repr=False)
+    """H x W x 3, linear and positive: 1 is fully lit, and so is every pixel outside the mask."""
+    direction: Floats
+    """The brightening direction in log RGB, a unit 3-vector."""
+    settings: Settings = field(repr=False)
+    """The settings that made this result."""
+    timings: dict[str, float] = field(repr=False)
+    """The seconds that each stage took, in the order in which they began."""
+    converged: bool
+    """False if the solver stopped at its limit."""
+    _trace: Trace = field(repr=False)
+
+    def save(
+        self, folder: str | os.PathLike[str], stem: str = "image", *, format: Format = "png"
+    ) -> tuple[Path, Path]:
+        """Write ``<stem>-reflectance`` and ``<stem>-shading``, each whole or not at all.
+
+        Parameters
+        ----------
+        folder : path
+            Created if it is missing. Files of those two names are replaced.
+        stem : str
+        format : "png", "png16", "tiff" or "npy"
+            "png" is for viewing: 8-bit sRGB, with the reflectance scaled to fit. The others are linear and
+            multiply back to the input. "tiff" and "npy" hold the layers exactly. In "png16", where one layer
+            exceeds 1 the other takes the excess; a photo that itself exceeds 1 raises ValueError.
+
+        Returns
+        -------
+        The paths of the reflectance and of the shading.
+        """
+        return save_layers(self.reflectance, self.shading, Path(folder), stem, format)
+
+    def plot(self) -> PIL.Image.Image:
+        """The photo, its reflectance and its shading side by side, each at most 512 pixels long."""
+        from .._display.sheets import plot_layers
+
+        return plot_layers(self.reflectance, self.shading)
+
+    def plot_diagnostics(self) -> PIL.Image.Image:
+        """One picture of any clusters, the bias, the chosen methods and the shading after each round."""
+        from .._display.diagnostics import plot_diagnostics
+
+        return plot_diagnostics(self._trace, self.direction, self.settings)
+
+    def _repr_png_(self) -> bytes:
+        return stamped_png(np.asarray(self.plot()))

@@ -1,0 +1,91 @@
+"""Shadow removal: relighting the cast shadows of a photo, and nothing else."""
+
+from typing import Literal, overload
+
+import numpy as np
+
+from .._files import ImageLike, open_picture
+from .._method.colour.uvb import split_layers
+from .._method.matte import missing_light
+from .._method.recipe import estimate_shading
+from .._method.resize import lift, shrink
+from .._runtime.arrays import Array, Floats
+from .._runtime.monitor import Monitor, Progress
+from .._runtime.threads import limited_threads
+from .._settings import Settings, resolve
+from .inputs import checked_photo
+from .memory import working_shape
+
+
+@overload
+def remove_shadows(
+    image: ImageLike,
+    *,
+    mask: ImageLike | None = ...,
+    encoding: str | None = ...,
+    preset: str | Settings = ...,
+    threads: int | None = ...,
+    progress: Progress | None = ...,
+    return_matte: Literal[False] = ...,
+) -> Array: ...
+
+
+@overload
+def remove_shadows(
+    image: ImageLike,
+    *,
+    mask: ImageLike | None = ...,
+    encoding: str | None = ...,
+    preset: str | Settings = ...,
+    threads: int | None = ...,
+    progress: Progress | None = ...,
+    return_matte: Literal[True],
+) -> tuple[Array, Floats]: ...
+
+
+def remove_shadows(
+    image: ImageLike,
+    *,
+    mask: ImageLike | None = None,
+    encoding: str | None = None,
+    preset: str | Settings = "default",
+    threads: int | None = None,
+    progress: Progress | None = None,
+    return_matte: bool = False,
+) -> Array | tuple[Array, Floats]:
+    """Relight cast shadows along the brightening direction, and leave texture and gentle shading alone.
+
+    Parameters
+    ----------
+    image, mask, encoding, preset, threads, progress
+        As for `decompose`.
+    return_matte : bool
+        Also return the shadow matte.
+
+    Returns
+    -------
+    lit : array
+        Of the input's shape, dtype and encoding. A file with a colour profile of its own comes back as sRGB.
+    matte : (H, W) float32
+        Only with `return_matte`: 0 where the photo was left alone, 1 in full shadow.
+
+    Examples
+    --------
+    >>> photo = np.full((60, 80, 3), 200, np.uint8)
+    >>> lit = remove_shadows(photo)
+    >>> lit.dtype == photo.dtype and bool((lit == photo).all())
+    True
+    """
+    settings, monitor = resolve(preset), Monitor(progress)
+    with limited_threads(threads), np.errstate(under="ignore"):
+        with monitor.stage("input", 0.0):
+            picture = open_picture(image, encoding)
+            photo = checked_photo(picture, mask, None, None, settings)
+            small = shrink(photo, working_shape(photo.mask.shape, settings.working_pixels))
+        estimate = estimate_shading(small, settings, monitor)
+        with monitor.stage("relighting", 0.95):
+            missing, full_shadow = missing_light(small, estimate, settings)
+            missing = lift(missing, small, photo, estimate.black).clip(0)
+            lit = picture.encode(split_layers(photo.linear, -missing, estimate.direction)[0])
+    monitor.finish()
+    return (lit, (missing / np.float32(full_shadow)).clip(0, 1)) if return_matte else lit

@@ -1,0 +1,35 @@
+"""Masks, from any form that a picture can take."""
+
+import numpy as np
+
+from .._runtime.arrays import Array, Mask
+from .channels import inks_to_rgb, split_alpha
+from .reading import ImageLike, load
+
+
+def as_mask(mask: ImageLike, shape: tuple[int, int]) -> Mask:
+    """A new H x W array, True where `mask` is not zero in some colour and is not fully transparent."""
+    stored = load(mask)
+    check_covers_image(stored.samples, shape, "mask")
+    if stored.samples.dtype.kind == "f" and np.isnan(stored.samples).any():
+        raise ValueError("The mask contains NaN. Use 0 for outside and any other number for inside.")
+    colours, alpha = split_alpha(stored.samples, stored.cmyk)
+    inside = np.ascontiguousarray((inks_to_rgb(colours) if stored.cmyk else colours).any(axis=2))
+    if alpha is not None:
+        inside &= alpha != 0
+    if not inside.any():
+        raise ValueError("The mask is empty: no pixel is inside it. Make the pixels to use non-zero.")
+    return inside
+
+
+def check_covers_image(values: Array, shape: tuple[int, int], name: str) -> None:
+    """Raise unless `values` holds one to four numbers for each pixel of an image of this shape."""
+    if values.dtype.kind not in "biuf":
+        raise ValueError(
+            f"The {name} must be a path, a Pillow image or an array of real numbers, not {values.dtype}."
+        )
+    if values.shape[:2] != tuple(shape) or values.shape[2:] not in ((), (1,), (2,), (3,), (4,)):
+        raise ValueError(
+            f"The {name} has shape {values.shape}, but the image's height and width are {tuple(shape)}. "
+            f"Pass a {name} of the same size as the upright image."
+        )

@@ -1,4 +1,0 @@
-"""Fits the coefficients of the default preset's confidences, on rendered patches and nothing else.
-
-Run ``python -m csfnumba._fitting``. Decomposing never imports this package.
-"""

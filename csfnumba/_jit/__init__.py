@@ -1,5 +1,0 @@
-"""How kernels are compiled, cached and run, and what the machine allows them."""
-
-from .compile import inline, kernel
-
-__all__ = ["inline", "kernel"]

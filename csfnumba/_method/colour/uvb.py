@@ -1,0 +1,96 @@
+"""The UVB space (equations 5 to 7): log RGB, turned so that its third axis is the brightening direction."""
+
+import numpy as np
+from numba import prange
+
+from ..._runtime import kernel
+from ..._runtime.arrays import Array, Floats
+from ..._runtime.maths import exp, f32, i64, index, log
+from ..canvas import REACH, Canvas, filled_outside
+
+U, V, BRIGHTNESS, SHIFTED = range(4)
+"""The planes of a UVB stack. SHIFTED is the brightness less the reflectance bias."""
+
+_WHITE_PERCENTILE = 99
+_WHITE_SAMPLES = 20_000
+_BRIGHTEST = 1e4  # Times white. Keeps a light source in a float image from overflowing anything.
+_DEEPEST_SHADE = 30.0  # In log units; keeps the shading a normal, positive float32.
+
+
+def white_level(linear: Floats, canvas: Canvas) -> float:
+    """A bright value of the photo. Dividing by it makes every later stage blind to exposure."""
+    y, x = np.divmod(canvas.sample(_WHITE_SAMPLES), canvas.shape[1])
+    grey = linear[canvas.box][y - REACH, x - REACH] @ np.full(3, 1 / 3)
+    return max(float(np.percentile(grey, _WHITE_PERCENTILE)) or float(grey.max()) or 1.0, 1e-30)
+
+
+def log_rgb(linear: Floats, canvas: Canvas, white: float, black_level: float) -> Floats:
+    """``log(linear / white + black_level)`` as three planes of the canvas.
+
+    Outside the mask the nearest pixel inside is repeated, so that filters see nothing else.
+    """
+    linear = filled_outside(linear[canvas.box], canvas.inside[canvas.interior])
+    planes = np.empty((3, *canvas.shape), np.float32)
+    lines = np.ascontiguousarray(linear).reshape(len(linear), -1)
+    _take_logs(lines, f32(1 / white), f32(black_level), planes)
+    return planes
+
+
+def uvb_basis(direction: Array) -> Floats:
+    """The rows u, v, n: the transpose of the paper's H. Takes one direction or a stack of them."""
+    n = direction / np.linalg.norm(direction, axis=-1, keepdims=True)
+    u = np.array([1.0, 0.0, -1.0]) - n * (n[..., :1] - n[..., 2:])
+    u /= np.linalg.norm(u, axis=-1, keepdims=True)
+    return np.stack([u, np.cross(n, u), n], axis=-2).astype(np.float32)
+
+
+def to_uvb(logs: Floats, direction: Array) -> Floats:
+    """A UVB stack whose SHIFTED plane is still to be filled."""
+    uvb = np.empty((4, *logs.shape[1:]), np.float32)
+    np.matmul(uvb_basis(direction), logs.reshape(3, -1), out=uvb[:SHIFTED].reshape(3, -1))
+    return uvb
+
+
+def split_layers(linear: Floats, shading_brightness: Floats, direction: Array) -> tuple[Floats, Floats]:
+    """Reflectance and shading in RGB, from the H x W shading brightness S^b (equation 7).
+
+    `linear` is overwritten: it becomes the reflectance.
+    """
+    shading = np.empty_like(linear)
+    height = len(linear)
+    _split(
+        linear.reshape(height, -1),
+        shading_brightness,
+        direction.astype(np.float32),
+        shading.reshape(height, -1),
+    )
+    return linear, shading
+
+
+@kernel
+def _take_logs(lines: Floats, gain: float, black_level: float, planes: Floats) -> None:
+    height, width = lines.shape[0], lines.shape[1] // 3
+    for y in prange(planes.shape[1]):
+        source = min(max(i64(y) - REACH, 0), height - 1)
+        logs = np.empty(3 * width, np.float32)
+        for i in range(3 * width):
+            logs[i] = log(min(lines[source, i] * gain, f32(_BRIGHTEST)) + black_level)
+        for channel in range(3):
+            for x in range(planes.shape[2]):
+                planes[channel, y, x] = logs[index(3 * min(max(x - REACH, 0), width - 1) + channel)]
+
+
+@kernel
+def _split(lines: Floats, brightness: Floats, direction: Floats, shading: Floats) -> None:
+    red, green, blue = direction[0], direction[1], direction[2]
+    for y in prange(len(lines)):
+        for x in range(brightness.shape[1]):
+            value = min(max(brightness[y, x], f32(-_DEEPEST_SHADE)), f32(_DEEPEST_SHADE))
+            shading[y, index(3 * x)] = value * red
+            shading[y, index(3 * x + 1)] = value * green
+            shading[y, index(3 * x + 2)] = value * blue
+        for i in range(lines.shape[1]):
+            # The second term keeps the reflectance of the largest floats from overflowing.
+            light = max(exp(shading[y, i]), min(lines[y, i] * f32(2e-38), f32(1)))
+            shading[y, i] = light
+            lines[y, i] /= light

@@ -1,0 +1,64 @@
+"""What selection hands to the embedding: one order and one weight for each pair."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from ..._runtime import kernel
+from ..._runtime.arrays import Array, Floats
+from ..._runtime.maths import index
+from ..pairs.structure import Pairs
+
+
+class Evidence(NamedTuple):
+    """All that the four orders and their confidences are computed from. Planes are flat."""
+
+    confidences: Array
+    """(rows, K), packed."""
+    brightness: Floats
+    """BO is its difference (equation 8)."""
+    shifted: Floats
+    """BOB is its difference (equation 9)."""
+    slopes: Floats
+    """(2, positions): the gradient of the brightness, down and across. SS carries it along the step."""
+    steps: Floats
+    """(2, K): the steps, down and across."""
+
+
+class Graph(NamedTuple):
+    """The orders to embed. Each pixel also has an order against one *anchor*, whose shading is zero.
+
+    The anchor carries the prior on absolute shading, and ties the pieces of a mask together.
+    """
+
+    weights: Floats
+    """(rows, K): the paper's weighted confidence, the same for a pair and its reverse."""
+    orders: Floats
+    """(rows, K): O, in brightness units; the reverse pair holds its negative."""
+    anchor_weight: float
+    anchor_orders: Floats
+    """A flat plane."""
+
+
+def symmetrise(pairs: Pairs, graph: Graph, band: tuple[int, int]) -> None:
+    """Merge what the two ends of each pair chose into their mean weight and weighted mean order."""
+    _symmetrise(pairs, graph.weights, graph.orders, band)
+
+
+@kernel
+def _symmetrise(pairs: Pairs, weights: Floats, orders: Floats, band: tuple[int, int]) -> None:
+    positions, rows, offsets = pairs.positions, pairs.rows, pairs.offsets
+    width = len(offsets)
+    for row in prange(band[0], band[1]):
+        for k in range(width // 2, width):
+            column = rows[index(positions[row] + offsets[k])]
+            if column >= 0:
+                back = width - 1 - k
+                forward, backward = weights[row, k], weights[column, back]
+                total = forward + backward
+                order = (forward * orders[row, k] - backward * orders[column, back]) / max(
+                    total, np.float32(1e-30)
+                )
+                weights[row, k] = weights[column, back] = total * np.float32(0.5)
+                orders[row, k], orders[column, back] = order, -order

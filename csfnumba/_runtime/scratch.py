@@ -1,0 +1,54 @@
+"""The large blocks of memory that the stages of a call use in turn, and that the next call takes over.
+
+Fresh pages can cost as much as the arithmetic on them, more so in a virtual machine, and threads queue for
+them. Reusing them makes a call both faster and steadier.
+"""
+
+import collections
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Floats
+
+_MOST_BYTES_KEPT = 220_000_000  # Enough for the default working size.
+
+
+class Scratch:
+    def __init__(self) -> None:
+        self._block = np.empty(0, np.float32)
+
+    @property
+    def nbytes(self) -> int:
+        return self._block.nbytes
+
+    def take(self, *shape: int) -> Floats:
+        """An uninitialised array, in the memory of whatever was taken before."""
+        size = math.prod(shape)
+        if size > len(self._block):
+            self._block = np.empty(size, np.float32)
+        return self._block[:size].reshape(shape)
+
+
+class Workspace(NamedTuple):
+    confidences: Scratch
+    stages: Scratch
+    """For the cues, and then for the graph."""
+
+
+_spare: collections.deque[Workspace] = collections.deque(maxlen=1)
+
+
+@contextlib.contextmanager
+def borrowed_workspace() -> Iterator[Workspace]:
+    """A workspace that no other thread has. One is kept between calls, unless it has grown large."""
+    try:
+        workspace = _spare.pop()
+    except IndexError:
+        workspace = Workspace(Scratch(), Scratch())
+    yield workspace
+    if sum(scratch.nbytes for scratch in workspace) <= _MOST_BYTES_KEPT:
+        _spare.append(workspace)

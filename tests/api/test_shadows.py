@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from csfnumba import Settings, remove_shadows
+from csfnumba._files import to_srgb
+
+SKY = np.array([0.22, 0.27, 0.36])
+
+
+def pavement(height=200, width=260):
+    """Grainy, vignetted paving with a dark blue object on it; and the coverage of a soft shadow."""
+    y, x = np.mgrid[-1 : 1 : height * 1j, -1 : 1 : width * 1j]
+    grain = np.exp(np.random.default_rng(0).normal(0, 0.06, (height, width, 1)))
+    paint = np.where((np.hypot(y + 0.5, x - 0.6) < 0.25)[..., None], [0.04, 0.07, 0.2], [0.55, 0.48, 0.4])
+    lit = paint * grain * (1 - 0.12 * (x**2 + y**2))[..., None]
+    return lit, (0.5 + (0.5 - np.hypot(y - 0.2, x + 0.3)) * 18).clip(0, 1)
+
+
+def rms(values):
+    return np.sqrt(np.mean(values**2))
+
+
+@pytest.mark.parametrize("working_pixels", [None, 12_000])
+def test_a_soft_blue_shadow_goes_and_the_rest_stays(working_pixels):
+    lit, shadow = pavement()
+    photo = lit * (1 + (SKY - 1) * shadow[..., None])
+    settings = Settings(working_pixels=working_pixels)
+    relit, matte = remove_shadows(photo, encoding="linear", preset=settings, return_matte=True)
+    assert rms(relit - lit) < 0.15 * rms(photo - lit)
+    assert rms((relit - lit)[shadow == 0]) < 0.005
+    assert np.corrcoef(relit[shadow == 1][:, 1], lit[shadow == 1][:, 1])[0, 1] > 0.75
+    assert (matte.dtype, matte.min(), matte.max()) == (np.float32, 0, 1)
+    assert abs(matte - shadow).mean() < 0.03
+
+
+def test_a_photo_without_a_shadow_comes_back_as_it_was():
+    stored = np.rint(255 * to_srgb(pavement()[0])).astype(np.uint8)
+    np.testing.assert_array_equal(remove_shadows(stored), stored)
+
+
+def test_nothing_changes_outside_the_mask():
+    lit, shadow = pavement()
+    stored = np.rint(255 * to_srgb(lit * (1 + (SKY - 1) * shadow[..., None]))).astype(np.uint8)
+    mask = np.indices(shadow.shape)[0] < 120
+    relit = remove_shadows(stored, mask=mask)
+    np.testing.assert_array_equal(relit[~mask], stored[~mask])
+    assert (relit != stored)[mask & (shadow == 1)].all()
+
+
+@pytest.mark.parametrize("dtype", ["u1", ">u2", "f4", "f8"])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 40, 3), (20, 1, 1), (17, 23, 2), (30, 20, 4)])
+def test_the_result_has_the_form_of_the_input(shape, dtype):
+    values = np.random.default_rng(0).uniform(0.01, 1, shape)
+    image = (values * (np.iinfo(dtype).max if "u" in dtype else 1)).astype(dtype)
+    original = image.copy()
+    relit = remove_shadows(image)
+    assert (relit.shape, relit.dtype) == (image.shape, image.dtype)
+    assert (relit >= image - 1e-5).all()
+    np.testing.assert_array_equal(image, original)

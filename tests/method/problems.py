@@ -1,0 +1,69 @@
+"""Small seeded inputs for the engine's tests, and plain views of its structures."""
+
+import numpy as np
+from scipy import ndimage
+
+from csfnumba._method.canvas import build_canvas
+from csfnumba._method.fusion.graph import Graph
+from csfnumba._method.pairs.structure import build_pairs
+
+
+def carry_on():
+    pass
+
+
+def ragged_problem(kind="sample", shape=(21, 37), seed=0):
+    """A canvas with holes in its mask, its pairs, and a smooth random UVB stack."""
+    random = np.random.default_rng(seed)
+    canvas = build_canvas(random.random(shape) > 0.15)
+    uvb = ndimage.gaussian_filter(random.normal(size=(4, *canvas.shape)), (0, 1, 1)).astype(np.float32)
+    uvb[:2] *= 0.3
+    return canvas, build_pairs(canvas, kind), uvb
+
+
+def ends(pairs):
+    """(rows, K): the position of each end of each pair, and whether both are inside."""
+    p = np.repeat(pairs.positions[:, None], len(pairs.offsets), axis=1)
+    q = p + pairs.offsets
+    return p, q, pairs.rows[q] >= 0
+
+
+def unpacked(packed):
+    return np.array([((packed >> 8 * method) & 255) / 255 for method in range(4)]) ** 2
+
+
+def packed(confidences):
+    codes = np.rint(255 * np.sqrt(confidences)).astype(np.uint32)
+    return sum(codes[method] << np.uint32(8 * method) for method in range(4))
+
+
+def assert_same_codes(actual, expected):
+    np.testing.assert_allclose(np.sqrt(actual), np.sqrt(expected), atol=1.1 / 255)
+
+
+def noisy_graph(canvas, pairs, seed=0, noise=0.1):
+    """Symmetric weights, and orders that are differences of a smooth plane plus noise."""
+    random = np.random.default_rng(seed)
+    p, q, inside = ends(pairs)
+    truth = (8 * ndimage.gaussian_filter(random.normal(size=canvas.shape), 3)).ravel()
+
+    def reverse(values):
+        return values[pairs.rows[q], np.arange(pairs.shape[1])[::-1]]
+
+    weights, errors = random.random(pairs.shape) ** 2, random.normal(0, noise, pairs.shape)
+    weights = ((weights + reverse(weights)) * inside).astype(np.float32)
+    orders = ((truth[p] - truth[q] + errors - reverse(errors)) * inside).astype(np.float32)
+    anchor_orders = (0.5 * truth * canvas.inside.ravel()).astype(np.float32)
+    return Graph(weights, orders, np.float32(1e-4 * pairs.shape[1]), anchor_orders)
+
+
+def dense_laplacian(pairs, graph, angle_scale):
+    count = len(pairs.positions)
+    _, q, inside = ends(pairs)
+    adjacency = np.zeros((count + 1, count + 1), complex)
+    entries = graph.weights * np.exp(1j * angle_scale * graph.orders.astype(float))
+    adjacency[np.nonzero(inside)[0], pairs.rows[q][inside]] = entries[inside]
+    anchor_orders = graph.anchor_orders[pairs.positions].astype(float)
+    adjacency[:count, count] = graph.anchor_weight * np.exp(1j * angle_scale * anchor_orders)
+    adjacency[count] = adjacency[:, count].conj()
+    return np.diag(np.abs(adjacency).sum(axis=1)) - adjacency

@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from numba import prange
+from scipy import ndimage
+
+from csfnumba import Settings
+from csfnumba._method.canvas import REACH, build_canvas
+from csfnumba._method.colour import direction
+from csfnumba._method.colour.blur import blur
+from csfnumba._method.colour.uvb import log_rgb, split_layers, to_uvb, uvb_basis, white_level
+from csfnumba._runtime import kernel
+from csfnumba._runtime.maths import exp, log, unlikely
+from csfnumba._training.still_life import render_scene
+
+
+@kernel
+def _apply_maths(values, out):
+    for i in prange(len(values)):
+        out[0, i], out[1, i], out[2, i] = exp(-values[i]), log(values[i]), unlikely(values[i])
+
+
+def test_maths_matches_numpy():
+    values = np.geomspace(1e-12, 15, 5000).astype(np.float32)
+    out = np.empty((3, len(values)), np.float32)
+    _apply_maths(values, out)
+    values = values.astype(float)
+    sigmoid = 2 / (1 + np.exp(-np.log(3) * values)) - 1
+    np.testing.assert_allclose(out, [np.exp(-values), np.log(values), 1 - sigmoid], rtol=1e-5, atol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 3, 50), (3, 41, 17)])
+@pytest.mark.parametrize("sigma", [0.7, 2, 5])
+def test_blur_matches_scipy(shape, sigma):
+    planes = np.random.default_rng(0).random(shape, np.float32)
+    expected = ndimage.gaussian_filter(planes, (0, sigma, sigma), mode="nearest", truncate=3)
+    np.testing.assert_allclose(blur(planes, sigma), expected, atol=1e-6)
+
+
+def test_logs_repeat_the_nearest_pixel_inside():
+    linear = np.random.default_rng(0).random((9, 12, 3), np.float32)
+    mask = np.ones((9, 12), bool)
+    mask[:2], mask[:, 5:7] = False, False
+    canvas = build_canvas(mask)
+    expected = linear[2:, [0, 1, 2, 3, 4, 4, 7, 7, 8, 9, 10, 11]]
+    margins = (REACH, canvas.shape[0] - REACH - 7), (REACH, canvas.shape[1] - REACH - 12), (0, 0)
+    expected = np.pad(np.log(expected / 0.5 + 0.01), margins, "edge").transpose(2, 0, 1)
+    np.testing.assert_allclose(log_rgb(linear, canvas, 0.5, 0.01), expected, atol=1e-6)
+
+
+def test_uvb_is_a_rotation_whose_plane_is_free_of_shadow():
+    n = np.array([0.7, 0.55, 0.45]) / np.linalg.norm([0.7, 0.55, 0.45])
+    basis = uvb_basis(n)
+    np.testing.assert_allclose(basis @ basis.T, np.eye(3), atol=1e-6)
+    logs = np.random.default_rng(0).normal(size=(3, 5, 40)).astype(np.float32)
+    uvb = to_uvb(logs, n)[:3]
+    np.testing.assert_allclose(uvb, np.tensordot(basis, logs, 1), atol=1e-6)
+    shaded = to_uvb((logs - 2 * n[:, None, None]).astype(np.float32), n)[:3]
+    np.testing.assert_allclose((uvb - shaded).reshape(3, -1).T, np.tile([0, 0, 2], (200, 1)), atol=1e-5)
+
+
+def test_layers_follow_equation_7():
+    random = np.random.default_rng(0)
+    linear, brightness = random.random((7, 33, 3), np.float32), -4 * random.random((7, 33), np.float32)
+    n = np.array([0.6, 0.64, 0.48])
+    reflectance, shading = split_layers(linear.copy(), brightness, n)
+    np.testing.assert_allclose(shading, np.exp(brightness[..., None] * n), rtol=1e-5)
+    np.testing.assert_allclose(reflectance * shading, linear, rtol=3e-7)
+
+
+def test_entropy_matches_a_bilinear_histogram():
+    random = np.random.default_rng(0)
+    colours = random.normal(0, 0.2, (3, 500)).astype(np.float32)
+    directions = random.uniform(0.4, 0.7, (4, 3))
+    for n, entropy in zip(directions, direction.entropies(colours, directions, 0.03), strict=True):
+        u, v = uvb_basis(n)[:2] @ colours / 0.03
+        bins = np.arange(-64, 64)[:, None]
+        mass = (1 - abs(u - bins)).clip(0) @ (1 - abs(v - bins)).clip(0).T / 500
+        assert entropy == pytest.approx(-(mass[mass > 0] * np.log(mass[mass > 0])).sum(), abs=1e-4)
+
+
+def test_votes_give_the_colour_of_a_change_and_distrust_an_abrupt_one():
+    profiles = np.array([np.linspace(0, 1, 21), np.arange(21) > 10, np.linspace(0, 0.1, 21)], np.float32)
+    logs = (np.array([1.19, 1.02, 0.79], np.float32)[:, None, None] * profiles).reshape(3, -1)
+    votes = np.empty((3, 3), np.float32)
+    direction._vote(profiles, logs, np.array([0, 21, 42]), np.array([20, 41, 62]), votes)
+    expected = [[0.2, 0.03, 1 / (1 + 0.25**4)], [0.2, 0.03, 1 / (1 + 5**4)], [0, 0, 0]]
+    np.testing.assert_allclose(votes.T, expected, atol=1e-5)
+
+
+def find(image, how):
+    canvas = build_canvas(np.ones(image.shape[:2], bool))
+    logs = log_rgb(image, canvas, white_level(image, canvas), 0.002)
+    return direction.find_direction(logs, canvas, Settings(direction=how))
+
+
+@pytest.mark.parametrize("how", ["edges", "entropy"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_direction_of_a_rendered_scene_is_recovered(how, seed):
+    scene = render_scene(seed=seed, noise=0.002)
+
+    def degrees_off(found):
+        return np.degrees(np.arccos(found @ scene.direction))
+
+    assert degrees_off(find(scene.image, "white")) > 7
+    assert degrees_off(find(scene.image, how)) < 3
+
+
+@pytest.mark.parametrize("how", ["edges", "entropy", "white"])
+def test_a_grey_photo_has_a_white_direction(how, scene):
+    np.testing.assert_allclose(find(scene.image[..., [1, 1, 1]].copy(), how), 3**-0.5)
+
+
+def test_a_given_direction_is_used(scene):
+    np.testing.assert_allclose(find(scene.image, (6, 6, 3)), [2 / 3, 2 / 3, 1 / 3])

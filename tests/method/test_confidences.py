@@ -1,0 +1,200 @@
+import numpy as np
+import pytest
+from problems import assert_same_codes, carry_on, ends, packed, ragged_problem, unpacked
+from scipy import ndimage, sparse
+
+from csfnumba import Settings
+from csfnumba._method.depth import Surface
+from csfnumba._method.pairs import cues, depth_cues, noisy_or, structure
+from csfnumba._method.pairs.fitted import LEAST_CONFIDENCE, fill_fitted, shipped_model
+from csfnumba._runtime.scratch import Scratch
+from csfnumba._training.model import pair_inputs, predict
+
+PAPER = Settings.preset("paper")
+
+
+def filled(fill, pairs, *arguments):
+    confidences = np.full(pairs.shape, 77, np.uint32)
+    fill(*arguments, confidences, carry_on)
+    return confidences
+
+
+def sigm(ratio):
+    return 2 / (1 + 3.0**-ratio) - 1
+
+
+@pytest.mark.parametrize(("kind", "count"), [("sample", 32), ("window", 840)])
+def test_pairs_are_a_symmetric_csr_structure_within_the_window(kind, count):
+    canvas, pairs, _ = ragged_problem(kind)
+    p, q, inside = ends(pairs)
+    assert pairs.shape == (canvas.inside.sum(), count)
+    assert np.ptp(pairs.steps, axis=0).max() < 30
+    np.testing.assert_array_equal(pairs.steps, -pairs.steps[::-1])
+    np.testing.assert_array_equal(inside, canvas.inside.ravel()[q])
+    steps = np.stack(np.subtract(np.divmod(q, canvas.shape[1]), np.divmod(p, canvas.shape[1])), axis=-1)
+    assert (steps == pairs.steps).all()
+    indptr = np.arange(len(p) + 1) * count
+    matrix = sparse.csr_matrix((inside.ravel() * 1.0, pairs.rows[q].clip(0).ravel(), indptr), (len(p),) * 2)
+    assert abs(matrix - matrix.T).max() == 0
+
+
+@pytest.mark.parametrize("kind", ["sample", "window"])
+def test_noisy_or_follows_table_1(kind):
+    canvas, pairs, uvb = ragged_problem(kind, (9, 19))
+    settings = PAPER.replace(curvature_half=1.0)
+    membership = np.random.default_rng(1).random(canvas.shape, np.float32)
+    distances = noisy_or.image_distances(pairs, settings)
+    actual = filled(noisy_or.fill_noisy_or, pairs, uvb, membership, pairs, distances, settings)
+
+    p, q, inside = ends(pairs)
+    features = noisy_or.pixel_features(uvb, membership, settings).reshape(5, -1)
+    starts, points = structure.line_offsets(pairs.steps, canvas.shape[1], 1)
+    strongest = np.stack(
+        [
+            features[2:, pairs.positions[:, None] + line].max(axis=2)
+            for line in np.split(points, starts[1:-1])
+        ],
+        -1,
+    )
+    spread = np.sqrt(sum(ndimage.generic_filter(plane, np.var, 3) for plane in uvb[:2])).ravel()
+    u, v = uvb[:2].reshape(2, -1)
+    lengths = np.hypot(*pairs.steps.T)
+    lcv = sigm(np.maximum(spread[p], spread[q]) / settings.colour_variance_half)
+    rc = sigm(np.hypot(u[p] - u[q], v[p] - v[q]) / settings.colour_distance_half) * sigm(strongest[0])
+    ce = (1 - membership.ravel()[p] * membership.ravel()[q]) * sigm(strongest[1])
+    far = lengths / np.median(lengths) / settings.image_distance_half + 0 * p
+    curved = sigm(strongest[2] * lengths**2 / 2)
+    expected = [
+        (1 - lcv) * (1 - rc),
+        (1 - lcv) * (1 - ce),
+        1 - sigm(far),
+        (1 - lcv) * (1 - curved) * (1 - sigm(far / 2)),
+    ]
+    half = pairs.shape[1] // 2
+    assert_same_codes(unpacked(actual)[..., half:], (np.array(expected) * inside)[..., half:])
+    assert_symmetric(actual, pairs)
+
+
+def assert_symmetric(confidences, pairs):
+    _, q, inside = ends(pairs)
+    np.testing.assert_array_equal(
+        confidences, confidences[pairs.rows[q], np.arange(pairs.shape[1])[::-1]] * inside
+    )
+    np.testing.assert_array_equal(confidences > 0, inside)
+
+
+def test_cues_match_scipy():
+    uvb = np.pad(ragged_problem(shape=(3, 250))[2], ((0, 0), (0, 0), (8, 8)), "edge")
+
+    def blurred(plane, sigma):
+        return ndimage.gaussian_filter(plane.astype(float), sigma, mode="nearest", truncate=3)
+
+    def slopes(plane):
+        across = np.gradient(plane, axis=1)
+        return np.array([across, np.gradient(np.pad(plane, ((1, 1), (0, 0)), "edge"), axis=0)[1:-1]])
+
+    def squash(value, half):
+        return value / (abs(value) + half)
+
+    def moment(first, second):
+        return blurred((first * second).sum(axis=0), 2)
+
+    u, v, b, s = (slopes(blurred(plane, 0.7)) for plane in uvb)
+    edge, shifted, wide = (np.hypot(*slopes(plane)) for plane in (uvb[2], uvb[3], blurred(uvb[2], 2)))
+    colour, detail = np.sqrt((u**2 + v**2).sum(axis=0)), uvb[2] - blurred(uvb[2], 2)
+    energy, unexplained = moment(b, b) + 2e-4, moment(s, s) + 2e-4
+    uu, vv, uv, ub, vb = moment(u, u) + 2e-5, moment(v, v) + 2e-5, moment(u, v), moment(u, b), moment(v, b)
+    expected = {
+        cues.EDGE: squash(edge, 0.35) - 0.5,
+        cues.COLOUR_EDGE: squash(colour, 0.04) - 0.5,
+        cues.SHARPNESS: 2 * edge / (edge + 2 * wide + 0.06) - 1,
+        cues.SHIFTED_EDGE: squash(shifted, 0.2) - 0.5,
+        cues.RELIEF: 3 * blurred(squash(wide, 0.03), 12) - 1.5,
+        cues.COLOUR_TEXTURE: 2 * squash(blurred(colour, 5), 0.03) - 1,
+        cues.BUSY: 2 * blurred(squash(edge, 0.08), 3) - 1,
+        cues.SKEW: 4 * blurred(squash(detail, 0.1), 3),
+        cues.COLOUR_FIT: (vv * ub**2 - 2 * uv * ub * vb + uu * vb**2) / (1.001 * uu * vv - uv**2) / energy
+        - 0.5,
+        cues.UNEXPLAINED: unexplained / (unexplained + energy) - 0.5,
+        cues.COHERENCE: np.hypot(blurred(b[0] ** 2 - b[1] ** 2, 2), blurred(2 * b[0] * b[1], 2)) / energy
+        - 0.5,
+        cues.DETAIL: squash(detail, 0.3),
+        cues.CONTRAST: squash(uvb[2] - 3**0.5 * np.log(blurred(np.exp(uvb[2] / 3**0.5), 5)), 0.8),
+    }
+    expected = np.array([expected[cue] for cue in range(cues.CUES)])
+    np.testing.assert_allclose(cues.pixel_cues(uvb, Scratch())[..., 1:-1], expected[..., 1:-1], atol=1e-4)
+
+
+@pytest.mark.parametrize("band_pairs", [1 << 24, 3000])
+def test_fitted_confidences_match_the_numpy_model(band_pairs, monkeypatch):
+    monkeypatch.setattr(structure, "_BAND_PAIRS", band_pairs)
+    _, pairs, uvb = ragged_problem()
+    planes, model = cues.pixel_cues(uvb, Scratch()), shipped_model()
+    actual = filled(fill_fitted, pairs, uvb, planes, pairs, model, ("BO", "BOB", "FS"))
+    assert_symmetric(actual, pairs)
+    for k in range(pairs.shape[1] // 2, pairs.shape[1]):
+        rows = np.flatnonzero(actual[:, k])
+        expected = predict(model, pair_inputs(uvb, planes, pairs, rows, k))[0] + LEAST_CONFIDENCE
+        assert_same_codes(unpacked(actual[rows, k])[:3], expected)
+
+
+def test_a_method_that_is_off_has_no_confidence():
+    _, pairs, uvb = ragged_problem()
+    settings = PAPER.replace(methods=["FS", "BO"])
+    distances = noisy_or.image_distances(pairs, settings)
+    for confidences in (
+        filled(
+            fill_fitted, pairs, uvb, cues.pixel_cues(uvb, Scratch()), pairs, shipped_model(), settings.methods
+        ),
+        filled(noisy_or.fill_noisy_or, pairs, uvb, None, pairs, distances, settings),
+    ):
+        assert unpacked(confidences).any(axis=(1, 2)).tolist() == [True, False, True, False]
+
+
+@pytest.mark.parametrize("settings", [Settings(), PAPER], ids=["default", "paper"])
+@pytest.mark.parametrize("lights", [0, 3])
+def test_depth_cues_match_numpy(settings, lights, monkeypatch):
+    canvas, pairs, _ = ragged_problem(shape=(9, 19))
+    random = np.random.default_rng(0)
+    valid = random.random((9, 19)) > 0.2
+    points = random.uniform(1, 2, (3, 9, 19)).astype(np.float32) * valid
+    normals = random.normal([[[0]], [[0]], [[-1]]], 0.2, (3, 9, 19)).astype(np.float32)
+    normals *= valid / np.linalg.norm(normals, axis=0)
+    renderings = 0.05 * random.random((lights, 9, 19), np.float32) * valid
+    p, q, inside = ends(pairs)
+    before = np.array([0.5, 0.3, 0.8, 0.6 * ("SS" in settings.methods)])[:, None, None] * inside
+    confidences = packed(before)
+    bo, bob, fs, ss = unpacked(confidences)
+    monkeypatch.setattr(depth_cues, "median_distance", lambda *_: 0.3)
+    surface = Surface(points, normals, valid)
+    depth_cues.apply_depth(confidences, surface, renderings, canvas, pairs, settings, carry_on)
+
+    def at_ends(planes):
+        placed = np.zeros((len(planes), *canvas.shape))
+        placed[(..., *canvas.interior)] = planes
+        placed = placed.reshape(len(planes), canvas.inside.size)
+        return placed[:, p], placed[:, q]
+
+    known = np.multiply(*at_ends(valid[None]))[0] > 0
+    angle = np.arccos(np.multiply(*at_ends(normals)).sum(axis=0).clip(-1, 1)) * known
+    snc = sigm(angle / settings.normal_change_half)
+    se = sigm(
+        known
+        * abs(np.subtract(*at_ends(renderings))).sum(axis=0)
+        / max(lights, 1)
+        / settings.shadow_edge_half
+    )
+    far = np.linalg.norm(np.subtract(*at_ends(points)), axis=0) / 0.3 / settings.space_distance_half
+    if settings.confidence == "fitted":
+        far = known * far / np.minimum(*at_ends(points))[2].clip(1) / np.hypot(*pairs.steps.T)
+        kept = 1 - (1 - depth_cues.ACROSS_A_JUMP) * sigm(far)
+        expected = kept * np.array(
+            [bo + settings.crease_confidence * (1 - (1 - snc) * (1 - se)), bob, fs, ss]
+        )
+    else:
+        far = np.where(known, far, noisy_or.image_distances(pairs, settings))
+        expected = np.array(
+            [bo, bob, fs * (1 - snc) * (1 - se) * (1 - sigm(far)), ss * (1 - se) * (1 - sigm(far / 2))]
+        )
+    assert_same_codes(unpacked(confidences), expected * inside)
+    assert_symmetric(confidences, pairs)

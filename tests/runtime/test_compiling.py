@@ -1,0 +1,109 @@
+import ast
+import os
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+from numba.core import event
+
+import csfnumba
+from csfnumba._method.fusion import refine, robust
+from csfnumba._method.pairs import cues, fitted
+from csfnumba._runtime import compile as compiling
+from csfnumba._training.still_life import render_scene
+
+PACKAGE = Path(csfnumba.__file__).parent
+
+
+def test_nothing_is_left_to_compile_after_precompile():
+    csfnumba.precompile()
+
+    def signatures():
+        return [
+            len(build(parallel).signatures) for build in compiling._builders for parallel in (True, False)
+        ]
+
+    scene, before = render_scene(30, 40), signatures()
+    mask = np.asfortranarray(np.random.default_rng(0).random((30, 40)) > 0.2)
+    mask.flags.writeable = False
+    with event.install_recorder("numba:compile") as recorder:
+        for image in (scene.image, scene.image.astype(float)[::-1], (99 * scene.image).astype("u1")[..., 0]):
+            for preset in (csfnumba.Settings(), csfnumba.Settings.preset("paper").replace(rounds=2)):
+                small = preset.replace(working_pixels=300, smoothing=True)
+                csfnumba.decompose(image, depth=scene.depth.astype(float), preset=preset)
+                csfnumba.decompose(image, mask=mask, depth=scene.depth[::-1], preset=small)
+                csfnumba.remove_shadows(image[:1], preset=small)
+    assert not recorder.buffer
+    assert signatures() == before
+
+
+def test_code_that_kernels_take_from_other_files_is_part_of_their_cache_name():
+    """Numba would keep a stale kernel when only that other file changed."""
+    for path in PACKAGE.rglob("*.py"):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        compiled = [
+            node
+            for node in tree.body
+            if isinstance(node, ast.FunctionDef)
+            and {"kernel", "inline"} & set(map(ast.unparse, node.decorator_list))
+        ]
+        bodies = [statement for function in compiled for statement in function.body]
+        used = {node.id for statement in bodies for node in ast.walk(statement) if isinstance(node, ast.Name)}
+        for node in tree.body:
+            if (
+                isinstance(node, ast.ImportFrom)
+                and node.level
+                and used & {alias.name for alias in node.names}
+            ):
+                source = path.parents[node.level - 1].joinpath(*node.module.split(".")).with_suffix(".py")
+                assert source.relative_to(PACKAGE).as_posix() in compiling.SHARED_CODE, path
+
+
+BOUNDS_CHECKED = """
+import contextlib, os, sys, numpy, pytest
+from csfnumba._method.colour.blur import _blur
+from csfnumba._runtime import process
+
+# Numba loses an exception inside a parallel loop, so the check runs on the serial builds.
+process._processes[os.getpid()] = process.Process(False, contextlib.nullcontext())
+with pytest.raises(IndexError):
+    _blur(numpy.ones((1, 4, 4), "f4"), numpy.ones(1, "f4"), numpy.ones((1, 4, 3), "f4"))
+sys.exit(pytest.main(sys.argv[1:]))
+"""
+
+
+@pytest.mark.skipif(not os.environ.get("CI"), reason="compiles every kernel again: set CI=true to run it")
+def test_the_kernels_stay_within_bounds():
+    tests = Path(__file__).parents[1]
+    chosen = [f"{tests}/api/test_decompose.py::test_any_shape_mask_and_depth_gives_layers_that_multiply_back"]
+    chosen += [f"{tests}/api/test_shadows.py::test_the_result_has_the_form_of_the_input"]
+    chosen += [f"{tests}/method/test_{name}.py" for name in ("bias", "confidences", "selection", "embedding")]
+    environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}
+    command = [sys.executable, "-c", BOUNDS_CHECKED, "-q", "-p", "no:cacheprovider", *chosen]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.skipif(numba.version_info.short < (0, 62), reason="its older LLVM leaves the selection scalar")
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
+@pytest.mark.parametrize(
+    ("hot", "instruction"),
+    [
+        ((fitted, "_confidences"), "sqrtps"),
+        ((cues, "_edges"), "sqrtps"),
+        ((cues, "_surroundings"), "sqrtps"),
+        ((robust, "_select"), "divps"),
+        ((refine, "_multiply"), "subps"),
+    ],
+)
+def test_the_hot_loops_are_vectorised(hot, instruction):
+    """Each instruction is the packed form of an operation in the kernel's innermost loop."""
+    csfnumba.decompose(np.random.default_rng(0).random((20, 20, 3)))
+    dispatcher = getattr(*hot).build(True)
+    fresh = numba.njit(**compiling._FLAGS)(dispatcher.py_func)  # Cached code cannot be inspected.
+    fresh.compile(dispatcher.signatures[0])
+    assert instruction in fresh.inspect_asm(fresh.signatures[0])
