@@ -4,15 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._files import ImageLike, open_picture
+from .._files import ImageLike
 from .._method.colour.uvb import split_layers
-from .._method.recipe import estimate_shading
-from .._method.resize import lift, shrink
-from .._runtime.monitor import Monitor, Progress
-from .._runtime.threads import limited_threads
-from .._settings import Settings, resolve
-from .inputs import checked_photo
-from .memory import working_shape
+from .._runtime.monitor import Progress
+from .._settings import Settings
+from .call import open_call
 from .result import Decomposition
 
 
@@ -67,17 +63,20 @@ def decompose(
     >>> np.allclose(result.reflectance * result.shading, photo)
     True
     """
-    settings, monitor = resolve(preset), Monitor(progress)
-    with limited_threads(threads), np.errstate(under="ignore"):
-        with monitor.stage("input", 0.0):
-            photo = checked_photo(open_picture(image, encoding), mask, depth, intrinsics, settings)
-            small = shrink(photo, working_shape(photo.mask.shape, settings.working_pixels))
-        estimate = estimate_shading(small, settings, monitor)
-        with monitor.stage("layers", 0.95):
-            brightness = lift(estimate.brightness, small, photo, estimate.black)
-            reflectance, shading = split_layers(photo.linear, brightness, estimate.direction)
-    monitor.finish()
+    with open_call(preset, threads, progress) as call:
+        solved = call.solve(image, encoding, mask, depth, intrinsics)[1]
+        estimate = solved.estimate
+        with call.monitor.stage("layers", 0.95):
+            reflectance, shading = split_layers(
+                solved.photo.linear, solved.lift(estimate.brightness), estimate.direction
+            )
     direction = estimate.direction.astype(np.float32)
     return Decomposition(
-        reflectance, shading, direction, settings, monitor.timings, estimate.converged, estimate.trace
+        reflectance,
+        shading,
+        direction,
+        call.settings,
+        call.monitor.timings,
+        estimate.converged,
+        estimate.trace,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._files import ImageLike, Picture, as_mask, read_depth
 from .._method.depth import resolve_intrinsics
-from .._method.photo import Photo
+from .._method.problem import Photo
 from .._settings import Settings
 from .memory import require_memory
 

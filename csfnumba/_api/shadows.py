@@ -4,17 +4,13 @@ from typing import Literal, overload
 
 import numpy as np
 
-from .._files import ImageLike, open_picture
+from .._files import ImageLike
 from .._method.colour.uvb import split_layers
 from .._method.matte import missing_light
-from .._method.recipe import estimate_shading
-from .._method.resize import lift, shrink
 from .._runtime.arrays import Array, Floats
-from .._runtime.monitor import Monitor, Progress
-from .._runtime.threads import limited_threads
-from .._settings import Settings, resolve
-from .inputs import checked_photo
-from .memory import working_shape
+from .._runtime.monitor import Progress
+from .._settings import Settings
+from .call import open_call
 
 
 @overload
@@ -76,16 +72,10 @@ def remove_shadows(
     >>> lit.dtype == photo.dtype and bool((lit == photo).all())
     True
     """
-    settings, monitor = resolve(preset), Monitor(progress)
-    with limited_threads(threads), np.errstate(under="ignore"):
-        with monitor.stage("input", 0.0):
-            picture = open_picture(image, encoding)
-            photo = checked_photo(picture, mask, None, None, settings)
-            small = shrink(photo, working_shape(photo.mask.shape, settings.working_pixels))
-        estimate = estimate_shading(small, settings, monitor)
-        with monitor.stage("relighting", 0.95):
-            missing, full_shadow = missing_light(small, estimate, settings)
-            missing = lift(missing, small, photo, estimate.black).clip(0)
-            lit = picture.encode(split_layers(photo.linear, -missing, estimate.direction)[0])
-    monitor.finish()
+    with open_call(preset, threads, progress) as call:
+        picture, solved = call.solve(image, encoding, mask)
+        with call.monitor.stage("relighting", 0.95):
+            missing, full_shadow = missing_light(solved.small, solved.estimate, call.settings)
+            missing = solved.lift(missing).clip(0)
+            lit = picture.encode(split_layers(solved.photo.linear, -missing, solved.estimate.direction)[0])
     return (lit, (missing / np.float32(full_shadow)).clip(0, 1)) if return_matte else lit

@@ -11,7 +11,7 @@ from .._settings import Settings
 from .canvas import filled_outside
 from .colour.blur import blur, blur_plane
 from .colour.uvb import to_uvb
-from .photo import Photo
+from .problem import Photo
 from .recipe import Estimate
 
 _TEXTURE = 0.03  # A local variance of the shading below this is texture.

@@ -8,7 +8,7 @@ from .._runtime.arrays import Array, Floats, Mask
 from .._runtime.maths import f32, index, log
 from .canvas import filled_outside
 from .colour.blur import blur
-from .photo import Photo
+from .problem import Photo
 
 _FLAT = 2e-3  # A variance of log RGB well below this is noise and texture, and moves no shading.
 

@@ -13,9 +13,7 @@ from .train import make_example, train
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m csfnumba._training", description=__doc__)
-    parser.add_argument(
-        "output", type=Path, help="the JSON file to write: csfnumba/_method/pairs/coefficients.json"
-    )
+    parser.add_argument("output", type=Path, help="to write: csfnumba/_coefficients/pixels.json")
     parser.add_argument("--patches", type=int, default=900)
     parser.add_argument("--steps", type=int, default=3200)
     parser.add_argument("--seed", type=int, default=0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._runtime.arrays import Array
-from .patches import Patch
+from .rendering.patches import Patch
 
 # For LMSE, aLMSE and MSE: a good value, and the metric's share of the loss.
 _TYPICAL, _SHARES = np.array([0.015, 0.17, 0.045]), np.array([1.0, 0.8, 0.7])

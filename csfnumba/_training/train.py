@@ -10,27 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from .._method.bias.field import subtract_field
-from .._method.canvas import build_canvas
-from .._method.colour.direction import find_direction
-from .._method.colour.uvb import log_rgb, to_uvb, white_level
 from .._method.fusion.coarse import CoarseGraph
-from .._method.fusion.loop import empty_graph, gather_evidence
+from .._method.fusion.graph import brightness_anchor
 from .._method.fusion.refine import Refiner
-from .._method.fusion.robust import select_robustly
+from .._method.fusion.robust import RobustSelection
 from .._method.pairs.cues import pixel_cues
 from .._method.pairs.fitted import INPUTS, Model, fill_fitted
-from .._method.pairs.structure import build_pairs
+from .._method.problem import Photo, Problem
+from .._method.recipe import pose_problem
 from .._runtime.arrays import Floats
-from .._runtime.scratch import Scratch
+from .._runtime.monitor import Monitor
+from .._runtime.scratch import Scratch, Workspace
 from .._settings import Settings
 from .loss import patch_loss
 from .model import model_gradient, pair_inputs
-from .patches import SIDE, Patch, render_patch
+from .rendering.patches import SIDE, Patch, render_patch
 
 _UNITS = 16
 _SETTINGS = Settings(anchor_weight=1e-5, anchor_share=0.7)  # A weak prior leaves the work to the confidences.
-_CANVAS = build_canvas(np.ones((SIDE, SIDE), bool))
-_PAIRS = build_pairs(_CANVAS, _SETTINGS.pairs)
+_WORKSPACE = Workspace(Scratch(), Scratch())
 _ROWS_A_STEP = 900  # The gradient is taken on this many pairs of each step of the window.
 _BATCH = 2
 _LEARNING_RATE, _WEIGHT_DECAY = 0.03, 0.01
@@ -38,44 +36,44 @@ _LEARNING_RATE, _WEIGHT_DECAY = 0.03, 0.01
 
 class Example(NamedTuple):
     patch: Patch
-    uvb: Floats
+    problem: Problem
     cues: Floats
 
 
 def make_example(seed: int) -> Example:
     patch = render_patch(seed)
-    logs = log_rgb(patch.image, _CANVAS, white_level(patch.image, _CANVAS), _SETTINGS.black_level)
-    uvb = to_uvb(logs, find_direction(logs, _CANVAS, _SETTINGS))
-    subtract_field(uvb, _CANVAS, _SETTINGS)
-    return Example(patch, uvb, pixel_cues(uvb, Scratch()).copy())
+    photo = Photo(patch.image, np.ones((SIDE, SIDE), bool), None, None)
+    problem = pose_problem(photo, _SETTINGS, Monitor(), _WORKSPACE)[0]
+    subtract_field(problem)
+    return Example(patch, problem, pixel_cues(problem.uvb, Scratch()).copy())
 
 
 def loss_and_gradient(model: Model, example: Example, random: np.random.Generator) -> tuple[float, Model]:
-    patch, uvb, cues = example
-    confidences = np.empty(_PAIRS.shape, np.uint32)
-    fill_fitted(uvb, cues, _PAIRS, model, _SETTINGS.methods, confidences, _carry_on)
-    evidence = gather_evidence(uvb, confidences, _PAIRS, _SETTINGS)
-    graph = empty_graph(evidence, _CANVAS, _PAIRS, _SETTINGS, Scratch())
-    shading, count = graph.anchor_orders.copy(), len(confidences)
-    select_robustly(_PAIRS, evidence, shading, 0, (0, count), graph, np.empty(count, np.uint8))
-    refiner = Refiner(_PAIRS, graph, CoarseGraph(_PAIRS, graph, shading))
+    patch, problem, cues = example
+    uvb, canvas, pairs = problem.uvb, problem.canvas, problem.pairs
+    confidences, anchor = np.empty(pairs.shape, np.uint32), brightness_anchor(problem)
+    fill_fitted(problem, cues, model, confidences)
+    selection, shading = RobustSelection(problem, confidences, anchor), anchor.orders.copy()
+    evidence, graph, count = selection.evidence, selection.graph, len(confidences)
+    selection.select(shading, 0)
+    refiner = Refiner(pairs, graph, CoarseGraph(pairs, graph, shading))
     refiner.solve(refiner.load, shading, 0, 14, _carry_on)
 
-    loss, gradient = patch_loss(patch, shading.reshape(_CANVAS.shape)[_CANVAS.interior] / 3**0.5)
+    loss, gradient = patch_loss(patch, shading.reshape(canvas.shape)[canvas.interior] / 3**0.5)
     load, adjoint = np.zeros((2, len(shading)), np.float32)
-    load[_PAIRS.positions] = gradient.ravel() / 3**0.5
+    load[pairs.positions] = gradient.ravel() / 3**0.5
     refiner.solve(load, adjoint, 0, 10, _carry_on)
 
     inputs, by_confidence = [], []
-    for k in range(len(_PAIRS.offsets) // 2, len(_PAIRS.offsets)):
+    for k in range(len(pairs.offsets) // 2, len(pairs.offsets)):
         rows = np.arange(random.integers(count // _ROWS_A_STEP), count, count // _ROWS_A_STEP)
         rows = rows[confidences[rows, k] > 0]
-        p = _PAIRS.positions[rows]
-        q = p + _PAIRS.offsets[k]
+        p = pairs.positions[rows]
+        q = p + pairs.offsets[k]
         orders = [plane[p] - plane[q] for plane in (evidence.brightness, evidence.shifted)]
         errors = np.array([*orders, np.zeros_like(orders[0])]) - (shading[p] - shading[q])
         by_confidence.append((adjoint[p] - adjoint[q]) * errors * (count // _ROWS_A_STEP))
-        inputs.append(pair_inputs(uvb, cues, _PAIRS, rows, k))
+        inputs.append(pair_inputs(uvb, cues, pairs, rows, k))
     return loss, model_gradient(model, np.hstack(inputs), np.hstack(by_confidence))
 
 

@@ -3,9 +3,13 @@
 import numpy as np
 from scipy import ndimage
 
+from csfnumba import Settings
 from csfnumba._method.canvas import build_canvas
 from csfnumba._method.fusion.graph import Graph
 from csfnumba._method.pairs.structure import build_pairs
+from csfnumba._method.problem import Photo, Problem
+from csfnumba._runtime.monitor import Monitor
+from csfnumba._runtime.scratch import Scratch, Workspace
 
 
 def carry_on():
@@ -19,6 +23,14 @@ def ragged_problem(kind="sample", shape=(21, 37), seed=0):
     uvb = ndimage.gaussian_filter(random.normal(size=(4, *canvas.shape)), (0, 1, 1)).astype(np.float32)
     uvb[:2] *= 0.3
     return canvas, build_pairs(canvas, kind), uvb
+
+
+def posed(canvas, pairs, uvb, settings=None):
+    photo, workspace = (
+        Photo(None, canvas.inside[canvas.interior], None, None),
+        Workspace(Scratch(), Scratch()),
+    )
+    return Problem(photo, canvas, pairs, uvb, settings or Settings(), Monitor(), workspace)
 
 
 def ends(pairs):

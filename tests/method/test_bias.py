@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from problems import posed
 
 from csfnumba import Settings
 from csfnumba._method.bias import field, votes
@@ -29,7 +30,7 @@ def biases(canvas, uvb, paint):
 def test_the_field_finds_the_biases_roughly():
     """A least-squares fit takes a share of a shadow that follows a paint's outline."""
     canvas, uvb, paint = stripes()
-    field.subtract_field(uvb, canvas, Settings())
+    field.subtract_field(posed(canvas, None, uvb))
     np.testing.assert_allclose(biases(canvas, uvb, paint), COLOURS[:, 2], atol=0.15)
 
 
@@ -37,7 +38,7 @@ def test_clusters_and_votes_find_the_biases_despite_a_shadow():
     canvas, uvb, paint = stripes()
     clusters = find_clusters(uvb, canvas, Settings.preset("paper"))
     assert clusters.labels.max() == 2
-    votes.subtract_cluster_biases(uvb, clusters.labels, canvas, 10)
+    votes.subtract_votes(uvb, clusters.labels, canvas, 10)
     np.testing.assert_allclose(biases(canvas, uvb, paint), COLOURS[:, 2], atol=0.02)
 
 

@@ -1,22 +1,22 @@
 import numpy as np
 import pytest
-from problems import assert_same_codes, carry_on, ends, packed, ragged_problem, unpacked
+from problems import assert_same_codes, ends, packed, posed, ragged_problem, unpacked
 from scipy import ndimage, sparse
 
 from csfnumba import Settings
 from csfnumba._method.depth import Surface
 from csfnumba._method.pairs import cues, depth_cues, noisy_or, structure
-from csfnumba._method.pairs.fitted import LEAST_CONFIDENCE, fill_fitted, shipped_model
+from csfnumba._method.pairs.fitted import LEAST_CONFIDENCE, fitted_confidences, shipped_model
+from csfnumba._method.problem import Clusters
 from csfnumba._runtime.scratch import Scratch
 from csfnumba._training.model import pair_inputs, predict
 
 PAPER = Settings.preset("paper")
 
 
-def filled(fill, pairs, *arguments):
-    confidences = np.full(pairs.shape, 77, np.uint32)
-    fill(*arguments, confidences, carry_on)
-    return confidences
+def over_junk(confidence, problem):
+    problem.workspace.confidences.take(*problem.pairs.shape)[:] = 77
+    return confidence(problem)
 
 
 def sigm(ratio):
@@ -43,8 +43,9 @@ def test_noisy_or_follows_table_1(kind):
     canvas, pairs, uvb = ragged_problem(kind, (9, 19))
     settings = PAPER.replace(curvature_half=1.0)
     membership = np.random.default_rng(1).random(canvas.shape, np.float32)
-    distances = noisy_or.image_distances(pairs, settings)
-    actual = filled(noisy_or.fill_noisy_or, pairs, uvb, membership, pairs, distances, settings)
+    problem = posed(canvas, pairs, uvb, settings)
+    problem.clusters = Clusters(None, membership)
+    actual = over_junk(noisy_or.noisy_or_confidences, problem)
 
     p, q, inside = ends(pairs)
     features = noisy_or.pixel_features(uvb, membership, settings).reshape(5, -1)
@@ -128,9 +129,9 @@ def test_cues_match_scipy():
 @pytest.mark.parametrize("band_pairs", [1 << 24, 3000])
 def test_fitted_confidences_match_the_numpy_model(band_pairs, monkeypatch):
     monkeypatch.setattr(structure, "_BAND_PAIRS", band_pairs)
-    _, pairs, uvb = ragged_problem()
+    canvas, pairs, uvb = ragged_problem()
     planes, model = cues.pixel_cues(uvb, Scratch()), shipped_model()
-    actual = filled(fill_fitted, pairs, uvb, planes, pairs, model, ("BO", "BOB", "FS"))
+    actual = over_junk(fitted_confidences, posed(canvas, pairs, uvb, Settings(bob_preference=0)))
     assert_symmetric(actual, pairs)
     for k in range(pairs.shape[1] // 2, pairs.shape[1]):
         rows = np.flatnonzero(actual[:, k])
@@ -139,15 +140,8 @@ def test_fitted_confidences_match_the_numpy_model(band_pairs, monkeypatch):
 
 
 def test_a_method_that_is_off_has_no_confidence():
-    _, pairs, uvb = ragged_problem()
-    settings = PAPER.replace(methods=["FS", "BO"])
-    distances = noisy_or.image_distances(pairs, settings)
-    for confidences in (
-        filled(
-            fill_fitted, pairs, uvb, cues.pixel_cues(uvb, Scratch()), pairs, shipped_model(), settings.methods
-        ),
-        filled(noisy_or.fill_noisy_or, pairs, uvb, None, pairs, distances, settings),
-    ):
+    for confidence in (fitted_confidences, noisy_or.noisy_or_confidences):
+        confidences = over_junk(confidence, posed(*ragged_problem(), PAPER.replace(methods=["FS", "BO"])))
         assert unpacked(confidences).any(axis=(1, 2)).tolist() == [True, False, True, False]
 
 
@@ -167,7 +161,7 @@ def test_depth_cues_match_numpy(settings, lights, monkeypatch):
     bo, bob, fs, ss = unpacked(confidences)
     monkeypatch.setattr(depth_cues, "median_distance", lambda *_: 0.3)
     surface = Surface(points, normals, valid)
-    depth_cues.apply_depth(confidences, surface, renderings, canvas, pairs, settings, carry_on)
+    depth_cues.apply_depth(posed(canvas, pairs, None, settings), confidences, surface, renderings)
 
     def at_ends(planes):
         placed = np.zeros((len(planes), *canvas.shape))

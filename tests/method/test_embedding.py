@@ -1,19 +1,19 @@
 import numpy as np
 import pytest
-from problems import carry_on, dense_laplacian, noisy_graph, ragged_problem
+from problems import carry_on, dense_laplacian, noisy_graph, posed, ragged_problem
 from scipy import linalg, sparse
 
 from csfnumba import Settings
 from csfnumba._method.canvas import BLOCK, build_canvas
 from csfnumba._method.fusion.angles import decode_angles
 from csfnumba._method.fusion.coarse import CoarseGraph
+from csfnumba._method.fusion.embedding import FastEmbedding
 from csfnumba._method.fusion.laplacian import build_laplacian, embed_fully
-from csfnumba._method.fusion.loop import embed_quickly
 from csfnumba._method.fusion.refine import Refiner
 from csfnumba._method.pairs.structure import build_pairs
 from csfnumba._runtime.scratch import Scratch
 
-SETTINGS = Settings()
+SETTINGS = Settings(refinement_tolerance=1e-5)
 
 
 def first_eigenvector_shading(laplacian, scale):
@@ -39,7 +39,7 @@ def test_fast_agrees_with_full_arpack_and_that_with_a_dense_solver(kind):
     canvas, pairs, _ = ragged_problem(kind)
     graph = noisy_graph(canvas, pairs)
     fast, full = np.zeros((2, len(pairs.rows)), np.float32)
-    assert embed_quickly(pairs, graph, fast, SETTINGS, 1e-5, carry_on)
+    assert FastEmbedding(posed(canvas, pairs, None, SETTINGS)).embed(graph, fast)
     assert embed_fully(pairs, graph, full, SETTINGS, Scratch(), carry_on)
     fast, full = fast[pairs.positions], full[pairs.positions]
     dense = first_eigenvector_shading(
@@ -57,7 +57,7 @@ def test_the_pieces_of_a_mask_are_tied_together():
     pairs = build_pairs(canvas, "sample")
     graph = noisy_graph(canvas, pairs)
     shading = np.zeros(len(pairs.rows), np.float32)
-    embed_quickly(pairs, graph, shading, SETTINGS, 1e-5, carry_on)
+    FastEmbedding(posed(canvas, pairs, None, SETTINGS)).embed(graph, shading)
     assert embed_fully(pairs, graph, shading, SETTINGS, Scratch(), carry_on)
     dense = first_eigenvector_shading(
         dense_laplacian(pairs, graph, SETTINGS.angle_scale), SETTINGS.angle_scale

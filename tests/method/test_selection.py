@@ -1,17 +1,16 @@
 import numpy as np
 import pytest
-from problems import ends, packed, ragged_problem, unpacked
+from problems import ends, packed, posed, ragged_problem, unpacked
 from scipy import optimize
 
 from csfnumba import Settings
-from csfnumba._method.fusion.graph import Evidence, Graph, symmetrise
-from csfnumba._method.fusion.lagrangian import rule_for_round, select_exclusively
-from csfnumba._method.fusion.loop import _round_count, fuse
-from csfnumba._method.fusion.robust import select_robustly
+from csfnumba._method.fusion.graph import Evidence, Graph, brightness_anchor, symmetrise
+from csfnumba._method.fusion.lagrangian import rule_for_round
+from csfnumba._method.fusion.loop import fuse
 from csfnumba._method.fusion.row_weights import admm_weights, exact_weights
+from csfnumba._method.parts import choose_parts
 from csfnumba._runtime import kernel
 from csfnumba._runtime.monitor import Monitor
-from csfnumba._runtime.scratch import Scratch
 
 PAPER = Settings.preset("paper")
 
@@ -42,6 +41,21 @@ def test_admm_reaches_the_exact_row_solution(count, least, lasso, ridge):
     np.testing.assert_allclose(admm, exact, atol=5e-3)
 
 
+def selection_for(settings, problem):
+    """One that reads the fixture's evidence and writes its graph."""
+    _, evidence, _, graph, *_ = problem
+    whole = posed(*ragged_problem(shape=(8, 20)), settings)
+    selection = choose_parts(settings).selection(whole, evidence.confidences, brightness_anchor(whole))
+    selection.evidence, selection.graph = evidence, graph
+    return selection
+
+
+def rounds_of(whole, confidences):
+    parts, anchor = choose_parts(whole.settings), brightness_anchor(whole)
+    selection, shading = parts.selection(whole, confidences, anchor), anchor.orders.copy()
+    return [shading.copy() for _ in fuse(selection, parts.embedding(whole), shading, Monitor())]
+
+
 @pytest.fixture
 def problem():
     """Pairs, evidence, a shading, an empty graph, and each method's confidences, orders and errors."""
@@ -65,22 +79,22 @@ def problem():
 
 
 def test_robust_selection_matches_numpy(problem):
-    pairs, evidence, shading, graph, confidence, orders, errors = problem
-    leaders = np.empty(pairs.shape[0], np.uint8)
-    select_robustly(pairs, evidence, shading, 7, (0, len(leaders)), graph, leaders)
+    pairs, _, shading, graph, confidence, orders, errors = problem
+    selection = selection_for(Settings(error_gain=7), problem)
+    selection.fill((0, pairs.shape[0]), shading, 1)
     shares = confidence / (1 + 7 * errors)
     np.testing.assert_allclose(graph.weights, shares.sum(axis=0), atol=1e-5)
     np.testing.assert_allclose(graph.weights * graph.orders, (shares * orders).sum(axis=0), atol=1e-5)
-    np.testing.assert_array_equal(leaders, shares.sum(axis=2).argmax(axis=0))
+    np.testing.assert_array_equal(selection.leaders, shares.sum(axis=2).argmax(axis=0))
 
 
 @pytest.mark.parametrize("weights", ["exact", "admm"])
 @pytest.mark.parametrize("number", [0, 3])
 def test_exclusive_selection_matches_numpy(problem, weights, number):
-    pairs, evidence, shading, graph, confidence, orders, errors = problem
-    leaders, connections = np.empty(pairs.shape[0], np.uint8), np.ones(pairs.shape, np.float32)
-    rule = rule_for_round(PAPER.replace(weights=weights, admm_tolerance=1e-4), number)
-    select_exclusively(pairs, evidence, shading, rule, (0, len(leaders)), connections, graph, leaders)
+    pairs, _, shading, graph, confidence, orders, errors = problem
+    selection = selection_for(PAPER.replace(weights=weights, admm_tolerance=1e-4), problem)
+    selection.fill((0, pairs.shape[0]), shading, number)
+    rule = rule_for_round(PAPER, number)
 
     # With W = 1 the degree is out of reach, so the multiplier rests at its bound.
     errors = errors * rule.error_gain
@@ -91,15 +105,15 @@ def test_exclusive_selection_matches_numpy(problem, weights, number):
     np.testing.assert_allclose(graph.weights, expected * chosen, atol=1e-2)
     np.testing.assert_allclose(graph.orders * (chosen > 0), order * (chosen > 0), atol=1e-5)
     totals = [(graph.weights * (choice == method)).sum(axis=1) for method in range(4)]
-    np.testing.assert_array_equal(leaders, np.argmax(totals, axis=0))
+    np.testing.assert_array_equal(selection.leaders, np.argmax(totals, axis=0))
 
 
 def test_a_row_with_weight_to_spare_lowers_its_multiplier(problem):
-    pairs, evidence, shading, graph, *_ = problem
-    rule, totals = rule_for_round(PAPER.replace(equal_weights=True), 1), []
+    pairs, _, shading, graph, *_ = problem
+    selection, totals = selection_for(PAPER.replace(equal_weights=True), problem), []
     for level in (1, 2):
-        connections, leaders = np.full(pairs.shape, level, np.float32), np.empty(pairs.shape[0], np.uint8)
-        select_exclusively(pairs, evidence, shading, rule, (0, len(leaders)), connections, graph, leaders)
+        selection.connections[:] = level
+        selection.fill((0, pairs.shape[0]), shading, 1)
         totals.append(graph.weights.sum() / level)
     assert totals[1] < 0.95 * totals[0]
 
@@ -128,16 +142,14 @@ def test_selection_replaces_a_confident_but_wrong_order(weights):
     misled = (p + q) % 10 == 0
     confidences = packed(np.array([0.9 * misled, 0.6 + 0 * p, 0 * p, 0 * p]) * inside)
     settings = Settings(weights=weights, methods=("BO", "BOB"), rounds=4, error_gain=10)
-    spans = [
-        np.ptp(state.shading[canvas.inside])
-        for state in fuse(uvb, confidences, canvas, pairs, settings, Scratch(), Monitor())
-    ]
+    rounds = rounds_of(posed(canvas, pairs, uvb, settings), confidences)
+    spans = [np.ptp(shading[canvas.positions]) for shading in rounds]
     assert spans[0] > 0.25
     assert spans[-1] < 0.03
 
 
-def test_the_paper_takes_ten_rounds_and_never_a_ridge_of_zero():
-    assert _round_count(PAPER.replace(rounds=99)) == 10
+def test_the_paper_takes_ten_rounds_and_never_a_ridge_of_zero(problem):
+    assert selection_for(PAPER.replace(rounds=99), problem).rounds == 10
     assert rule_for_round(PAPER, 9).ridge == pytest.approx(0.2)
 
 
@@ -147,6 +159,6 @@ def test_rounds_stop_when_the_graph_gets_too_sparse(problem):
 
     def rounds(density):
         chosen = settings.replace(min_density=density)
-        return len(list(fuse(uvb, problem[1].confidences, canvas, pairs, chosen, Scratch(), Monitor())))
+        return len(rounds_of(posed(canvas, pairs, uvb, chosen), problem[1].confidences))
 
     assert 1 <= rounds(0.9) < rounds(0) == 10

@@ -7,7 +7,7 @@ import pytest
 
 from csfnumba._method.pairs.fitted import Model, shipped_model
 from csfnumba._training.loss import patch_loss
-from csfnumba._training.patches import SIDE, render_patch
+from csfnumba._training.rendering.patches import SIDE, render_patch
 from csfnumba._training.train import loss_and_gradient, make_example
 
 

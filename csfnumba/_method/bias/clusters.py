@@ -1,7 +1,5 @@
 """The paper's reflectance categories: k-means on the UV plane, each a normal distribution."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numba import prange
 from threadpoolctl import threadpool_limits
@@ -11,16 +9,10 @@ from ..._runtime.arrays import Array, Floats
 from ..._settings import Settings
 from ..canvas import Canvas
 from ..colour.uvb import U, V
+from ..problem import Clusters
 
 _SAMPLES = 20_000
 _MOST_CLUSTERS = 64
-
-
-class Clusters(NamedTuple):
-    labels: Array
-    """Each canvas pixel's category."""
-    membership: Floats
-    """The paper's P_C: each pixel's likelihood in its category, over that at the category's centre."""
 
 
 def find_clusters(uvb: Floats, canvas: Canvas, settings: Settings) -> Clusters:

@@ -10,8 +10,8 @@ from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, i32, index
 from ..._settings import Settings
-from ..canvas import Canvas
 from ..colour.uvb import BRIGHTNESS, SHIFTED, U, V
+from ..problem import Problem
 
 NODES = 19
 """The field is bilinear on a grid of this side, which covers the whole UV plane and is finest mid-way."""
@@ -24,8 +24,9 @@ _DARK_SIDE = 0.6  # How much the darker pixel counts in a pair's brightness.
 _PARTS = 2  # Partial sums of the normal equations; a fixed count keeps them the same on any threads.
 
 
-def subtract_field(uvb: Floats, canvas: Canvas, settings: Settings) -> None:
-    """Fit the field, and fill the SHIFTED plane of `uvb`."""
+def subtract_field(problem: Problem) -> None:
+    """Fit the field, and fill the SHIFTED plane."""
+    uvb, canvas, settings = problem.uvb, problem.canvas, problem.settings
     planes = uvb.reshape(4, -1)
     first, second = canvas.sample_pairs(_PAIRS, 1, settings.field_reach)
     if not len(first):

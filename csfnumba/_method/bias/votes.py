@@ -8,12 +8,19 @@ from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats, Mask
 from ..canvas import Canvas
 from ..colour.uvb import BRIGHTNESS, SHIFTED
+from ..problem import Problem
+from .clusters import find_clusters
 
 _VOTE_BIN = 0.2  # In brightness units.
 
 
-def subtract_cluster_biases(uvb: Floats, labels: Array, canvas: Canvas, patch_size: int) -> None:
-    """Fill the SHIFTED plane of `uvb`."""
+def subtract_cluster_biases(problem: Problem) -> None:
+    """Fill the SHIFTED plane, and leave the clusters in `problem`."""
+    problem.clusters = find_clusters(problem.uvb, problem.canvas, problem.settings)
+    subtract_votes(problem.uvb, problem.clusters.labels, problem.canvas, problem.settings.patch_size)
+
+
+def subtract_votes(uvb: Floats, labels: Array, canvas: Canvas, patch_size: int) -> None:
     brightness, box_labels, inside = (
         np.ascontiguousarray(plane[canvas.interior]) for plane in (uvb[BRIGHTNESS], labels, canvas.inside)
     )

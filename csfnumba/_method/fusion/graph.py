@@ -7,8 +7,11 @@ from numba import prange
 
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.maths import index
+from ..._runtime.maths import f32, index
+from ..colour.blur import blur_plane
+from ..colour.uvb import BRIGHTNESS, SHIFTED
 from ..pairs.structure import Pairs
+from ..problem import Problem
 
 
 class Evidence(NamedTuple):
@@ -26,11 +29,19 @@ class Evidence(NamedTuple):
     """(2, K): the steps, down and across."""
 
 
-class Graph(NamedTuple):
-    """The orders to embed. Each pixel also has an order against one *anchor*, whose shading is zero.
+class Anchor(NamedTuple):
+    """Each pixel's order against one more node, whose shading is zero.
 
     The anchor carries the prior on absolute shading, and ties the pieces of a mask together.
     """
+
+    weight: float
+    orders: Floats
+    """A flat plane."""
+
+
+class Graph(NamedTuple):
+    """The orders to embed, and the fields of an Anchor."""
 
     weights: Floats
     """(rows, K): the paper's weighted confidence, the same for a pair and its reverse."""
@@ -38,7 +49,24 @@ class Graph(NamedTuple):
     """(rows, K): O, in brightness units; the reverse pair holds its negative."""
     anchor_weight: float
     anchor_orders: Floats
-    """A flat plane."""
+
+
+def gather_evidence(problem: Problem, confidences: Array) -> Evidence:
+    uvb = problem.uvb
+    slopes = np.zeros((2, *uvb.shape[1:]), np.float32)
+    if "SS" in problem.settings.methods:
+        slopes[:] = np.gradient(blur_plane(uvb[BRIGHTNESS], 1.0))
+    steps = np.ascontiguousarray(problem.pairs.steps.T, np.float32)
+    return Evidence(confidences, uvb[BRIGHTNESS].ravel(), uvb[SHIFTED].ravel(), slopes.reshape(2, -1), steps)
+
+
+def brightness_anchor(problem: Problem) -> Anchor:
+    """The prior that most of the brightness, less its bias, is shading."""
+    canvas, settings = problem.canvas, problem.settings
+    guess = problem.uvb[SHIFTED if "BOB" in settings.methods else BRIGHTNESS].ravel()
+    orders = (guess - guess.take(canvas.sample(1000)).mean()) * f32(settings.anchor_share)
+    orders *= canvas.inside.ravel()
+    return Anchor(f32(settings.anchor_weight * len(problem.pairs.offsets)), orders)
 
 
 def symmetrise(pairs: Pairs, graph: Graph, band: tuple[int, int]) -> None:

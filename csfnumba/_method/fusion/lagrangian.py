@@ -10,9 +10,11 @@ from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, i32, index
 from ..._settings import Settings
 from ..pairs.packing import BO, BOB, FS, SS, unpack
-from ..pairs.structure import Pairs
-from .graph import Evidence, Graph
+from ..pairs.structure import Pairs, bands
+from ..problem import Problem
+from .graph import Anchor, Evidence
 from .row_weights import admm_weights, exact_weights
+from .selection import Selection
 
 KEEP, EXACT, ADMM = range(3)
 _ASCENT_STEPS = 8
@@ -44,18 +46,25 @@ def rule_for_round(settings: Settings, number: int) -> Rule:
     )
 
 
-def select_exclusively(
-    pairs: Pairs,
-    evidence: Evidence,
-    shading: Floats,
-    rule: Rule,
-    band: tuple[int, int],
-    connections: Floats,
-    graph: Graph,
-    leaders: Array,
-) -> None:
-    """Update a band of `connections` (the paper's W), of `graph` (not yet symmetric) and of `leaders`."""
-    _select(pairs, evidence, shading, rule, band, connections, (graph.weights, graph.orders), leaders)
+class LagrangianSelection(Selection):
+    def __init__(self, problem: Problem, confidences: Array, anchor: Anchor) -> None:
+        super().__init__(problem, confidences, anchor)
+        self.connections = np.ones(self.pairs.shape, np.float32)
+        """The paper's W."""
+        if self.settings.ridge_step:  # The ridge must stay above zero. Counting keeps rounding out of it.
+            steps = int(np.ceil(self.settings.ridge / self.settings.ridge_step - 1e-3))
+            self.rounds = max(min(self.rounds, steps), 1)
+
+    def fill(self, band: tuple[int, int], shading: Floats, number: int) -> None:
+        rule, graph = rule_for_round(self.settings, number), (self.graph.weights, self.graph.orders)
+        _select(self.pairs, self.evidence, shading, rule, band, self.connections, graph, self.leaders)
+
+    def exhausted(self) -> bool:
+        kept = stored = 0
+        for start, stop in bands(self.pairs, self.checkpoint):
+            kept += int(np.count_nonzero(self.graph.weights[start:stop].view(np.uint32)))
+            stored += int(np.count_nonzero(self.evidence.confidences[start:stop]))
+        return kept < self.settings.min_density * stored
 
 
 @inline

@@ -13,20 +13,24 @@ from ..._runtime.lanes import LANES, differences
 from ..._runtime.maths import f32, i64, index
 from ..pairs.packing import BO, BOB, FS, SS, unpack
 from ..pairs.structure import Pairs
-from .graph import Evidence, Graph
+from ..problem import Problem
+from .graph import Anchor, Evidence
+from .selection import Selection
+
+_ROUGH = 6  # Times the tolerance. A round before the last only has to show which orders are consistent.
 
 
-def select_robustly(
-    pairs: Pairs,
-    evidence: Evidence,
-    shading: Floats,
-    error_gain: float,
-    band: tuple[int, int],
-    graph: Graph,
-    leaders: Array,
-) -> None:
-    """Fill a band of `graph`, and of `leaders` with the method that has the most weight in each row."""
-    _select(pairs, evidence, shading, f32(error_gain), band, graph.weights, graph.orders, leaders)
+class RobustSelection(Selection):
+    def __init__(self, problem: Problem, confidences: Array, anchor: Anchor) -> None:
+        super().__init__(problem, confidences, anchor)
+        self.symmetric = "SS" not in self.settings.methods
+
+    def fill(self, band: tuple[int, int], shading: Floats, number: int) -> None:
+        gain, graph = f32(self.settings.error_gain if number else 0), self.graph
+        _select(self.pairs, self.evidence, shading, gain, band, graph.weights, graph.orders, self.leaders)
+
+    def slack(self, number: int) -> int:
+        return _ROUGH if number < self.rounds - 1 else 1
 
 
 @kernel

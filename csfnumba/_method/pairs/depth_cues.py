@@ -5,7 +5,6 @@ have already weighed the photo, so depth only adjusts them: a crease or a shadow
 step, and a jump in depth weakens every method.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +13,11 @@ from numba import prange
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, index, unlikely
-from ..._settings import Settings
+from ..bias.clusters import rough_categories
 from ..canvas import Canvas
-from ..depth import Surface
+from ..colour.uvb import BRIGHTNESS
+from ..depth import Surface, build_surface, render_promising_lights
+from ..problem import Problem
 from .noisy_or import image_distances
 from .packing import BO, BOB, FS, SS, method_bits, pack, unpack
 from .structure import Pairs, bands
@@ -38,19 +39,31 @@ class _Rule(NamedTuple):
     enabled: np.uint32
 
 
-def apply_depth(
-    confidences: Array,
-    surface: Surface,
-    renderings: Floats,
-    canvas: Canvas,
-    pairs: Pairs,
-    settings: Settings,
-    checkpoint: Callable[[], None],
-) -> None:
+def use_depth(problem: Problem, confidences: Array) -> None:
+    """Fit the surface of the photo's depth map, find the lights that explain it, and `apply_depth`."""
+    (_, mask, depth, intrinsics), canvas, settings = problem.photo, problem.canvas, problem.settings
+    assert depth is not None
+    assert intrinsics is not None
+    surface = build_surface(depth, intrinsics, max_radius=12, jump=0.04, max_slope=12.0, far_ratio=1e4)
+    categories = rough_categories(problem.uvb) if problem.clusters is None else problem.clusters.labels
+    renderings = render_promising_lights(
+        surface,
+        canvas.to_image(problem.uvb[BRIGHTNESS], mask.shape),
+        canvas.to_image(categories, mask.shape),
+        mask,
+        lights_per_axis=settings.lights_per_axis,
+        min_correlation=settings.min_light_correlation,
+        max_lights=settings.max_lights,
+    )
+    apply_depth(problem, confidences, surface, renderings)
+
+
+def apply_depth(problem: Problem, confidences: Array, surface: Surface, renderings: Floats) -> None:
     """Update the packed `confidences` in place. Noisy-or ones must not yet hold Spatial Distance.
 
     A pair with a hole at either end gets the confidences that it would have without a depth map.
     """
+    canvas, pairs, settings = problem.canvas, problem.pairs, problem.settings
     planes = np.concatenate([surface.points, surface.normals, surface.valid[None], renderings])
     records = np.zeros((canvas.inside.size, len(planes)), np.float32)
     records.reshape(*canvas.shape, -1)[canvas.interior] = planes.transpose(1, 2, 0)[canvas.box]
@@ -64,7 +77,7 @@ def apply_depth(
         method_bits(settings.methods),
     )
     lengths = np.hypot(*pairs.steps.T).astype(np.float32) if fitted else image_distances(pairs, settings)
-    for band in bands(pairs, checkpoint):
+    for band in bands(pairs, problem.monitor.checkpoint):
         _apply(pairs, records, lengths, rule, band, confidences)
 
 

@@ -4,21 +4,19 @@ A pair's inputs pass through one layer of rectified units and a logistic output 
 `csfnumba._training` makes the coefficients, and holds the same model in plain NumPy.
 """
 
-import functools
-import json
-from collections.abc import Callable
-from importlib import resources
 from typing import NamedTuple
 
 import numpy as np
 from numba import prange
 
+from ..._coefficients import shipped_coefficients
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import exp, f32, index
 from ..canvas import TILE
 from ..colour.uvb import BRIGHTNESS, SHIFTED, U, V
-from .cues import ALONG_LINE, CUES, SIDED
+from ..problem import Problem
+from .cues import ALONG_LINE, CUES, SIDED, pixel_cues
 from .packing import BOB, method_bits, pack
 from .structure import Pairs, bands, line_offsets
 
@@ -40,17 +38,20 @@ class Model(NamedTuple):
     """(3, units + 1); the last column is the constant."""
 
 
-@functools.cache
 def shipped_model() -> Model:
-    stored = json.loads(resources.files(__package__).joinpath("coefficients.json").read_bytes())
-    return Model(*(np.array(stored[name], np.float32) for name in Model._fields))
+    return Model(**shipped_coefficients("pixels"))
 
 
-def preferring_bob(model: Model, log_odds: float) -> Model:
-    """`model` with more trust in BOB. Photos repeat their paints more than the rendered patches do."""
+def fitted_confidences(problem: Problem) -> Array:
+    """The packed confidences, in the workspace."""
+    model, (packed, stages) = shipped_model(), problem.workspace
+    # Photos repeat their paints more than the rendered patches do.
     output = model.output.copy()
-    output[BOB, -1] += log_odds
-    return model._replace(output=output)
+    output[BOB, -1] += problem.settings.bob_preference
+    confidences = packed.take(*problem.pairs.shape).view(np.uint32)
+    stages.take(2, *problem.pairs.shape)  # Grow once, to what the graph will need.
+    fill_fitted(problem, pixel_cues(problem.uvb, stages), model._replace(output=output), confidences)
+    return confidences
 
 
 def step_lengths(pairs: Pairs) -> Floats:
@@ -58,21 +59,14 @@ def step_lengths(pairs: Pairs) -> Floats:
     return (np.log(np.hypot(*pairs.steps.T)) / 2.6 - 0.5).astype(np.float32)
 
 
-def fill_fitted(
-    uvb: Floats,
-    cues: Floats,
-    pairs: Pairs,
-    model: Model,
-    methods: tuple[str, ...],
-    packed: Array,
-    checkpoint: Callable[[], None],
-) -> None:
+def fill_fitted(problem: Problem, cues: Floats, model: Model, packed: Array) -> None:
     """Write the confidences, the same for a pair and its reverse, into `packed`."""
+    uvb, pairs, methods = problem.uvb, problem.pairs, problem.settings.methods
     planes = uvb.reshape(len(uvb), -1), cues.reshape(len(cues), -1)
     lines = line_offsets(pairs.steps, uvb.shape[2], LINE_SPACING)
     # What each unit gets from the length and the constant depends on the step alone.
     constants = np.outer(step_lengths(pairs), model.hidden[:, -2]) + model.hidden[:, -1]
-    for start, stop in bands(pairs, checkpoint):
+    for start, stop in bands(pairs, problem.monitor.checkpoint):
         first, last = int(pairs.positions[start]), int(pairs.positions[stop - 1])
         tiles = np.arange(first, last + 1, TILE)
         # Without the tiles that the mask leaves empty, the threads get equal shares.

@@ -8,8 +8,6 @@
 `depth_cues` adds the perturbations that need a depth map.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from numba import prange
 
@@ -19,6 +17,7 @@ from ..._runtime.maths import f32, index, unlikely
 from ..._settings import Settings
 from ..colour.blur import blur
 from ..colour.uvb import BRIGHTNESS, SHIFTED, U, V
+from ..problem import Problem
 from .packing import BO, BOB, FS, SS, method_bits, pack
 from .structure import Pairs, bands, line_offsets
 
@@ -26,26 +25,21 @@ CALM, MEMBERSHIP, EDGE, SHIFTED_EDGE, CURVATURE = range(5)
 _STEP = (2 * np.pi) ** 0.5  # The height of a step over its steepest slope, once blurred by a sigma of 1.
 
 
-def fill_noisy_or(
-    uvb: Floats,
-    membership: Floats | None,
-    pairs: Pairs,
-    distances: Floats,
-    settings: Settings,
-    packed: Array,
-    checkpoint: Callable[[], None],
-) -> None:
-    """Write the confidences C (equation 12) into `packed`.
-
-    `distances` holds each step's length over FS's half-point.
-    """
+def noisy_or_confidences(problem: Problem) -> Array:
+    """The packed confidences C (equation 12), in the workspace."""
+    uvb, pairs, settings = problem.uvb, problem.pairs, problem.settings
+    packed = problem.workspace.confidences.take(*pairs.shape).view(np.uint32)
+    # With a depth map, distance is measured in space instead.
+    distances = image_distances(pairs, settings) * (problem.photo.depth is None)
+    membership = None if problem.clusters is None else problem.clusters.membership
     features = pixel_features(uvb, membership, settings).reshape(5, -1)
     lines = line_offsets(pairs.steps, uvb.shape[2], 1)
     colours = uvb[:2].reshape(2, -1) / np.float32(settings.colour_distance_half)
-    for start, stop in bands(pairs, checkpoint):
+    for start, stop in bands(pairs, problem.monitor.checkpoint):
         packed[start:stop] = 0
-    for band in bands(pairs, checkpoint):
+    for band in bands(pairs, problem.monitor.checkpoint):
         _noisy_or(pairs, colours, features, lines, distances, method_bits(settings.methods), band, packed)
+    return packed
 
 
 def image_distances(pairs: Pairs, settings: Settings) -> Floats:

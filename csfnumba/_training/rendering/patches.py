@@ -10,12 +10,12 @@ import imagecodecs
 import numpy as np
 from scipy import fft
 
-from .._files import to_linear, to_srgb
-from .._method.colour.blur import blur, blur_plane
-from .._runtime.arrays import Array, Floats
+from ..._files import to_linear, to_srgb
+from ..._method.colour.blur import blur, blur_plane
+from ..._runtime.arrays import Array, Floats
+from .dice import Dice
 
 SIDE = 150
-_SPECTRUM_SIDE = 192  # Larger than a patch, so that its noise does not wrap around.
 _WARM = np.array([1, 0, -1])
 
 
@@ -28,7 +28,7 @@ class Patch(NamedTuple):
 
 
 def render_patch(seed: int) -> Patch:
-    return _Studio(seed).photograph()
+    return Studio(seed).photograph()
 
 
 def _rgb(log_colour: Array) -> Floats:
@@ -40,25 +40,20 @@ def _distance(field: Array) -> Array:
     return field / (np.hypot(*np.gradient(field)) + 1e-6)
 
 
-class _Studio:
-    def __init__(self, seed: int) -> None:
-        self.random = np.random.default_rng(seed)
+class Studio(Dice):
+    def __init__(self, seed: int, side: int = SIDE) -> None:
+        super().__init__(seed)
+        self.side = side
+        self.spectrum_side = side * 32 // 25  # Larger than a patch, so that its noise does not wrap around.
         self.saturation = self.between(0.28, 0.7)
         self.level = self.chance(0.08)  # A floor or a wall: all its detail is paint.
         self.light = self.random.normal(size=3)
         self.light[2] = 0.7 * abs(self.light[2]) + 0.6
         self.light /= np.linalg.norm(self.light)
 
-    def between(self, low: float, high: float) -> float:
-        """Uniform in the logarithm."""
-        return float(low * (high / low) ** self.random.random())
-
-    def chance(self, probability: float) -> bool:
-        return bool(self.random.random() < probability)
-
     def noise(self, scale: float, stretch: float = 1.0) -> Floats:
         """Smooth, of unit variance, drawn out in a random direction."""
-        down, across = fft.fftfreq(_SPECTRUM_SIDE)[:, None], fft.rfftfreq(_SPECTRUM_SIDE)
+        down, across = fft.fftfreq(self.spectrum_side)[:, None], fft.rfftfreq(self.spectrum_side)
         turn = self.random.uniform(0, np.pi)
         first, second = (
             across * np.cos(turn) + down * np.sin(turn),
@@ -71,13 +66,13 @@ class _Studio:
         field = fft.irfft2(
             gain * self.random.standard_normal((*gain.shape, 2), np.float32).view(np.complex64)[..., 0]
         )
-        field = field[:SIDE, :SIDE]
+        field = field[: self.side, : self.side]
         return (field - field.mean()) / field.std()
 
     def ramp(self) -> Floats:
         """The signed distance to a random straight line."""
-        turn, (y, x) = self.random.uniform(0, 2 * np.pi), self.random.uniform(0, SIDE, 2)
-        axis = np.arange(SIDE)
+        turn, (y, x) = self.random.uniform(0, 2 * np.pi), self.random.uniform(0, self.side, 2)
+        axis = np.arange(self.side)
         return ((axis - x) * np.cos(turn) + (axis[:, None] - y) * np.sin(turn)).astype(np.float32)
 
     def region(self, smallest: float, largest: float) -> Floats:
@@ -122,9 +117,9 @@ class _Studio:
         return self.bars(period, self.between(0.6, period / 4)) * self.region(20, 40)
 
     def paint(self) -> Floats:
-        """3 x SIDE x SIDE albedo: a ground colour, patterns, print, joints and grain."""
+        """3 x side x side albedo: a ground colour, patterns, print, joints and grain."""
         ground = self.colour() if self.chance(0.6) else self.random.normal(-0.1, 0.04, 3)
-        albedo = _rgb(ground) * np.ones((SIDE, SIDE), np.float32)
+        albedo = _rgb(ground) * np.ones((self.side, self.side), np.float32)
         palette = [self.colour(ground) for _ in range(self.random.integers(1, 4))]
         for _ in range(self.random.integers(5)):
             albedo += (_rgb(palette[self.random.integers(len(palette))]) - albedo) * self.pattern()
@@ -156,7 +151,7 @@ class _Studio:
 
     def relief(self) -> tuple[Floats, Floats]:
         """The direct light on a random surface, and how much of the ambient light reaches it."""
-        height, openness = np.zeros((2, SIDE, SIDE), np.float32)
+        height, openness = np.zeros((2, self.side, self.side), np.float32)
         flat = self.level or self.chance(0.08)
         for scales, slopes, probability in (
             ((20, 50), (0.3, 1.3), 1.0),
@@ -179,7 +174,7 @@ class _Studio:
         return facing.clip(0).astype(np.float32), np.exp(openness * self.random.uniform(0, 1.2))
 
     def scene(self) -> tuple[Floats, Floats]:
-        """Albedo and illumination, both 3 x SIDE x SIDE."""
+        """Albedo and illumination, both 3 x side x side."""
         albedo, (direct, openness) = self.paint(), self.relief()
         for _ in range(self.random.integers(2 if self.level else 5)):
             cover = self.region(10, 40)

@@ -1,0 +1,51 @@
+"""What every way of selecting has in common."""
+
+import abc
+
+import numpy as np
+
+from ..._runtime.arrays import Array, Floats
+from ..pairs.structure import bands
+from ..problem import Problem
+from .graph import Anchor, Graph, gather_evidence, symmetrise
+
+
+class Selection(abc.ABC):
+    """Turns each pair's orders into one order and one weight, by their confidence and their consistency."""
+
+    def __init__(self, problem: Problem, confidences: Array, anchor: Anchor) -> None:
+        self.pairs, self.settings = problem.pairs, problem.settings
+        self.checkpoint = problem.monitor.checkpoint
+        self.evidence = gather_evidence(problem, confidences)
+        weights, orders = problem.workspace.stages.take(2, *self.pairs.shape)
+        self.graph = Graph(weights, orders, *anchor)
+        self.leaders = np.empty(len(self.pairs.positions), np.uint8)
+        """The method with the most weight in each row."""
+        self.rounds = self.settings.rounds
+        self.symmetric = False
+        """Whether `fill` gives both ends of a pair the same."""
+
+    def select(self, shading: Floats, number: int) -> Graph | None:
+        """The graph of one round, or None to stop. Round 0 has no shading to be consistent with."""
+        for band in bands(self.pairs, self.checkpoint):
+            self.fill(band, shading, number)
+        if number and self.exhausted():
+            return None
+        if self.settings.equal_weights:
+            np.sign(self.graph.weights, out=self.graph.weights)
+        if not self.symmetric:
+            for band in bands(self.pairs, self.checkpoint):
+                symmetrise(self.pairs, self.graph, band)
+        return self.graph
+
+    @abc.abstractmethod
+    def fill(self, band: tuple[int, int], shading: Floats, number: int) -> None:
+        """Write a band of rows of `graph` and of `leaders`."""
+
+    def exhausted(self) -> bool:
+        """Whether too few pairs are left in `graph` to embed."""
+        return False
+
+    def slack(self, number: int) -> int:
+        """How many times the usual tolerance will do for the embedding of a round."""
+        return 1

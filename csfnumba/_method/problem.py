@@ -1,0 +1,41 @@
+"""What the method is given, and what its stages share."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._runtime.arrays import Array, Floats, Mask
+from .._runtime.monitor import Monitor
+from .._runtime.scratch import Workspace
+from .._settings import Settings
+from .canvas import Canvas
+from .depth import Intrinsics
+from .pairs.structure import Pairs
+
+
+class Photo(NamedTuple):
+    linear: Floats
+    """H x W x 3, contiguous, finite, not negative, and ours to overwrite."""
+    mask: Mask
+    depth: Floats | None
+    intrinsics: Intrinsics | None
+
+
+class Clusters(NamedTuple):
+    labels: Array
+    """Each canvas pixel's category."""
+    membership: Floats
+    """The paper's P_C: each pixel's likelihood in its category, over that at the category's centre."""
+
+
+@dataclass(eq=False)
+class Problem:
+    photo: Photo
+    canvas: Canvas
+    pairs: Pairs
+    uvb: Floats
+    """The UVB stack on the canvas. The bias fills its SHIFTED plane."""
+    settings: Settings
+    monitor: Monitor
+    workspace: Workspace
+    clusters: Clusters | None = None
+    """Left by a bias that has them."""
