@@ -4,7 +4,6 @@ from pathlib import Path
 
 import pytest
 
-import csfnumba
 from csfnumba import Settings, decompose_files
 
 
@@ -61,7 +60,7 @@ def test_other_options_redo_the_file(photos, options):
 
 def test_another_version_redoes_the_file(photos, monkeypatch):
     decompose_files(photos("a.png"), "out")
-    monkeypatch.setattr(csfnumba, "__version__", "99")
+    monkeypatch.setattr("csfnumba._batch.worker.__version__", "99")
     assert statuses("a.png", "out") == ["done"]
 
 

@@ -143,7 +143,9 @@ def test_precompile_says_once_what_it_waits_for(capsys, monkeypatch):
         return 1
 
     kernel.__module__ = "csfnumba._example"
-    monkeypatch.setattr(csfnumba, "precompile", lambda: [numba.njit(kernel)() for _ in range(2)])
+    monkeypatch.setattr(
+        "csfnumba._cli.precompile.precompile", lambda: [numba.njit(kernel)() for _ in range(2)]
+    )
     assert run("precompile") == 0
     assert capsys.readouterr().err.count("compiling kernels") == 1
 
@@ -174,6 +176,6 @@ def test_ctrl_c_inside_a_callback_of_llvm_is_not_lost(capsys, monkeypatch):
         for _ in range(1000):
             time.sleep(0.01)
 
-    monkeypatch.setattr(csfnumba, "precompile", precompile)
+    monkeypatch.setattr("csfnumba._cli.precompile.precompile", precompile)
     assert run("precompile") == 130
     assert complaints(capsys) == ["csfnumba: interrupted"]
