@@ -8,7 +8,7 @@ from numba.core import event
 
 from .._batch.results import explain
 from .._version import __version__
-from . import decompose, demo, evaluate, precompile, remove_shadows
+from . import batch, demo, evaluate, precompile
 from .interrupts import interrupts_kept_from_llvm
 from .messages import CompileNotice, say
 
@@ -35,6 +35,6 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"csfnumba {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (decompose, remove_shadows, demo, evaluate, precompile):
+    for command in (batch, demo, evaluate, precompile):
         command.add_parser(subparsers)
     return parser

@@ -1,35 +1,58 @@
-"""The options, the workers and the messages of the commands that take many files."""
+"""`csfnumba decompose` and `csfnumba remove-shadows`, the commands that take many files."""
+
+from __future__ import annotations
 
 import argparse
 import contextlib
+import dataclasses
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import NamedTuple
 
 from tqdm import tqdm
 
 from .._batch.files import MAX_PENDING
 from .._batch.results import FileResult, count_statuses
 from .._batch.run import run_batch
-from .._batch.tasks import Task
+from .._batch.tasks import DecomposeTask, RemoveShadowsTask, Task
 from .._batch.worker import Job
+from .._display.layers import SUFFIXES
 from .._method.recipe import ConvergenceWarning
 from .._runtime.machine import usable_cores
 from .messages import say
-from .options import absolute_path, add_method_options, count
+from .options import absolute_path, add_method_options, chosen_settings, count, numbers
 from .pool import WorkerPool
 
 
-class _Workers(NamedTuple):
-    executor: Executor | None
-    max_pending: int
-    threads: int | None
-    """For each file, unless the user says otherwise."""
+def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+    parser = subparsers.add_parser(
+        DecomposeTask.name,
+        help="split photos into reflectance and shading",
+        description="Write STEM-reflectance and STEM-shading for each photo. A rerun does what is missing.",
+    )
+    _set_up(parser, DecomposeTask)
+    parser.add_argument("--depth", type=absolute_path, metavar="FILE", help="a depth map of the photo's size")
+    parser.add_argument("--intrinsics", type=numbers(4), metavar="FX,FY,CX,CY", help="the depth camera")
+    parser.add_argument(
+        "--format",
+        choices=SUFFIXES,
+        default="png",
+        help="png (the default) is for viewing; the others are linear and multiply back to the photo",
+    )
+    parser.add_argument("--diagnostics", action="store_true", help="also write STEM-diagnostics.png")
+
+    parser = subparsers.add_parser(
+        RemoveShadowsTask.name,
+        help="relight the cast shadows in photos",
+        description="Write STEM-lit.png for each photo, or STEM-lit.tiff if it holds linear floats.",
+    )
+    _set_up(parser, RemoveShadowsTask)
+    parser.add_argument("--matte", action="store_true", help="also write STEM-matte.png, white in shadow")
 
 
-def add_batch_options(parser: argparse.ArgumentParser) -> None:
+def _set_up(parser: argparse.ArgumentParser, task_type: type[Task]) -> None:
+    parser.set_defaults(run=_run, task_type=task_type)
     parser.add_argument("inputs", nargs="+", type=Path, metavar="FILE_OR_FOLDER", help="photos, or folders")
     parser.add_argument(
         "-o", "--output", required=True, type=absolute_path, metavar="DIR", help="the folder to write to"
@@ -47,9 +70,12 @@ def add_batch_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--overwrite", action="store_true", help="redo files whose outputs are up to date")
 
 
-def run_task(task: Task, arguments: argparse.Namespace) -> int:
+def _run(arguments: argparse.Namespace) -> int:
+    # Each field of a task is filled from the option of the same name.
+    options = vars(arguments) | {"settings": chosen_settings(arguments)}
+    task = arguments.task_type(**{f.name: options[f.name] for f in dataclasses.fields(arguments.task_type)})
     with (
-        _workers(arguments) as workers,
+        _workers(arguments) as (executor, max_pending, default_threads),
         tqdm(desc=task.name, unit="file", disable=None, leave=False) as bar,
         warnings.catch_warnings(),
     ):
@@ -64,10 +90,10 @@ def run_task(task: Task, arguments: argparse.Namespace) -> int:
                 say(f"{result.input}: the solver did not converge; its best is saved. Raise max_iterations.")
 
         results = run_batch(
-            Job(task, arguments.output, arguments.threads or workers.threads, arguments.overwrite),
+            Job(task, arguments.output, arguments.threads or default_threads, arguments.overwrite),
             arguments.inputs,
-            executor=workers.executor,
-            max_pending=workers.max_pending,
+            executor=executor,
+            max_pending=max_pending,
             report=arguments.report,
             progress=advance,
         )
@@ -85,7 +111,8 @@ def _naming(path: Path, error: str) -> str:
 
 
 @contextlib.contextmanager
-def _workers(arguments: argparse.Namespace) -> Iterator[_Workers]:
+def _workers(arguments: argparse.Namespace) -> Iterator[tuple[Executor | None, int, int | None]]:
+    """The executor, the most files to hand it at a time, and the threads for each file."""
     if arguments.scheduler is not None:
         try:
             from distributed import Client
@@ -96,9 +123,9 @@ def _workers(arguments: argparse.Namespace) -> Iterator[_Workers]:
             if not slots:
                 say(f"waiting for workers to join {arguments.scheduler}")
             # Not pure: the same call has another result once the files have changed.
-            yield _Workers(client.get_executor(pure=False), max(MAX_PENDING, 2 * slots), 1)
+            yield client.get_executor(pure=False), max(MAX_PENDING, 2 * slots), 1
     elif (jobs := arguments.jobs or 1) > 1:
         with WorkerPool(jobs) as pool:
-            yield _Workers(pool, jobs + 1, max(1, usable_cores() // jobs))
+            yield pool, jobs + 1, max(1, usable_cores() // jobs)
     else:
-        yield _Workers(None, 1, None)
+        yield None, 1, None

@@ -1,6 +1,7 @@
 """The options that choose the method, shared by every command that runs it."""
 
 import argparse
+import functools
 from collections.abc import Callable
 from pathlib import Path
 
@@ -15,24 +16,17 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
     origin = group.add_mutually_exclusive_group()
     origin.add_argument("--preset", metavar="NAME", help="default or paper")
     origin.add_argument("--settings", type=Path, metavar="FILE", help="a saved settings file")
-    group.add_argument(
-        "--smooth",
-        dest="smoothing",
-        action="store_true",
-        default=argparse.SUPPRESS,
-        help="flatten each photo's texture first",
-    )
-    group.add_argument(
+    override = functools.partial(group.add_argument, default=argparse.SUPPRESS)
+    override("--smooth", dest="smoothing", action="store_true", help="flatten each photo's texture first")
+    override(
         "--working-pixels",
         type=_count_or_off,
-        default=argparse.SUPPRESS,
         metavar="N|off",
         help="solve at no more than N pixels, or at full size",
     )
-    group.add_argument(
+    override(
         "--direction",
         type=numbers(3),
-        default=argparse.SUPPRESS,
         metavar="R,G,B",
         help="the brightening direction, instead of an estimate",
     )
