@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .._files import IMAGE_SUFFIXES
 from .ledger import folded, recorded_outputs
-from .results import FileResult, explain
+from .results import FileResult, failure
 
 _NO_IMAGES = "No file in this folder has the suffix of an image. Name any such files directly."
 
@@ -25,7 +25,7 @@ def _expand(path: Path, output_folder: Path, left_out: set[str]) -> list[FileRes
     try:
         path.stat()
     except OSError as error:
-        return [FileResult(path, "failed", error=explain(error))]
+        return [failure(path, error)]
     if not path.is_dir():
         return [FileResult(path, "pending")]
     # Another run's outputs are fair inputs if their folder is named, as when relit photos are decomposed.
@@ -44,7 +44,7 @@ def _scan(folder: Path, with_outputs: bool = False) -> Iterator[FileResult]:
             }
         outputs = set() if with_outputs else recorded_outputs(folder)
     except OSError as error:
-        yield FileResult(folder, "failed", error=explain(error))
+        yield failure(folder, error)
         return
     for name, is_folder in sorted(visible.items()):
         if is_folder:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -12,6 +13,7 @@ Status = Literal["done", "skipped", "failed", "pending"]
 
 _REPORT_FORMAT = "csfnumba-report"
 _REPORT_VERSION = 1
+_WORKER_DIED = "A worker process died, perhaps for lack of memory. Run again, with fewer workers."
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,11 @@ class FileResult:
     """As in `Decomposition`; None where no decomposition was returned."""
     error: str | None = None
     """Why it failed, in one line."""
+
+
+def failure(path: Path, error: Exception, seconds: float = 0.0) -> FileResult:
+    reason = _WORKER_DIED if isinstance(error, BrokenExecutor) else explain(error)
+    return FileResult(path, "failed", seconds=seconds, error=reason)
 
 
 def explain(error: BaseException) -> str:

@@ -5,19 +5,17 @@ import functools
 import numbers
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
 
 from .finding import find_inputs
 from .ledger import Ledger
-from .results import FileResult, explain, prepare_report, write_report
+from .results import FileResult, failure, prepare_report, write_report
 from .submitting import Call, run_calls
 from .worker import Job, process_file
 
 FileProgress = Callable[[FileResult, int, int], object]
-
-_WORKER_DIED = "A worker process died, perhaps for lack of memory. Run again, with fewer workers."
 
 
 def run_batch(
@@ -38,10 +36,13 @@ def run_batch(
     ledger = Ledger(job.folder, [*(r.input for r in results), *job.task.side_files().values()], job.overwrite)
     finished = 0
 
-    def finish(index: int, result: FileResult) -> None:
+    def finish(index: int, outcome: FileResult | Exception) -> None:
         nonlocal finished
         finished += 1
-        results[index] = replace(result, input=results[index].input)
+        path = results[index].input
+        results[index] = (
+            failure(path, outcome) if isinstance(outcome, Exception) else replace(outcome, input=path)
+        )
         if progress is not None:
             progress(results[index], finished, len(results))
 
@@ -53,7 +54,7 @@ def run_batch(
             try:
                 stem = ledger.stem_for(entry.input, job.task.endings())
             except (ValueError, OSError) as error:
-                finish(index, _failure(entry, error))
+                finish(index, error)
             else:
                 # Absolute, since a worker has its own working folder.
                 yield index, functools.partial(process_file, job, recipe, entry.input.absolute(), stem)
@@ -61,18 +62,11 @@ def run_batch(
     try:
         with contextlib.closing(run_calls(calls(), executor, max_pending)) as outcomes:
             for index, outcome in outcomes:
-                finish(
-                    index, _failure(results[index], outcome) if isinstance(outcome, Exception) else outcome
-                )
+                finish(index, outcome)
     finally:
         if report is not None:
             write_report(report, job.describe(), results, time.perf_counter() - start)
     return results
-
-
-def _failure(entry: FileResult, error: Exception) -> FileResult:
-    reason = _WORKER_DIED if isinstance(error, BrokenExecutor) else explain(error)
-    return FileResult(entry.input, "failed", error=reason)
 
 
 def _check_arguments(job: Job, max_pending: int, progress: FileProgress | None) -> None:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,16 +12,14 @@ from .._api.shadows import remove_shadows
 from .._display import Format, layer_endings, stamped_png, stamped_tiff
 from .._files import open_picture, write_atomically
 from .._files.channels import quantised
-from .._runtime.arrays import Array
+from .._files.picture import check_encoding
 from .._settings import Settings
 
 _DIAGNOSTICS = "-diagnostics.png"
 _LIT_PNG, _LIT_TIFF, _MATTE = "-lit.png", "-lit.tiff", "-matte.png"
 
-
-class Written(NamedTuple):
-    paths: list[Path]
-    converged: bool | None
+Written = tuple[list[Path], bool | None]
+"""The outputs, and whether the solver converged."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,8 +32,7 @@ class Task(ABC):
     encoding: str | None
 
     def __post_init__(self) -> None:
-        if self.encoding not in (None, "srgb", "linear"):
-            raise ValueError(f"encoding must be 'srgb', 'linear' or None, not {self.encoding!r}.")
+        check_encoding(self.encoding)
 
     def side_files(self) -> dict[str, Path]:
         return {field: value for field, value in vars(self).items() if isinstance(value, Path)}
@@ -81,7 +78,7 @@ class DecomposeTask(Task):
         if self.diagnostics:
             picture = np.asarray(result.plot_diagnostics())
             paths.append(_write(folder / (stem + _DIAGNOSTICS), stamped_png(picture)))
-        return Written(paths, bool(result.converged))
+        return paths, bool(result.converged)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,19 +102,15 @@ class RemoveShadowsTask(Task):
         if lit.dtype.kind == "f" and encoding == "linear":
             paths = [_write(folder / (stem + _LIT_TIFF), stamped_tiff(lit))]
         else:
-            paths = [_write(folder / (stem + _LIT_PNG), stamped_png(_as_integers(lit), encoding))]
+            if lit.dtype.kind != "u":
+                lit = quantised(lit.astype(np.float32, copy=False), np.dtype(np.uint16))
+            paths = [_write(folder / (stem + _LIT_PNG), stamped_png(lit, encoding))]
         if self.matte:
             shares = quantised(matte, np.dtype(np.uint8))
             paths.append(_write(folder / (stem + _MATTE), stamped_png(shares, "linear")))
-        return Written(paths, None)
+        return paths, None
 
 
 def _write(path: Path, data: bytes) -> Path:
     write_atomically(path, data)
     return path
-
-
-def _as_integers(samples: Array) -> Array:
-    if samples.dtype.kind == "u":
-        return samples
-    return quantised(samples.astype(np.float32, copy=False), np.dtype(np.uint16))

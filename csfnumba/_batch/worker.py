@@ -16,7 +16,7 @@ from .._files import write_atomically
 from .._files.reading import opened
 from .._version import __version__
 from .ledger import record_path
-from .results import FileResult, Status, explain
+from .results import FileResult, Status, failure
 from .tasks import Task
 
 _RECEIPT_VERSION = 1
@@ -54,7 +54,7 @@ def process_file(job: Job, recipe: str, source: Path, stem: str) -> FileResult:
             status, receipt = "done", origin | _make_outputs(job, source, stem)
             write_atomically(path, json.dumps(receipt).encode())
     except Exception as error:  # Whatever one file does, the rest go on.
-        return FileResult(source, "failed", seconds=time.perf_counter() - start, error=explain(error))
+        return failure(source, error, time.perf_counter() - start)
     outputs = tuple(job.folder / name for name in receipt["outputs"])
     return FileResult(source, status, outputs, time.perf_counter() - start, receipt["converged"])
 

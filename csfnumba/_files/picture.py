@@ -65,13 +65,17 @@ def open_picture(image: ImageLike, encoding: str | None = None) -> Picture:
 
     `encoding`, "srgb" or "linear", overrules the picture's own tags. With neither, the picture is sRGB.
     """
-    if encoding not in (None, *_NAMED_SPACES):
-        raise ValueError(f"encoding must be 'srgb', 'linear' or None, not {encoding!r}.")
+    check_encoding(encoding)
     stored = load(image)
     _check_dtype(stored.samples.dtype)
     _check_shape(stored.samples.shape, most_channels=5 if stored.cmyk else 4)
     samples, space = _plain_colours(stored, encoding)
     return Picture(samples, _opaque(split_alpha(samples)[1]), space)
+
+
+def check_encoding(encoding: str | None) -> None:
+    if encoding not in (None, *_NAMED_SPACES):
+        raise ValueError(f"encoding must be 'srgb', 'linear' or None, not {encoding!r}.")
 
 
 def _check_dtype(dtype: np.dtype) -> None:
