@@ -20,36 +20,20 @@ if TYPE_CHECKING:
 PathLike: TypeAlias = str | os.PathLike[str]
 ImageLike: TypeAlias = Union[Array, PathLike, "PIL.Image.Image"]
 
-IMAGE_SUFFIXES = frozenset(
-    {
-        ".bmp",
-        ".exr",
-        ".heic",
-        ".heif",
-        ".jfif",
-        ".jpe",
-        ".jpeg",
-        ".jpg",
-        ".npy",
-        ".png",
-        ".tif",
-        ".tiff",
-        ".webp",
-    }
-)
-"""In lower case, for scanning folders."""
-
-# How each format's files begin, by the module of `formats` that reads them.
-_SIGNATURES = {
-    "png": rb"\x89PNG",
-    "jpeg": rb"\xff\xd8\xff",
-    "tiff": rb"II[*+]\0|MM\0[*+]",
-    "webp": rb"RIFF....WEBP",
-    "bmp": rb"BM",
-    "npy": rb"\x93NUMPY",
-    "exr": rb"v/1\x01",
-    "heic": rb"....ftyp(hei[cxms]|hev[cxms]|m[is]f1)",
+# By the module of `formats` that reads it: how a format's files begin, and their suffixes.
+_FORMATS = {
+    "png": (rb"\x89PNG", ".png"),
+    "jpeg": (rb"\xff\xd8\xff", ".jpg .jpeg .jpe .jfif"),
+    "tiff": (rb"II[*+]\0|MM\0[*+]", ".tif .tiff"),
+    "webp": (rb"RIFF....WEBP", ".webp"),
+    "bmp": (rb"BM", ".bmp"),
+    "npy": (rb"\x93NUMPY", ".npy"),
+    "exr": (rb"v/1\x01", ".exr"),
+    "heic": (rb"....ftyp(hei[cxms]|hev[cxms]|m[is]f1)", ".heic .heif"),
 }
+
+IMAGE_SUFFIXES = frozenset(suffix for _, suffixes in _FORMATS.values() for suffix in suffixes.split())
+"""In lower case, for scanning folders."""
 
 
 def load(image: ImageLike) -> Stored:
@@ -100,7 +84,7 @@ def _read_file(path: PathLike) -> Stored:
     with opened(path) as file:
         start = file.read(16)
         file.seek(0)
-        for module, signature in _SIGNATURES.items():
+        for module, (signature, _) in _FORMATS.items():
             if re.match(signature, start, re.DOTALL):
                 stored: Stored = importlib.import_module(f".formats.{module}", __package__).read(file)
                 return stored

@@ -29,11 +29,11 @@ def write_atomically(path: PathLike, data: bytes) -> None:
         raise
 
 
-def encode_png(samples: Array, encoding: str = "srgb") -> bytes:
+def encode_png(samples: Array, encoding: str = "srgb", software: str | None = None) -> bytes:
     """A PNG of uint8 or uint16 `samples` (grey or RGB, with or without alpha), tagged with their encoding."""
     from .formats import png
 
-    return png.encode(samples, encoding)
+    return png.encode(samples, encoding, software)
 
 
 def encode_tiff(linear: Array) -> bytes:

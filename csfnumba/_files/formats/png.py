@@ -40,7 +40,7 @@ def read(file: BinaryIO) -> Stored:
     return Stored(upright(samples, exif_orientation(tags.get(b"eXIf"))), *_colour_tags(tags))
 
 
-def encode(samples: Array, encoding: str) -> bytes:
+def encode(samples: Array, encoding: str, software: str | None) -> bytes:
     if samples.dtype.kind != "u" or samples.dtype.itemsize > 2:
         raise ValueError(f"A PNG holds uint8 or uint16, not {samples.dtype}.")
     if encoding not in _ENCODING_TAGS:
@@ -52,7 +52,8 @@ def encode(samples: Array, encoding: str) -> bytes:
     # On photos this is several times faster than the codec's defaults, and no larger.
     quick = {"level": 1, "strategy": imagecodecs.PNG.STRATEGY.RLE, "filter": imagecodecs.PNG.FILTER.SUB}
     data = bytes(imagecodecs.png_encode(native, out=room, **quick))
-    tags = [_chunk(name, body) for name, body in _ENCODING_TAGS[encoding].items()]
+    stamp = {b"tEXt": b"Software\0" + software.encode()} if software else {}
+    tags = [_chunk(name, body) for name, body in (stamp | _ENCODING_TAGS[encoding]).items()]
     return b"".join([data[:_END_OF_HEADER], *tags, data[_END_OF_HEADER:]])
 
 

@@ -17,9 +17,8 @@ def silenced(logger_name: str) -> Iterator[None]:
     """Drop what this thread logs there. Other threads are still heard, and the logger is left as found."""
     filters = logging.getLogger(logger_name).filters
     token = _decoding.set(True)
-    filters.append(
-        _is_not_ours
-    )  # addFilter would keep one entry for all threads, and the first would end it.
+    # addFilter would keep one entry for all threads, and the first would end it.
+    filters.append(_is_not_ours)
     try:
         yield
     finally:

@@ -17,6 +17,7 @@ from .quiet import silenced
 
 _LINEAR_DESCRIPTION = "csfnumba: linear light, sRGB primaries"
 _PROFILE_TAG = 34675
+_JPEG_COMPRESSIONS = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _COLOUR_CHANNELS = {
     PHOTOMETRIC.MINISWHITE: 1,
     PHOTOMETRIC.MINISBLACK: 1,
@@ -87,10 +88,7 @@ def _samples(page: Any) -> Array:
             "installed tifffile cannot decode. Upgrade tifffile and imagecodecs, or export it with LZW."
         )
     # The JPEG codec turns YCbCr into RGB itself.
-    is_jpeg = page.photometric == PHOTOMETRIC.YCBCR and page.compression in (
-        COMPRESSION.JPEG,
-        COMPRESSION.OJPEG,
-    )
+    is_jpeg = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG_COMPRESSIONS
     colours = 3 if is_jpeg else _COLOUR_CHANNELS.get(page.photometric)
     if colours is None or page.imagedepth > 1:
         kind = getattr(page.photometric, "name", page.photometric) if colours is None else "volume"
