@@ -1,7 +1,5 @@
 """One picture of a whole evaluation: a row of thumbnails for each case."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

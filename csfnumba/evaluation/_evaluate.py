@@ -1,7 +1,5 @@
 """Run the library over a data set."""
 
-from __future__ import annotations
-
 import os
 import platform
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """The judgement files of Intrinsic Images in the Wild, and the disagreement of a reflectance with them."""
 
-from __future__ import annotations
-
 import json
 import math
 import os
@@ -13,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime.arrays import Array
-from ._grey import as_grey
+from ._layer_metrics import as_grey
 
 _EQUAL_WITHIN = 1.10
 _DARKEST = 1e-10

@@ -1,14 +1,9 @@
 """How far an estimated layer is from its ground truth, whatever its overall scale."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime.arrays import Array, Mask
-from ._grey import as_grey
 
 _STEP = 10
 _WINDOW = 2 * _STEP
@@ -79,13 +74,19 @@ def correlation(truth: ArrayLike, estimate: ArrayLike, mask: ArrayLike | None = 
     return float(np.clip(shared / np.sqrt(true_energy * estimated_energy), -1, 1))
 
 
-_METRICS: tuple[Callable[[Array, Array, Mask], float], ...] = (lmse, almse, mse, correlation)
-
-
 def layer_scores(truth: Array, estimate: Array, mask: Mask) -> dict[str, float]:
     """All four metrics, by name."""
-    true, estimated = as_grey(truth, "truth"), as_grey(estimate, "estimate")
-    return {metric.__name__: metric(true, estimated, mask) for metric in _METRICS}
+    return {metric.__name__: metric(truth, estimate, mask) for metric in (lmse, almse, mse, correlation)}
+
+
+def as_grey(layer: ArrayLike, name: str) -> Array:
+    """An H x W or H x W x 3 layer as H x W float64; `name` is what an error calls it."""
+    values = np.asarray(layer, np.float64)
+    if values.size and values.ndim == 2:
+        return values
+    if values.size and values.ndim == 3 and values.shape[2] in (1, 3):
+        return values.mean(2)
+    raise ValueError(f"the {name} has shape {values.shape}: give an H x W or H x W x 3 array")
 
 
 def _comparable(truth: ArrayLike, estimate: ArrayLike, mask: ArrayLike | None) -> tuple[Array, Array, Mask]:

@@ -3,8 +3,6 @@
 A set fixes its own encoding, so colour tags in its files are ignored, as in the published evaluations.
 """
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,10 +44,6 @@ class IiwPhoto(NamedTuple):
     judgements: Path
 
 
-def find_mit(folder: Path) -> dict[str, Path]:
-    return _case_folders(folder, ("diffuse.png", "mask.png", "reflectance.png"))
-
-
 def read_mit(case: Path) -> MitObject:
     image = _read_rgb(case / "diffuse.png")
     mask = _read_rgb(case / "mask.png", like=image).max(2) > 0
@@ -59,10 +53,6 @@ def read_mit(case: Path) -> MitObject:
     else:
         shading = image.mean(2) / reflectance.mean(2).clip(_DARKEST_PAINT)
     return MitObject(image, mask, reflectance, shading)
-
-
-def find_sintel(folder: Path) -> dict[str, Path]:
-    return _case_folders(folder, ("image.png", "albedo.png", "depth.mat"))
 
 
 def read_sintel(case: Path) -> SintelFrame:
@@ -82,10 +72,6 @@ def read_sintel(case: Path) -> SintelFrame:
         depth=np.where(solid, depth, 0),
         intrinsics=(focal, focal, (width - 1) / 2, (height - 1) / 2),
     )
-
-
-def find_shadow(folder: Path) -> dict[str, Path]:
-    return _case_folders(folder, ("shadow.jpg", "free.jpg"))
 
 
 def read_shadow(case: Path) -> ShadowPair:
@@ -117,7 +103,7 @@ def _visible(folder: Path) -> list[Path]:
     return sorted(path for path in folder.iterdir() if not path.name.startswith("."))
 
 
-def _case_folders(folder: Path, files: tuple[str, ...]) -> dict[str, Path]:
+def find_cases(files: tuple[str, ...], folder: Path) -> dict[str, Path]:
     """The subfolders with `files`. One with only some is an error: skipping it would shift the mean."""
     cases = {}
     for case in _visible(folder):

@@ -1,7 +1,5 @@
 """The outcome of an evaluation, as a table and as JSON."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass
 from statistics import fmean

@@ -1,8 +1,7 @@
 """What is run and measured on one case of each data set."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -47,10 +46,8 @@ def _score_mit(case: _readers.MitObject, trial: Trial) -> Outcome:
 
 def _score_iiw(case: _readers.IiwPhoto, trial: Trial) -> Outcome:
     reflectance, shading = trial.decompose(case.image)
-    return Outcome(
-        {"whdr": whdr(reflectance, case.judgements)},
-        {"photo": case.image, "reflectance": reflectance, "shading": shading},
-    )
+    pictures = {"photo": case.image, "reflectance": reflectance, "shading": shading}
+    return Outcome({"whdr": whdr(reflectance, case.judgements)}, pictures)
 
 
 def _score_shadow(case: _readers.ShadowPair, trial: Trial) -> Outcome:
@@ -79,20 +76,24 @@ def _score_shadow(case: _readers.ShadowPair, trial: Trial) -> Outcome:
 def _score_sintel(case: _readers.SintelFrame, trial: Trial) -> Outcome:
     geometry = {"depth": case.depth, "intrinsics": case.intrinsics} if trial.use_depth else {}
     reflectance, shading = trial.decompose(case.image, **geometry)
-    return Outcome(
-        layer_scores(case.albedo, reflectance, case.scored),
-        {
-            "photo": case.image,
-            "reflectance": reflectance,
-            "true reflectance": case.albedo,
-            "shading": shading,
-        },
-    )
+    pictures = {"photo": case.image, "reflectance": reflectance, "true reflectance": case.albedo}
+    return Outcome(layer_scores(case.albedo, reflectance, case.scored), pictures | {"shading": shading})
+
+
+def _folders_with(*files: str) -> Callable[[Path], dict[str, Path]]:
+    return partial(_readers.find_cases, files)
 
 
 SETS = {
-    "mit": DataSet(_readers.find_mit, _readers.read_mit, _score_mit),
+    "mit": DataSet(
+        _folders_with("diffuse.png", "mask.png", "reflectance.png"), _readers.read_mit, _score_mit
+    ),
     "iiw": DataSet(_readers.find_iiw, _readers.read_iiw, _score_iiw),
-    "shadow": DataSet(_readers.find_shadow, _readers.read_shadow, _score_shadow),
-    "sintel": DataSet(_readers.find_sintel, _readers.read_sintel, _score_sintel, has_depth=True),
+    "shadow": DataSet(_folders_with("shadow.jpg", "free.jpg"), _readers.read_shadow, _score_shadow),
+    "sintel": DataSet(
+        _folders_with("image.png", "albedo.png", "depth.mat"),
+        _readers.read_sintel,
+        _score_sintel,
+        has_depth=True,
+    ),
 }

@@ -1,7 +1,5 @@
 """The library's calls for one case, with a clock on them."""
 
-from __future__ import annotations
-
 import time
 from collections import defaultdict
 from dataclasses import dataclass, field

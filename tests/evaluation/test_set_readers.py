@@ -75,7 +75,7 @@ def test_a_wrong_folder_is_named(sets, name):
 def test_an_incomplete_case_is_an_error(sets):
     (sets / "mit/11/mask.png").unlink()
     with pytest.raises(FileNotFoundError, match=r"11.mask\.png is missing"):
-        _readers.find_mit(sets / "mit")
+        SETS["mit"].find(sets / "mit")
 
 
 def test_a_file_of_another_size_is_named(sets):
