@@ -5,7 +5,7 @@ from .linearise import warm_up
 from .masks import as_mask
 from .picture import Picture, open_picture
 from .reading import IMAGE_SUFFIXES, ImageLike, read_samples
-from .transfer import to_linear, to_srgb
+from .spaces import to_linear, to_srgb
 from .writing import encode_npy, encode_png, encode_tiff, write_atomically
 
 __all__ = [

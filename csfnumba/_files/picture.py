@@ -11,9 +11,8 @@ from .channels import inks_to_rgb, quantised, split_alpha, unpremultiplied, with
 from .icc import converted_to_srgb, profile_space
 from .linearise import linearise
 from .reading import ImageLike, load
-from .spaces import LINEAR, SRGB, ColourSpace
+from .spaces import LINEAR, SRGB, ColourSpace, to_srgb
 from .stored import Stored
-from .transfer import to_srgb
 
 _NAMED_SPACES = {"srgb": SRGB, "linear": LINEAR}
 
