@@ -162,6 +162,7 @@ def test_a_kernel_from_the_cache_brings_no_notice(capsys, tmp_path, monkeypatch)
         assert capsys.readouterr().err.count("compiling kernels") == notices
 
 
+@pytest.mark.usefixtures("ctrl_c_is_heard")
 def test_ctrl_c_inside_a_callback_of_llvm_is_not_lost(capsys, monkeypatch):
     find_module = ExecutionEngine._find_module_ptr
 

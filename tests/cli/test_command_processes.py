@@ -51,6 +51,7 @@ def running(*options, until="out/.csfnumba/*.receipt"):
 @pytest.mark.parametrize(
     ("jobs", "until"), [("1", "out/*.png"), ("2", "out/*.png"), ("2", "out/.csfnumba/*.claim")]
 )
+@pytest.mark.usefixtures("ctrl_c_is_heard")
 def test_ctrl_c_ends_cleanly(jobs, until):
     with running("--jobs", jobs, until=until) as process:
         os.killpg(process.pid, signal.SIGINT)
