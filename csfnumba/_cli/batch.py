@@ -117,7 +117,7 @@ def _workers(arguments: argparse.Namespace) -> Iterator[tuple[Executor | None, i
         try:
             from distributed import Client
         except ImportError:
-            raise ValueError("--scheduler needs Dask distributed: pip install 'csfnumba[dask]'") from None
+            raise ValueError("--scheduler needs Dask: pip install distributed") from None
         with Client(arguments.scheduler, set_as_default=False) as client:
             slots = sum(client.nthreads().values())
             if not slots:

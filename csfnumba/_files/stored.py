@@ -35,5 +35,5 @@ def check_declared_size(height: int, width: int) -> None:
         )
 
 
-def missing_extra(kind: str, extra: str, package: str) -> UnusableFile:
-    return UnusableFile(f"is {kind} file, which needs the {package} package: pip install 'csfnumba[{extra}]'")
+def missing_package(kind: str, package: str) -> UnusableFile:
+    return UnusableFile(f"is {kind} file, which needs one more package: pip install {package}")

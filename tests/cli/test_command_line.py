@@ -78,7 +78,7 @@ def test_every_option_reaches_the_decomposition(photos):
         ("--direction 1,0,1", "three positive numbers"),
         ("--mask missing.png", "missing.png: No such file"),
         ("--report a.png", "not an earlier report"),
-        ("--scheduler 127.0.0.1:1", "pip install 'csfnumba[dask]'"),
+        ("--scheduler 127.0.0.1:1", "pip install distributed"),
     ],
 )
 def test_an_error_is_one_line(photos, capsys, monkeypatch, options, cause):

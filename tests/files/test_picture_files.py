@@ -286,12 +286,12 @@ def test_heic_is_turned_once_and_keeps_its_depth(saved):
 
 
 @pytest.mark.parametrize(
-    ("module", "start", "extra"),
-    [("OpenEXR", b"v/1\x01", "exr"), ("pillow_heif", b"\0\0\0\x18ftypheic", "heic")],
+    ("module", "start", "package"),
+    [("OpenEXR", b"v/1\x01", "OpenEXR"), ("pillow_heif", b"\0\0\0\x18ftypheic", "pillow-heif")],
 )
-def test_a_missing_extra_is_named(module, start, extra, saved, monkeypatch):
+def test_a_missing_package_is_named(module, start, package, saved, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ValueError, match=rf"pip install 'csfnumba\[{extra}\]'"):
+    with pytest.raises(ValueError, match=f"pip install {package}$"):
         open_picture(saved(start))
 
 

@@ -6,7 +6,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ..spaces import colour_space, primaries_to_xyz, unchanged
-from ..stored import Stored, UnusableFile, check_declared_size, missing_extra
+from ..stored import Stored, UnusableFile, check_declared_size, missing_package
 
 _TILED, _DEEP, _MULTIPART = 0x200, 0x800, 0x1000
 
@@ -15,7 +15,7 @@ def read(file: BinaryIO) -> Stored:
     try:
         import OpenEXR
     except ImportError as error:
-        raise missing_extra("an OpenEXR", "exr", "OpenEXR") from error
+        raise missing_package("an OpenEXR", "OpenEXR") from error
 
     header = _checked_header(file)
     channels = OpenEXR.File(file.name, separate_channels=True).channels()

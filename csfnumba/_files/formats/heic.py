@@ -5,14 +5,14 @@ from typing import BinaryIO
 import numpy as np
 
 from ..spaces import SRGB, coded_space
-from ..stored import Stored, check_declared_size, missing_extra
+from ..stored import Stored, check_declared_size, missing_package
 
 
 def read(file: BinaryIO) -> Stored:
     try:
         import pillow_heif
     except ImportError as error:
-        raise missing_extra("a HEIC", "heic", "pillow-heif") from error
+        raise missing_package("a HEIC", "pillow-heif") from error
 
     image = pillow_heif.open_heif(file, convert_hdr_to_8bit=False)
     width, height = image.size
