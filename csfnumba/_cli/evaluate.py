@@ -16,7 +16,7 @@ from .options import add_method_options, chosen_settings
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
     parser = subparsers.add_parser(
         "evaluate",
-        help="score the method on a public data set",
+        help="score the method on a data set",
         description="Decompose every case of a data set and print the scores.",
     )
     parser.add_argument("set", choices=SETS, metavar="SET", help=", ".join(SETS))

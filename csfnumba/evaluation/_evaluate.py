@@ -38,7 +38,8 @@ def evaluate(
 
     Parameters
     ----------
-    name : {"mit", "iiw", "shadow", "sintel"}
+    name : {"mit", "iiw", "shadow", "sintel", "albedo"}
+        "albedo" is any folder with a subfolder for each case, which holds ``image.*`` and ``albedo.*``.
     folder : path
         The set's own folder, such as ``data/mit``.
     preset : str or Settings

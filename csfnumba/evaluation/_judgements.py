@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .._runtime.arrays import Array
 from ._layer_metrics import as_grey
 
-_EQUAL_WITHIN = 1.10
+EQUAL_WITHIN = 1.10
 _DARKEST = 1e-10
 
 
@@ -72,9 +72,9 @@ def _darker(grey: Array, pair: Comparison) -> str:
         max(grey[min(int(y * rows), rows - 1), min(int(x * columns), columns - 1)], _DARKEST)
         for x, y in (pair.first, pair.second)
     )
-    if second / first > _EQUAL_WITHIN:
+    if second / first > EQUAL_WITHIN:
         return "1"
-    return "2" if first / second > _EQUAL_WITHIN else "E"
+    return "2" if first / second > EQUAL_WITHIN else "E"
 
 
 def _parse(document: object) -> list[Comparison]:

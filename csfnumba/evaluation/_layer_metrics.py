@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from .._runtime.arrays import Array, Mask
 
 _STEP = 10
-_WINDOW = 2 * _STEP
+WINDOW = 2 * _STEP
 # Against a layer of mean 1. Below it a window holds only rounding error, which no scale should magnify.
 _LEAST_ENERGY = 1e-7
 
@@ -114,7 +114,7 @@ def _products(true: Array, estimated: Array) -> tuple[Array, Array, Array]:
 
 def _window_totals(values: Array) -> Array:
     """The sum over each whole window, which is four neighbouring tiles of one step."""
-    if min(values.shape) < _WINDOW:
+    if min(values.shape) < WINDOW:
         raise ValueError(f"layers of shape {values.shape} hold no window: give at least 20 x 20, or use mse")
     down, across = (side // _STEP for side in values.shape)
     tiles = values[: down * _STEP, : across * _STEP].reshape(down, _STEP, across, _STEP).sum((1, 3))

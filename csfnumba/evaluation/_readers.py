@@ -3,18 +3,28 @@
 A set fixes its own encoding, so colour tags in its files are ignored, as in the published evaluations.
 """
 
+import math
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from .._files import read_depth, read_samples, to_linear
+from .._files import IMAGE_SUFFIXES, read_depth, read_samples, to_linear, to_srgb
+from .._files.channels import white_level
+from .._files.reading import opened
 from .._runtime.arrays import Array, Mask
 from ._judgements import read_comparisons
+from ._layer_metrics import WINDOW
 
 _SINTEL_FOCAL_PER_WIDTH = 943 / 1024
 _SINTEL_SKY = 1e4
 _DARKEST_PAINT = 1e-3
+
+_RADIANCE = ".hdr"
+_LONGEST_SIDE = 800  # Windows and patches are in pixels, so figures compare only at like sizes.
+_EXPOSED_PERCENTILE, _EXPOSED_LEVEL = 90, 0.8
+_BLACK_ALBEDO = 0.004
+_BLOWN_OUT = 0.98
 
 
 class MitObject(NamedTuple):
@@ -42,6 +52,12 @@ class ShadowPair(NamedTuple):
 class IiwPhoto(NamedTuple):
     image: Array
     judgements: Path
+
+
+class AlbedoPhoto(NamedTuple):
+    image: Array
+    albedo: Array
+    scored: Mask
 
 
 def read_mit(case: Path) -> MitObject:
@@ -97,6 +113,53 @@ def read_iiw(photo: Path) -> IiwPhoto:
     return IiwPhoto(to_linear(_read_rgb(photo)), photo.with_suffix(".json"))
 
 
+def read_albedo(case: Path) -> AlbedoPhoto:
+    image, rendered = _read_linear(_matches(case, "image.*")[0])
+    albedo, _ = _read_linear(_matches(case, "albedo.*")[0], like=image)
+    if min(image.shape[:2]) < WINDOW:
+        raise ValueError(f"{case} is too small to score: give pictures of at least {WINDOW} x {WINDOW}")
+    image, albedo = _reduced(image), _reduced(albedo)
+    if rendered:
+        image = _photographed(image)
+    # Glass, lamps and windows show no paint.
+    scored = (albedo.mean(2) > _BLACK_ALBEDO) & (albedo.max(2) <= 1) & (image.min(2) < _BLOWN_OUT)
+    if not scored.any():
+        raise ValueError(
+            f"{case} has no pixel to score: its albedo is black or above 1, or its photo is white. "
+            "Give a float albedo from 0 to 1"
+        )
+    return AlbedoPhoto(image, albedo, scored)
+
+
+def _read_linear(path: Path, like: Array | None = None) -> tuple[Array, bool]:
+    """A file's light, and whether it holds floats. Those are linear, and integers are sRGB."""
+    if path.suffix.lower() == _RADIANCE:
+        import imagecodecs
+
+        with opened(path) as file:
+            samples = imagecodecs.rgbe_decode(file.read(), header=True)
+    else:
+        samples = read_samples(path)
+    if samples.ndim not in (2, 3) or samples.dtype.kind == "i" or not np.isfinite(samples).all():
+        raise ValueError(f"{path} is not a picture of unsigned integers or finite floats: export it again")
+    colours = _as_rgb(samples, path, like).astype(np.float64, copy=False)
+    return (colours.clip(0), True) if samples.dtype.kind == "f" else (to_linear(colours), False)
+
+
+def _reduced(linear: Array) -> Array:
+    """The means of square blocks, without the rows and columns that fill no block."""
+    size = linear.shape[:2]
+    block = min(math.ceil(max(size) / _LONGEST_SIDE), min(size) // WINDOW)
+    height, width = (side // block for side in size)
+    return linear[: height * block, : width * block].reshape(height, block, width, block, 3).mean((1, 3))
+
+
+def _photographed(radiance: Array) -> Array:
+    """A rendering as a camera would store it: exposed, clipped and rounded to 8-bit sRGB."""
+    gain = _EXPOSED_LEVEL / (np.percentile(radiance.mean(2), _EXPOSED_PERCENTILE) or 1)
+    return to_linear(np.rint(255 * to_srgb(np.minimum(gain * radiance, 1))) / 255)
+
+
 def _visible(folder: Path) -> list[Path]:
     if not folder.is_dir():
         raise FileNotFoundError(f"there is no folder {folder}: give the folder that holds the unpacked set")
@@ -107,7 +170,7 @@ def find_cases(files: tuple[str, ...], folder: Path) -> dict[str, Path]:
     """The subfolders with `files`. One with only some is an error: skipping it would shift the mean."""
     cases = {}
     for case in _visible(folder):
-        absent = [name for name in files if not (case / name).is_file()]
+        absent = [name for name in files if not _matches(case, name)]
         if not absent:
             cases[case.name] = case
         elif len(absent) < len(files):
@@ -117,13 +180,27 @@ def find_cases(files: tuple[str, ...], folder: Path) -> dict[str, Path]:
     return cases
 
 
+def _matches(case: Path, name: str) -> list[Path]:
+    """The file `name` in `case`, if it is there. A name that ends in ".*" takes any picture's suffix."""
+    if not name.endswith(".*"):
+        return [case / name] if (case / name).is_file() else []
+    found = sorted(path for path in case.glob(name) if path.suffix.lower() in {*IMAGE_SUFFIXES, _RADIANCE})
+    if len(found) > 1:
+        raise ValueError(f"{case} has both {found[0].name} and {found[1].name}: keep one")
+    return found
+
+
 def _read_rgb(path: Path, like: Array | None = None) -> Array:
-    """A file's stored values as H x W x 3, from 0 to 1, of the same size as `like`."""
-    samples = np.atleast_3d(read_samples(path))
+    return _as_rgb(read_samples(path), path, like)
+
+
+def _as_rgb(samples: Array, path: Path, like: Array | None) -> Array:
+    """A file's stored values as H x W x 3, with white at 1, of the same size as `like`."""
+    samples = np.atleast_3d(samples)
     colour = samples[..., :3] if samples.shape[2] >= 3 else samples[..., [0, 0, 0]]
     if like is not None and colour.shape != like.shape:
         raise ValueError(
             f"{path} is {colour.shape[1]} x {colour.shape[0]} but its photo is "
             f"{like.shape[1]} x {like.shape[0]}: a case's files must have one size"
         )
-    return colour / (np.iinfo(colour.dtype).max if colour.dtype.kind == "u" else 1.0)
+    return colour / white_level(colour.dtype)

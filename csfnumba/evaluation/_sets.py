@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 from .._files import to_linear
 from .._runtime.arrays import Array
 from . import _readers
+from ._albedo_metrics import simulated_whdr, tint
 from ._judgements import whdr
-from ._layer_metrics import layer_scores
+from ._layer_metrics import correlation, layer_scores, lmse, mse
 from ._shadow_metrics import log_difference, rms
 from ._trial import Trial
 
@@ -80,6 +81,14 @@ def _score_sintel(case: _readers.SintelFrame, trial: Trial) -> Outcome:
     return Outcome(layer_scores(case.albedo, reflectance, case.scored), pictures | {"shading": shading})
 
 
+def _score_albedo(case: _readers.AlbedoPhoto, trial: Trial) -> Outcome:
+    reflectance, shading = trial.decompose(case.image)
+    metrics = {"lmse": lmse, "mse": mse, "correlation": correlation, "whdr": simulated_whdr, "tint": tint}
+    scores = {name: metric(case.albedo, reflectance, case.scored) for name, metric in metrics.items()}
+    pictures = {"photo": case.image, "reflectance": reflectance, "true reflectance": case.albedo}
+    return Outcome(scores, pictures | {"shading": shading})
+
+
 def _folders_with(*files: str) -> Callable[[Path], dict[str, Path]]:
     return partial(_readers.find_cases, files)
 
@@ -96,4 +105,5 @@ SETS = {
         _score_sintel,
         has_depth=True,
     ),
+    "albedo": DataSet(_folders_with("image.*", "albedo.*"), _readers.read_albedo, _score_albedo),
 }

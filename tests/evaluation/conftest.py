@@ -46,11 +46,13 @@ def scenes():
 
 @pytest.fixture
 def sets(tmp_path, scenes):
-    """A folder with mit, iiw, shadow and sintel, two cases each. The top five rows are background."""
+    """A folder with every set, of two cases each. The top five rows are background."""
     (tmp_path / "iiw").mkdir()
     for name, scene in scenes.items():
-        mit, shadow, sintel = (tmp_path / kind / name for kind in ("mit", "shadow", "sintel"))
-        for case in (mit, shadow, sintel):
+        mit, shadow, sintel, albedo = (
+            tmp_path / kind / name for kind in ("mit", "shadow", "sintel", "albedo")
+        )
+        for case in (mit, shadow, sintel, albedo):
             case.mkdir(parents=True)
         foreground = np.indices(scene.depth.shape)[0] >= 5
 
@@ -68,4 +70,7 @@ def sets(tmp_path, scenes):
         save_srgb(sintel / "image.png", scene.image)
         save_srgb(sintel / "albedo.png", scene.reflectance)
         savemat(sintel / "depth.mat", {"Z": np.where(foreground, scene.depth, 1e11)})
+
+        save_srgb(albedo / "image.jpg", scene.image, quality=98, subsampling=0)
+        save_srgb(albedo / "albedo.png", scene.reflectance)
     return tmp_path

@@ -159,7 +159,7 @@ def test_the_table_has_a_line_a_case_and_the_means():
     ]
 
 
-@pytest.mark.parametrize("name", ["mit", "iiw", "shadow", "sintel"])
+@pytest.mark.parametrize("name", ["mit", "iiw", "shadow", "sintel", "albedo"])
 def test_the_contact_sheet_has_a_row_a_case_up_to_its_limit(sets, idle_engine, monkeypatch, name):
     evaluate(name, sets / name, contact_sheet=sets / "both.png")
     monkeypatch.setattr(_contact_sheet, "_MOST_ROWS", 1)
