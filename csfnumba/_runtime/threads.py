@@ -46,26 +46,39 @@ def limited_threads(threads: int | None) -> Iterator[None]:
 
 
 class _BlasLimit:
-    """BLAS has one count for the whole process: the first call in lowers it, the last one out restores it."""
+    """A count for the whole process is lowered by the first call in, and restored by the last one out."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._holders = 0
-        self._limiter: Any = None
+        self._undo = contextlib.ExitStack()
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
         with self._lock:
             if not self._holders:
-                self._limiter = _blas_libraries().limit(limits=1)
+                self._undo = _on_one_thread(_blas_libraries(count_per_thread=False))
             self._holders += 1
         try:
-            yield
+            with _on_one_thread(_blas_libraries(count_per_thread=True)):
+                yield
         finally:
             with self._lock:
                 self._holders -= 1
                 if not self._holders:
-                    self._limiter.restore_original_limits()
+                    self._undo.close()
+
+
+def _on_one_thread(libraries: list[Any]) -> contextlib.ExitStack:
+    """Lower their counts now, and return what restores them."""
+    undo = contextlib.ExitStack()
+    for library in libraries:
+        # threadpoolctl's public setter gives OpenBLAS to the first thread that uses it, and from then on
+        # silently ignores all others: both ours and the host's.
+        set_count = getattr(library, "_real_set_num_threads", library.set_num_threads)
+        undo.callback(set_count, library.get_num_threads())
+        set_count(1)
+    return undo
 
 
 _blas_limits: dict[int, _BlasLimit] = {}
@@ -76,5 +89,10 @@ def _blas_limit(pid: int) -> _BlasLimit:
 
 
 @functools.cache
-def _blas_libraries() -> Any:
-    return ThreadpoolController().select(user_api="blas")
+def _blas_libraries(count_per_thread: bool) -> list[Any]:
+    def has_count_per_thread(library: Any) -> bool:
+        kind = library.internal_api
+        return bool(kind == "mkl" or (kind == "openblas" and library.threading_layer == "openmp"))
+
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    return [library for library in libraries if has_count_per_thread(library) == count_per_thread]

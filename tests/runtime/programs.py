@@ -43,6 +43,30 @@ def many_threads():
     assert numba.threading_layer() == os.environ["NUMBA_THREADING_LAYER"]
 
 
+def blas_on_any_thread():
+    """BLAS rounds differently on several threads, so the limit must hold whoever called or set it before."""
+    import csfnumba  # noqa: F401
+
+    def counts():
+        return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
+
+    def counts_during_a_call():
+        seen = set()
+        call(progress=lambda stage, _: stage == "done" or seen.update(counts()))
+        return seen
+
+    def counts_under_the_hosts_limit():
+        with threadpoolctl.threadpool_limits(3, "blas"):
+            return counts()
+
+    with ThreadPoolExecutor(1) as other:
+        assert counts_during_a_call() == {1}
+        assert other.submit(counts_under_the_hosts_limit).result() == {3}
+        with threadpoolctl.threadpool_limits(2, "blas"):
+            assert other.submit(counts_during_a_call).result() == {1}
+            assert counts() == {2}
+
+
 def in_child(method):
     with ProcessPoolExecutor(1, multiprocessing.get_context(method)) as executor:
         return executor.submit(call).result()

@@ -55,6 +55,10 @@ def test_a_host_program(program):
     host(program)
 
 
+def test_blas_is_on_one_thread_whichever_python_thread_calls():
+    host("blas_on_any_thread")
+
+
 def test_threads_are_honoured_and_state_is_left_as_found():
     host("state_is_left_as_found", "workqueue", NUMBA_NUM_THREADS="4")
 
