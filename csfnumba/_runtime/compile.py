@@ -1,14 +1,14 @@
 """The two decorators that turn Python into machine code, with every compile flag in one place."""
 
 import functools
-import hashlib
-import types
 from collections.abc import Callable
-from importlib import resources
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from .cache import PACKAGE, KernelCache
+from .linking import KernelCompiler
 from .process import this_process
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,13 +27,12 @@ SHARED_CODE = (
     "_method/fusion/row_weights.py",
     "_runtime/compile.py",
     "_runtime/lanes.py",
+    "_runtime/linking.py",
     "_runtime/maths.py",
     "_method/pairs/cues.py",
     "_method/pairs/packing.py",
 )
 """The files whose helpers or constants are compiled into kernels of other files."""
-
-_builders: list[Callable[[bool], Any]] = []
 
 
 def inline(function: Function) -> Function:
@@ -54,36 +53,31 @@ def kernel(function: Function) -> Function:
 
     @functools.wraps(function)
     def launch(*arguments: Any) -> Any:
-        process = this_process()
-        with process.launch_guard:
-            return build(process.parallel)(*arguments)
+        # Numba loses an exception inside a parallel loop, and with it the result of a bounds check.
+        dispatcher = build(not numba.config.BOUNDSCHECK)
+        with this_process().launch_guard():
+            return dispatcher(*arguments)
 
-    _builders.append(build)
     launch.build = build  # type: ignore[attr-defined]
     return cast(Function, launch)
 
 
-def compile_serial_builds() -> None:
-    """Compile what a forked child would run in place of each parallel kernel that has been used."""
-    for build in _builders:
-        for signature in build(True).signatures:
-            build(False).compile(signature)
-
-
 def _dispatcher(function: Callable[..., Any], parallel: bool) -> Any:
-    # Numba keys its cache by name and by the kernel's own file, so all else that matters goes in the name.
-    named = types.FunctionType(function.__code__, function.__globals__, function.__name__)
-    variant = ("parallel" if parallel else "serial") + ("_checked" if numba.config.BOUNDSCHECK else "")
-    named.__qualname__ = f"{function.__qualname__}_{variant}_{_shared_code_digest()}"
-    options = {"parallel": dict(_ONLY_PRANGE) if parallel else False, "no_cfunc_wrapper": True, **_FLAGS}
-    try:
-        return numba.njit(cache=True, **options)(named)
-    except RuntimeError:  # No folder is writable, so compile in memory.
-        return numba.njit(**options)(named)
-
-
-@functools.cache
-def _shared_code_digest() -> str:
-    package = resources.files("csfnumba")
-    source = b"".join(package.joinpath(name).read_bytes() for name in SHARED_CODE)
-    return hashlib.sha256(source).hexdigest()[:8]
+    if numba.config.DISABLE_JIT:
+        raise ValueError(
+            "csfnumba cannot run without Numba's compiler, which NUMBA_DISABLE_JIT turns off. "
+            "Unset that variable, or set it to 0."
+        )
+    dispatcher = numba.njit(
+        parallel=dict(_ONLY_PRANGE) if parallel else False,
+        pipeline_class=KernelCompiler,
+        no_cfunc_wrapper=True,
+        **_FLAGS,
+    )(function)
+    own_file = Path(function.__globals__["__file__"])
+    dispatcher._cache = KernelCache(
+        f"{own_file.stem}.{function.__name__}",
+        [own_file, *(PACKAGE / name for name in SHARED_CODE)],
+        (function.__qualname__, parallel, bool(numba.config.BOUNDSCHECK)),
+    )
+    return dispatcher

@@ -25,14 +25,16 @@ def available_memory(system: Path = _SYSTEM) -> int:
     """The bytes that the process can still take without swapping or being killed."""
     available = int(psutil.virtual_memory().available)
     for group in _control_groups(system, "memory"):
-        for limit_file, usage_file, cache_key in (
-            ("memory.max", "memory.current", "inactive_file"),
-            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+        for limit_file, usage_file, prefix in (
+            ("memory.max", "memory.current", ""),
+            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
         ):
             limit, usage = _words(group / limit_file), _words(group / usage_file)
             if limit and usage and limit[0].isdigit():
                 words = _words(group / "memory.stat")
-                reclaimable = int(words[words.index(cache_key) + 1]) if cache_key in words else 0
+                # The kernel gives up cached files, active ones too, before it kills anything.
+                cached = [key for key in (f"{prefix}active_file", f"{prefix}inactive_file") if key in words]
+                reclaimable = sum(int(words[words.index(key) + 1]) for key in cached)
                 available = min(available, int(limit[0]) - int(usage[0]) + reclaimable)
     return max(available, 0)
 

@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import sys
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,9 +18,25 @@ _IMPORTED_IN = os.getpid()
 @dataclass(frozen=True)
 class Process:
     parallel: bool
-    """False where a parallel kernel would kill the process; serial builds run there."""
-    launch_guard: contextlib.AbstractContextManager[object]
-    """Held around each kernel."""
+    """False where the threading layer would kill the process. A kernel on one thread never enters it."""
+    layer_lock: contextlib.AbstractContextManager[object] | None = None
+    """Where the layer takes only one Python thread at a time."""
+
+    def launch_guard(self) -> contextlib.AbstractContextManager[object]:
+        """To hold around each kernel."""
+        if (self.parallel and self.layer_lock is None) or numba.get_num_threads() == 1:
+            return contextlib.nullcontext()
+        return self.layer_lock or numba_threads(1)
+
+
+@contextlib.contextmanager
+def numba_threads(count: int) -> Iterator[None]:
+    found = numba.get_num_threads()  # Numba keeps this per Python thread.
+    numba.set_num_threads(count)
+    try:
+        yield
+    finally:
+        numba.set_num_threads(found)
 
 
 # Keyed by process id, so that a forked child never sees a lock that its parent held.
@@ -33,10 +50,10 @@ def this_process() -> Process:
 
 def _examine() -> Process:
     if sys.platform == "linux" and _started_layer() == "omp" and _was_forked():
-        return Process(False, contextlib.nullcontext())  # GNU OpenMP does not survive a fork.
+        return Process(False)  # GNU OpenMP does not survive a fork.
     _start_layer()
     # The workqueue layer aborts when two Python threads enter it at once.
-    return Process(True, threading.Lock() if _started_layer() == "workqueue" else contextlib.nullcontext())
+    return Process(True, threading.Lock() if _started_layer() == "workqueue" else None)
 
 
 def _start_layer() -> None:

@@ -12,7 +12,7 @@ import numba
 from threadpoolctl import ThreadpoolController
 
 from .machine import usable_cores
-from .process import this_process
+from .process import numba_threads, this_process
 
 
 def thread_count(threads: int | None) -> int:
@@ -35,14 +35,8 @@ def limited_threads(threads: int | None) -> Iterator[None]:
     BLAS only sees small problems here. On one thread it does not fight the kernels, and it rounds the same
     way whatever `threads` is.
     """
-    count = thread_count(threads)
-    found = numba.get_num_threads()  # Numba keeps this per Python thread.
-    numba.set_num_threads(count)
-    try:
-        with _blas_limit(os.getpid()).held():
-            yield
-    finally:
-        numba.set_num_threads(found)
+    with numba_threads(thread_count(threads)), _blas_limit(os.getpid()).held():
+        yield
 
 
 class _BlasLimit:

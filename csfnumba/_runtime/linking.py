@@ -1,0 +1,56 @@
+"""The last step in compiling a kernel, after which it is the same machine code wherever it runs.
+
+Two builds of one loop round differently, since the optimiser may reorder sums. So there is only one:
+
+- On one thread, a ``prange`` loop is called directly and not through the threading layer. That is safe
+  from many Python threads under ``workqueue``, and after a fork under GNU OpenMP.
+- Numba optimises a loop alone and again inside its kernel. Left to itself, the process that compiled them
+  runs the first copy, and one that loads the cache runs the second. Here both run the second.
+"""
+
+from typing import Any
+
+import numba
+from llvmlite import binding, ir
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+_THREADING_LAYER = "numba_parallel_for"
+_DETOUR = "csfnumba_parallel_for"
+_REPLACEABLE = (binding.Linkage.linkonce_odr, binding.Linkage.weak_odr)  # By a copy that is already loaded.
+
+
+class KernelCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class _KernelLibrary(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        module = self._final_module
+        if any(function.name == _THREADING_LAYER for function in module.functions):
+            module.get_function(_THREADING_LAYER).name = _DETOUR
+            module.link_in(binding.parse_assembly(str(_detour(self._codegen._create_empty_module(_DETOUR)))))
+        for function in module.functions:
+            if function.linkage in _REPLACEABLE or function.name == _DETOUR:
+                function.linkage = "internal"
+
+
+def _detour(module: Any) -> Any:
+    """Defines ``(loop, four pointers for it, two sizes, threads)``, as the threading layer does."""
+    pointer, size = ir.IntType(8).as_pointer(), ir.IntType(numba.intp.bitwidth)
+    kind = ir.FunctionType(ir.VoidType(), [pointer] * 5 + [size] * 3)
+    detour = ir.Function(module, kind, _DETOUR)
+    loop, *pointers, _, _, threads = detour.args
+    builder = ir.IRBuilder(detour.append_basic_block())
+    with builder.if_else(builder.icmp_signed("==", threads, size(1))) as (alone, together):
+        with alone:
+            direct = ir.FunctionType(ir.VoidType(), [pointer] * 4)
+            builder.call(builder.bitcast(loop, direct.as_pointer()), pointers)
+        with together:
+            builder.call(ir.Function(module, kind, _THREADING_LAYER), detour.args)
+    builder.ret_void()
+    return module
