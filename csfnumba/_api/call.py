@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._files import ImageLike, Picture, open_picture
+from .._files import ImageLike, Picture
 from .._method.problem import Photo
 from .._method.recipe import Estimate, estimate_shading
 from .._method.resize import lift, shrink
@@ -14,7 +14,7 @@ from .._runtime.arrays import Floats
 from .._runtime.monitor import Monitor, Progress
 from .._runtime.threads import limited_threads
 from .._settings import Settings, resolve
-from .inputs import checked_photo
+from .inputs import checked_photo, checked_picture
 from .memory import working_shape
 
 
@@ -41,7 +41,7 @@ class Call(NamedTuple):
         intrinsics: Sequence[float] | None = None,
     ) -> tuple[Picture, Solved]:
         with self.monitor.stage("input", 0.0):
-            picture = open_picture(image, encoding)
+            picture = checked_picture(image, encoding, depth is not None, self.settings)
             photo = checked_photo(picture, mask, depth, intrinsics, self.settings)
             small = shrink(photo, working_shape(photo.mask.shape, self.settings.working_pixels))
         return picture, Solved(photo, small, estimate_shading(small, self.settings, self.monitor))

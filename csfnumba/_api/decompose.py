@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._display import Origin
 from .._files import ImageLike
 from .._method.colour.uvb import split_layers
 from .._runtime.monitor import Progress
@@ -29,11 +30,11 @@ def decompose(
 
     Parameters
     ----------
-    image : array, path or Pillow image
+    image : array, path, bytes, binary file object or Pillow image
         H x W, or H x W x C with 1 to 4 channels; uint8, uint16, or float with white at 1.
-    mask : (H, W) array or path, optional
+    mask : (H, W) array or file, optional
         Non-zero where the photo is to be split. Elsewhere, and where it is fully transparent, shading is 1.
-    depth : (H, W) array or path, optional
+    depth : (H, W) array or file, optional
         Depth in any unit; 0 and NaN are holes.
     intrinsics : (fx, fy, cx, cy), optional
         The depth camera, in pixels. By default it sees 63 degrees across the longer side.
@@ -64,7 +65,9 @@ def decompose(
     True
     """
     with open_call(preset, threads, progress) as call:
-        solved = call.solve(image, encoding, mask, depth, intrinsics)[1]
+        picture, solved = call.solve(image, encoding, mask, depth, intrinsics)
+        origin = Origin.of(picture, solved.photo.mask)
+        del picture  # Its memory is needed for the layers.
         estimate = solved.estimate
         with call.monitor.stage("layers", 0.95):
             reflectance, shading = split_layers(
@@ -79,4 +82,5 @@ def decompose(
         call.monitor.timings,
         estimate.converged,
         estimate.trace,
+        origin,
     )

@@ -4,11 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._files import ImageLike, Picture, as_mask, read_depth
+from .._files import ImageLike, Picture, as_mask, open_picture, read_depth
 from .._method.depth import resolve_intrinsics
 from .._method.problem import Photo
 from .._settings import Settings
-from .memory import require_memory
+from .memory import require_memory, require_memory_for_size
+
+
+def checked_picture(
+    image: ImageLike | Picture, encoding: str | None, has_depth: bool, settings: Settings
+) -> Picture:
+    """A file that is too large for the job to fit in memory is refused before it is decoded."""
+    if isinstance(image, Picture):
+        return image
+    return open_picture(image, encoding, lambda *size: require_memory_for_size(size, has_depth, settings))
 
 
 def checked_photo(

@@ -59,3 +59,9 @@ def require_memory(mask: Mask, has_depth: bool, settings: Settings) -> None:
         f"This {width}x{height} image needs about {needed / 1e9:.2f} GB with these settings, and "
         f"{available / 1e9:.2f} GB are available. {cure}"
     )
+
+
+def require_memory_for_size(size: tuple[int, ...], has_depth: bool, settings: Settings) -> None:
+    """For a picture of which only the size is known yet. Raises if no mask could make the job fit."""
+    if estimate_memory(np.broadcast_to(np.False_, size), has_depth, settings) > available_memory():
+        require_memory(np.broadcast_to(np.True_, size), has_depth, settings)

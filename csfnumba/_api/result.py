@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._display import Format, save_layers, stamped_png
+from .._display import Format, Origin, save_layers, stamped_png
 from .._method.trace import Trace
 from .._runtime.arrays import Floats
 from .._settings import Settings
@@ -35,9 +35,15 @@ class Decomposition:
     converged: bool
     """False if the solver stopped at its limit."""
     _trace: Trace = field(repr=False)
+    _origin: Origin = field(repr=False, default_factory=Origin)
 
     def save(
-        self, folder: str | os.PathLike[str], stem: str = "image", *, format: Format = "png"
+        self,
+        folder: str | os.PathLike[str],
+        stem: str = "image",
+        *,
+        format: Format = "png",
+        keep_metadata: bool = False,
     ) -> tuple[Path, Path]:
         """Write ``<stem>-reflectance`` and ``<stem>-shading``, each whole or not at all.
 
@@ -49,19 +55,24 @@ class Decomposition:
         format : "png", "png16", "tiff" or "npy"
             "png" is for viewing: 8-bit sRGB, with the reflectance scaled to fit. The others are linear and
             multiply back to the input. "tiff" and "npy" hold the layers exactly. In "png16", where one layer
-            exceeds 1 the other takes the excess; a photo that itself exceeds 1 raises ValueError.
+            exceeds 1 the other takes the excess; colours outside sRGB are clipped, and an HDR photo that
+            exceeds 1 raises ValueError. PNGs keep the photo's alpha, and TIFFs a GeoTIFF's place on Earth.
+        keep_metadata : bool
+            Copy the photo's EXIF, which may hold its position. Not for "npy".
 
         Returns
         -------
         The paths of the reflectance and of the shading.
         """
-        return save_layers(self.reflectance, self.shading, Path(folder), stem, format)
+        return save_layers(
+            self.reflectance, self.shading, self._origin, Path(folder), stem, format, keep_metadata
+        )
 
     def plot(self) -> PIL.Image.Image:
         """The photo, its reflectance and its shading side by side, each at most 512 pixels long."""
         from .._display.sheets import plot_layers
 
-        return plot_layers(self.reflectance, self.shading)
+        return plot_layers(self.reflectance, self.shading, self._origin.inside)
 
     def plot_diagnostics(self) -> PIL.Image.Image:
         """One picture of any clusters, the bias, the chosen methods and the shading after each round."""

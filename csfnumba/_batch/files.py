@@ -6,10 +6,11 @@ from os import PathLike
 from pathlib import Path
 
 from .._display import Format
+from .._files.reading import Content, is_content, read_content
 from .._settings import Settings, resolve
 from .results import FileResult
 from .run import FileProgress, run_batch
-from .tasks import DecomposeTask
+from .tasks import DecomposeTask, Side
 from .worker import Job
 
 MAX_PENDING = 64
@@ -21,8 +22,9 @@ def decompose_files(
     *,
     format: Format = "png",
     diagnostics: bool = False,
-    mask: str | PathLike[str] | None = None,
-    depth: str | PathLike[str] | None = None,
+    keep_metadata: bool = False,
+    mask: str | PathLike[str] | Content | None = None,
+    depth: str | PathLike[str] | Content | None = None,
     intrinsics: Sequence[float] | None = None,
     encoding: str | None = None,
     preset: str | Settings = "default",
@@ -36,6 +38,7 @@ def decompose_files(
     """Decompose many files and save their layers. A bad file is reported, and the rest go on.
 
     A rerun does only what is missing or stale. No input is overwritten, nor are another input's outputs.
+    An output that someone has changed is left as it is, and its input is reported as failed.
 
     Parameters
     ----------
@@ -43,12 +46,13 @@ def decompose_files(
         Files, and folders, which are searched for images to any depth.
     folder : path
         Where the outputs go. Created if it is missing.
-    format : "png", "png16", "tiff" or "npy"
+    format, keep_metadata
         As in `Decomposition.save`.
     diagnostics : bool
         Also write ``<stem>-diagnostics.png``.
     mask, depth, intrinsics, encoding, preset
-        As in `decompose`, for every input alike. `mask` and `depth` are paths.
+        As in `decompose`, for every input alike. `mask` and `depth` are files, not arrays. Either may be a
+        folder, whose files pair with the inputs by stem.
     threads : int, optional
         For each file. By default all cores, or one with an executor.
     executor : concurrent.futures.Executor, optional
@@ -56,7 +60,7 @@ def decompose_files(
     max_pending : int
         The most files handed to the executor at a time. Raise it if that has more workers.
     overwrite : bool
-        Redo files that are up to date, and replace files from elsewhere that have an output's name.
+        Redo files that are up to date, and replace changed outputs and other files that have their names.
     report : path, optional
         A JSON file for each input's status and time. It is written even if the run is interrupted.
     progress : callable, optional
@@ -72,19 +76,23 @@ def decompose_files(
     ------
     ValueError, OSError
         For a bad option, a missing mask or depth file, or a folder that cannot be written.
+    ConnectionError
+        If a Dask executor loses its scheduler.
     """
     task = DecomposeTask(
         settings=resolve(preset),
-        mask=None if mask is None else _path(mask, "mask").absolute(),
+        mask=_side(mask, "mask"),
         encoding=encoding,
-        depth=None if depth is None else _path(depth, "depth").absolute(),
+        keep_metadata=bool(keep_metadata),
+        depth=_side(depth, "depth"),
         intrinsics=None if intrinsics is None else tuple(map(float, intrinsics)),
         format=format,
         diagnostics=bool(diagnostics),
     )
     if threads is None and executor is not None:
         threads = 1
-    named = inputs if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
+    is_one = isinstance(inputs, str) or is_content(inputs)
+    named = inputs if isinstance(inputs, Iterable) and not is_one else [inputs]
     return run_batch(
         Job(task, _path(folder, "folder").absolute(), threads, overwrite),
         [_path(path, "Each input") for path in named],
@@ -95,7 +103,15 @@ def decompose_files(
     )
 
 
+def _side(source: object, role: str) -> Side | None:
+    if source is None:
+        return None
+    return read_content(source) if is_content(source) else _path(source, role).absolute()
+
+
 def _path(path: object, role: str) -> Path:
     if not isinstance(path, str | PathLike):
-        raise ValueError(f"{role} must be a path, not {type(path).__name__}. For arrays, call decompose.")
+        raise ValueError(
+            f"{role} must be a path, not {type(path).__name__}. For data in memory, call decompose."
+        )
     return Path(path)

@@ -1,83 +1,97 @@
 """Which input owns which names in an output folder, across runs.
 
-The record is a hidden folder with one small file for each stem. Creating such a file is atomic, so even
-runs at the same time never give one stem to two inputs.
+The record is one small file for each stem. Creating such a file is atomic, so even runs at the same time
+never give one stem to two inputs.
 """
 
-import hashlib
 import json
 import os
-import unicodedata
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from .._files import write_atomically
+from .records import explained_lockout, folded, place, prepare_records, record_path, record_paths, text_digest
 
-_HIDDEN_FOLDER = ".csfnumba"
-_VERSION = 1
+_VERSION = 2
 _LONGEST_STEM = 200  # In bytes. Leaves room for a tag and an ending within the usual limit of 255.
+_WAITS, _WAIT_SECONDS = 20, 0.05
 
 
 class Claim(NamedTuple):
     source: str
-    """Relative to the output folder, so that the two can move together."""
+    """Relative to the output folder, so that the two can move together. In version 1, a link's target."""
     stem: str
     names: list[str]
     """Recorded before they are written, so that the files of a killed run are known to be ours."""
+    version: int = _VERSION
 
 
 class Ledger:
     def __init__(self, folder: Path, inputs: Iterable[Path], overwrite: bool) -> None:
-        (folder / _HIDDEN_FOLDER).mkdir(parents=True, exist_ok=True)
+        prepare_records(folder)
         self._folder = folder.resolve()
-        self._claims = {claim.source: claim for claim in _read_claims(folder)}
         self._inputs = _names_within(folder, inputs)
+        # Before the claims are read: whatever another run has written by now, it has also claimed.
         self._in_the_way = self._inputs | (set() if overwrite else set(map(folded, os.listdir(folder))))
+        self._claims = {(claim.version, claim.source): claim for claim in _read_claims(folder)}
 
     def stem_for(self, source: Path, endings: Sequence[str]) -> str:
         """The stem that `source` has in this folder, with its names for `endings` reserved."""
-        identity = self._identity(source)
-        if claim := self._claims.get(identity):
-            self._extend(claim, [claim.stem + ending for ending in endings])
-            return claim.stem
-        plain = _shortened(source.stem)
-        for stem in (plain, f"{plain}-{_digest(identity)[:8]}", f"{plain}-{_digest(identity)}"):
-            claim = Claim(identity, stem, [stem + ending for ending in endings])
-            if self._in_the_way.isdisjoint(map(folded, claim.names)) and self._create(claim):
-                return stem
+        identity = self._identity(place(source))
+        with explained_lockout(self._folder):
+            claim = self._claims.get((_VERSION, identity)) or self._inherited(source)
+            claim = claim or self._new_claim(source, identity, endings)
+            self._extend(claim, identity, [claim.stem + ending for ending in endings])
+        return claim.stem
+
+    def _identity(self, path: Path) -> str:
+        try:
+            return Path(os.path.relpath(path, self._folder)).as_posix()
+        except ValueError:  # On another Windows drive.
+            return path.as_posix()
+
+    def _inherited(self, source: Path) -> Claim | None:
+        """Of all the links to a file, a claim of version 1 goes to the first whose name gave its stem."""
+        target = self._identity(Path(os.path.realpath(source)))
+        claim = self._claims.get((1, target))
+        return self._claims.pop((1, target)) if claim and claim.stem in _stems(source, target) else None
+
+    def _new_claim(self, source: Path, identity: str, endings: Sequence[str]) -> Claim:
+        for stem in _stems(source, identity):
+            wanted = Claim(identity, stem, [stem + ending for ending in endings])
+            if self._in_the_way.isdisjoint(map(folded, wanted.names)):
+                holder = self._holder(wanted)
+                if holder and (holder.version, holder.source) == (_VERSION, identity):
+                    return holder
         raise ValueError("Every name for its outputs is taken. Use another output folder.")
 
-    def _identity(self, source: Path) -> str:
-        target = Path(os.path.realpath(source))
-        try:
-            return Path(os.path.relpath(target, self._folder)).as_posix()
-        except ValueError:  # On another Windows drive.
-            return target.as_posix()
-
-    def _create(self, claim: Claim) -> bool:
-        path = record_path(self._folder, claim.stem, "claim")
+    def _holder(self, wanted: Claim) -> Claim | None:
+        """`wanted`, now on record, unless another claim to its stem came first."""
+        path = record_path(self._folder, wanted.stem, "claim")
         try:
             with path.open("xb") as file:
-                file.write(_encoded(claim))
+                file.write(_encoded(wanted))
         except FileExistsError:
-            rival = _read_claim(path)
-            return rival is not None and rival.source == claim.source
-        return True
+            for _ in range(_WAITS):  # Another run may have created it, and be about to fill it.
+                if path.stat().st_size:
+                    break
+                time.sleep(_WAIT_SECONDS)
+            return _read_claim(path)
+        return wanted
 
-    def _extend(self, claim: Claim, names: list[str]) -> None:
+    def _extend(self, claim: Claim, identity: str, names: list[str]) -> None:
         for name in names:
             if folded(name) in self._inputs:
                 raise ValueError(f"Its output {name} is also an input. Use another output folder.")
             if folded(name) in self._in_the_way and name not in claim.names:
                 raise ValueError(f"A file {name} from elsewhere is in the way. Move it, or overwrite it.")
-        if added := [name for name in names if name not in claim.names]:
-            extended = claim._replace(names=claim.names + added)
-            write_atomically(record_path(self._folder, claim.stem, "claim"), _encoded(extended))
-
-
-def record_path(folder: Path, stem: str, kind: str) -> Path:
-    return folder / _HIDDEN_FOLDER / f"{_digest(folded(stem))}.{kind}"
+        if claim.version != _VERSION or not set(names) <= set(claim.names):
+            path = record_path(self._folder, claim.stem, "claim")
+            recorded = (_read_claim(path) or claim).names  # Another run may have added some meanwhile.
+            extended = Claim(identity, claim.stem, list(dict.fromkeys(recorded + names)))
+            write_atomically(path, _encoded(extended))
 
 
 def recorded_outputs(folder: Path) -> set[str]:
@@ -85,42 +99,35 @@ def recorded_outputs(folder: Path) -> set[str]:
     return {folded(name) for claim in _read_claims(folder) for name in claim.names}
 
 
-def folded(name: str) -> str:
-    """Equal for any two names that some file system takes for one."""
-    return unicodedata.normalize("NFD", unicodedata.normalize("NFD", name).casefold())
-
-
 def _names_within(folder: Path, paths: Iterable[Path]) -> set[str]:
     """The folded names of those `paths`, and of their links' targets, that lie directly in `folder`."""
-    places = [place for path in paths for place in (path, Path(os.path.realpath(path)))]
-    parents = {place.parent for place in places}
+    entries = [entry for path in paths for entry in (path, Path(os.path.realpath(path)))]
+    parents = {entry.parent for entry in entries}
     same = {parent for parent in parents if os.path.isdir(parent) and parent.samefile(folder)}
-    return {folded(place.name) for place in places if place.parent in same}
+    return {folded(entry.name) for entry in entries if entry.parent in same}
 
 
-def _shortened(stem: str) -> str:
-    while len(os.fsencode(stem)) > _LONGEST_STEM:
-        stem = stem[:-1]
-    return stem
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:24]
+def _stems(source: Path, identity: str) -> tuple[str, ...]:
+    """Those that it may get, the best first."""
+    plain, tag = source.stem, text_digest(identity)
+    while len(os.fsencode(plain)) > _LONGEST_STEM:
+        plain = plain[:-1]
+    return plain, f"{plain}-{tag[:8]}", f"{plain}-{tag}"
 
 
 def _encoded(claim: Claim) -> bytes:
-    return json.dumps({"version": _VERSION, **claim._asdict()}).encode()
+    return json.dumps(claim._asdict()).encode()
 
 
 def _read_claims(folder: Path) -> Iterator[Claim]:
-    return filter(None, map(_read_claim, (folder / _HIDDEN_FOLDER).glob("*.claim")))
+    return filter(None, map(_read_claim, record_paths(folder, "claim")))
 
 
 def _read_claim(path: Path) -> Claim | None:
     """None if it is damaged. Its stem then stays taken, which is the safe side."""
     try:
         document = json.loads(path.read_bytes())
-        if document["version"] == _VERSION:
+        if document["version"] <= _VERSION:
             return Claim(*(document[field] for field in Claim._fields))
     except (OSError, ValueError, LookupError, TypeError):
         return None

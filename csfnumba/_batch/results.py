@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Sequence
-from concurrent.futures import BrokenExecutor
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 from .._files import write_atomically
+from .cluster import is_worker_death
 
 Status = Literal["done", "skipped", "failed", "pending"]
 
@@ -34,7 +34,7 @@ class FileResult:
 
 
 def failure(path: Path, error: Exception, seconds: float = 0.0) -> FileResult:
-    reason = _WORKER_DIED if isinstance(error, BrokenExecutor) else explain(error)
+    reason = _WORKER_DIED if is_worker_death(error) else explain(error)
     return FileResult(path, "failed", seconds=seconds, error=reason)
 
 

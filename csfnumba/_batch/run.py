@@ -11,6 +11,7 @@ from pathlib import Path
 
 from .finding import find_inputs
 from .ledger import Ledger
+from .pairing import Pairing
 from .results import FileResult, failure, prepare_report, write_report
 from .submitting import Call, run_calls
 from .worker import Job, process_file
@@ -29,11 +30,13 @@ def run_batch(
 ) -> list[FileResult]:
     start = time.perf_counter()
     _check_arguments(job, max_pending, progress)
-    recipe = job.recipe()
-    results = find_inputs(inputs, job.folder, job.task.side_files().values())
+    sides = [side for side in job.task.sides().values() if isinstance(side, Path)]
+    results = find_inputs(inputs, job.folder, sides)
+    sources = [result.input for result in results]
+    pairing = Pairing(job.task, sources)
     if report is not None:
         prepare_report(report)
-    ledger = Ledger(job.folder, [*(r.input for r in results), *job.task.side_files().values()], job.overwrite)
+    ledger = Ledger(job.folder, [*sources, *pairing.files], job.overwrite)
     finished = 0
 
     def finish(index: int, outcome: FileResult | Exception) -> None:
@@ -52,12 +55,13 @@ def run_batch(
                 finish(index, entry)
                 continue
             try:
+                paired = replace(job, task=pairing.task_for(entry.input))
                 stem = ledger.stem_for(entry.input, job.task.endings())
             except (ValueError, OSError) as error:
                 finish(index, error)
             else:
                 # Absolute, since a worker has its own working folder.
-                yield index, functools.partial(process_file, job, recipe, entry.input.absolute(), stem)
+                yield index, functools.partial(process_file, paired, entry.input.absolute(), stem)
 
     try:
         with contextlib.closing(run_calls(calls(), executor, max_pending)) as outcomes:

@@ -3,53 +3,76 @@
 import itertools
 import queue
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from concurrent.futures import CancelledError, Executor, Future
 
+from .cluster import Connection, is_worker_death
 from .results import FileResult
 
 Call = tuple[int, Callable[[], FileResult]]
 """An input's index, and its work."""
 
+_WAKE_SECONDS = 0.2
+
 
 def run_calls(
     calls: Iterator[Call], executor: Executor | None, max_pending: int
 ) -> Generator[tuple[int, FileResult | Exception], None, None]:
-    """Yield each call's index and result, or what kept the executor from giving one, as they finish."""
+    """Yield each call's index and result, or what kept the executor from giving one, as they finish.
+
+    Raises ConnectionError if the executor loses its scheduler.
+    """
     if executor is None:
         yield from ((index, work()) for index, work in calls)
         return
+    connection = Connection(executor)
     for first in calls:
         suspects: list[Call] = []
-        yield from _until_broken(itertools.chain([first], calls), executor, max_pending, suspects)
+        yield from _until_broken(itertools.chain([first], calls), executor, connection, max_pending, suspects)
         # A dead worker fails every call in its pool. Where the pool recovers, a call alone shows its guilt.
         for suspect in suspects:
-            yield from _until_broken([suspect], executor, 1, None)
+            yield from _until_broken([suspect], executor, connection, 1, None)
 
 
 def _until_broken(
-    calls: Iterable[Call], executor: Executor, max_pending: int, suspects: list[Call] | None
+    calls: Iterable[Call],
+    executor: Executor,
+    connection: Connection,
+    max_pending: int,
+    suspects: list[Call] | None,
 ) -> Iterator[tuple[int, FileResult | Exception]]:
-    """Given a list of `suspects`, the calls that a broken executor fails go there, and no more are taken."""
+    """Given a list of `suspects`, the calls that a dead worker fails go there, and no more are taken."""
     remaining = iter(calls)
     pending: dict[Future[FileResult], Call] = {}
     finished: queue.SimpleQueue[Future[FileResult]] = queue.SimpleQueue()
     try:
         while True:
             for call in itertools.islice(remaining, 0 if suspects else max_pending - len(pending)):
+                connection.check()
                 future = _submit(executor, call[1])
                 pending[future] = call
                 future.add_done_callback(finished.put)
             if not pending:
                 return
-            future = finished.get()
+            future = _next(finished, connection)
             call, outcome = pending.pop(future), _outcome(future)
-            if suspects is not None and isinstance(outcome, BrokenExecutor):
+            if isinstance(outcome, Exception):
+                connection.check()  # Then the file is not to blame, and stays pending.
+            if suspects is not None and is_worker_death(outcome):
                 suspects.append(call)
             else:
                 yield call[0], outcome
     finally:
         for future in pending:
-            future.cancel()
+            if not connection.is_lost:  # Each attempt would wait for the scheduler.
+                future.cancel()
+
+
+def _next(finished: queue.SimpleQueue[Future[FileResult]], connection: Connection) -> Future[FileResult]:
+    while True:
+        try:
+            return finished.get(timeout=_WAKE_SECONDS)  # On Windows, a wait without end is deaf to Ctrl-C.
+        except queue.Empty:
+            connection.check()
 
 
 def _submit(executor: Executor, work: Callable[[], FileResult]) -> Future[FileResult]:

@@ -3,20 +3,24 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
 from .._api.decompose import decompose
+from .._api.inputs import checked_picture
 from .._api.shadows import remove_shadows
 from .._display import Format, layer_endings, stamped_png, stamped_tiff
-from .._files import open_picture, write_atomically
+from .._files import ImageLike, write_atomically
 from .._files.channels import quantised
 from .._files.picture import check_encoding
 from .._settings import Settings
 
 _DIAGNOSTICS = "-diagnostics.png"
 _LIT_PNG, _LIT_TIFF, _MATTE = "-lit.png", "-lit.tiff", "-matte.png"
+
+Side = Path | bytes
+"""A mask or a depth map: a file, its content, or until each photo has been paired, a folder."""
 
 Written = tuple[list[Path], bool | None]
 """The outputs, and whether the solver converged."""
@@ -28,14 +32,15 @@ class Task(ABC):
 
     name: ClassVar[str]
     settings: Settings
-    mask: Path | None
+    mask: Side | None
     encoding: str | None
+    keep_metadata: bool
 
     def __post_init__(self) -> None:
         check_encoding(self.encoding)
 
-    def side_files(self) -> dict[str, Path]:
-        return {field: value for field, value in vars(self).items() if isinstance(value, Path)}
+    def sides(self) -> dict[str, Side]:
+        return {field: value for field, value in vars(self).items() if isinstance(value, Side)}
 
     @abstractmethod
     def endings(self) -> list[str]:
@@ -49,7 +54,7 @@ class Task(ABC):
 @dataclass(frozen=True, kw_only=True)
 class DecomposeTask(Task):
     name = "decompose"
-    depth: Path | None
+    depth: Side | None
     intrinsics: tuple[float, ...] | None
     format: Format
     diagnostics: bool
@@ -62,7 +67,7 @@ class DecomposeTask(Task):
             )
 
     def endings(self) -> list[str]:
-        return [*layer_endings(self.format), *[_DIAGNOSTICS] * self.diagnostics]
+        return [*layer_endings(self.format, self.keep_metadata), *[_DIAGNOSTICS] * self.diagnostics]
 
     def run(self, source: Path, folder: Path, stem: str, threads: int | None) -> Written:
         result = decompose(
@@ -74,7 +79,7 @@ class DecomposeTask(Task):
             preset=self.settings,
             threads=threads,
         )
-        paths = list(result.save(folder, stem, format=self.format))
+        paths = list(result.save(folder, stem, format=self.format, keep_metadata=self.keep_metadata))
         if self.diagnostics:
             picture = np.asarray(result.plot_diagnostics())
             paths.append(_write(folder / (stem + _DIAGNOSTICS), stamped_png(picture)))
@@ -90,24 +95,26 @@ class RemoveShadowsTask(Task):
         return [_LIT_PNG, _LIT_TIFF, *[_MATTE] * self.matte]
 
     def run(self, source: Path, folder: Path, stem: str, threads: int | None) -> Written:
-        encoding = open_picture(source, self.encoding).encoding
+        picture = checked_picture(source, self.encoding, False, self.settings)
+        encoding, tags = picture.encoding, picture.tags
         lit, matte = remove_shadows(
-            source,
+            cast(ImageLike, picture),  # The gate lets a picture through that has passed it before.
             mask=self.mask,
-            encoding=self.encoding,
             preset=self.settings,
             threads=threads,
             return_matte=True,
         )
         if lit.dtype.kind == "f" and encoding == "linear":
-            paths = [_write(folder / (stem + _LIT_TIFF), stamped_tiff(lit))]
+            paths = [_write(folder / (stem + _LIT_TIFF), stamped_tiff(lit, tags, self.keep_metadata))]
         else:
             if lit.dtype.kind != "u":
                 lit = quantised(lit.astype(np.float32, copy=False), np.dtype(np.uint16))
-            paths = [_write(folder / (stem + _LIT_PNG), stamped_png(lit, encoding))]
+            paths = [_write(folder / (stem + _LIT_PNG), stamped_png(lit, encoding, tags, self.keep_metadata))]
         if self.matte:
             shares = quantised(matte, np.dtype(np.uint8))
-            paths.append(_write(folder / (stem + _MATTE), stamped_png(shares, "linear")))
+            paths.append(
+                _write(folder / (stem + _MATTE), stamped_png(shares, "linear", tags, self.keep_metadata))
+            )
         return paths, None
 
 

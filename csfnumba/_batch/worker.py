@@ -1,25 +1,21 @@
 """One file, on a worker: skip it if its receipt still holds, else make its outputs and a new receipt."""
 
-import contextlib
 import hashlib
 import json
 import os
-import shutil
 import time
-import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from .._files import write_atomically
-from .._files.reading import opened
 from .._version import __version__
-from .ledger import record_path
+from .receipts import Receipt, content_digest, output_digest, read_receipt, write_receipt
+from .records import record_path, staging_folder
 from .results import FileResult, Status, failure
 from .tasks import Task
 
-_RECEIPT_VERSION = 1
+_STAGED_STEM = "x"  # Not the real one, which may be long.
 
 
 @dataclass(frozen=True)
@@ -32,70 +28,65 @@ class Job:
     overwrite: bool
 
     def describe(self) -> dict[str, Any]:
-        return {"csfnumba": __version__, "command": self.task.name, "options": asdict(self.task)}
+        sides = self.task.sides().items()
+        in_memory = {field: f"<{len(side)} bytes>" for field, side in sides if isinstance(side, bytes)}
+        return {"csfnumba": __version__, "command": self.task.name, "options": asdict(self.task) | in_memory}
 
     def recipe(self) -> str:
         """A digest of everything but the input that decides the outputs."""
         description = self.describe()
-        description["options"] |= {field: _digest(path) for field, path in self.task.side_files().items()}
+        description["options"] |= {field: content_digest(side) for field, side in self.task.sides().items()}
         return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()
 
 
-def process_file(job: Job, recipe: str, source: Path, stem: str) -> FileResult:
-    """Safe to run again, as Dask does when it loses a worker."""
+def process_file(job: Job, source: Path, stem: str) -> FileResult:
+    """Safe to run again, as Dask does when it loses a worker, and to run twice at once."""
     start = time.perf_counter()
     try:
-        # By content: copying tools and coarse clocks make times of change unreliable in both directions.
-        origin: dict[str, Any] = {"version": _RECEIPT_VERSION, "recipe": recipe, "input": _digest(source)}
-        path = record_path(job.folder, stem, f"{job.task.name}.receipt")
-        status: Status = "skipped"
-        receipt = None if job.overwrite else _valid_receipt(path, origin, job.folder)
-        if receipt is None:
-            status, receipt = "done", origin | _make_outputs(job, source, stem)
-            write_atomically(path, json.dumps(receipt).encode())
+        status, receipt = _bring_up_to_date(job, source, stem)
     except Exception as error:  # Whatever one file does, the rest go on.
         return failure(source, error, time.perf_counter() - start)
-    outputs = tuple(job.folder / name for name in receipt["outputs"])
-    return FileResult(source, status, outputs, time.perf_counter() - start, receipt["converged"])
+    outputs = tuple(job.folder / name for name in receipt.outputs)
+    return FileResult(source, status, outputs, time.perf_counter() - start, receipt.converged)
 
 
-def _valid_receipt(path: Path, origin: dict[str, Any], folder: Path) -> dict[str, Any] | None:
-    with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
-        receipt: dict[str, Any] = json.loads(path.read_bytes())
-        if all(receipt[key] == value for key, value in origin.items()) and all(
-            _digest(folder / name) == digest for name, digest in receipt["outputs"].items()
-        ):
-            return receipt
-    return None
+def _bring_up_to_date(job: Job, source: Path, stem: str) -> tuple[Status, Receipt]:
+    path = record_path(job.folder, stem, f"{job.task.name}.receipt")
+    origin = job.recipe(), content_digest(source)
+    if not job.overwrite:
+        found, receipt = _survey(job, [stem + ending for ending in job.task.endings()], path)
+        written = {name: digest for name, digest in found.items() if name in receipt.outputs}
+        if (receipt.recipe, receipt.input) == origin and written == receipt.outputs:
+            return "skipped", receipt
+        _refuse_edited(written, receipt)  # Now, to spare the work.
+    with staging_folder(job.folder) as staging:
+        paths, converged = job.task.run(source, staging, _STAGED_STEM, job.threads)
+        staged = {stem + file.name.removeprefix(_STAGED_STEM): file for file in paths}
+        outputs = {name: content_digest(file) for name, file in staged.items()}
+        found, previous = _survey(job, staged, path)
+        if not job.overwrite:
+            _refuse_edited({name: found[name] for name in found if found[name] != outputs[name]}, previous)
+        # The receipt goes first, so that a kill leaves no file of ours that looks like someone's edit.
+        receipt = Receipt(*origin, outputs, converged, {}).following(previous, found)
+        write_receipt(path, receipt)
+        for name, file in staged.items():
+            if job.overwrite or found[name] != outputs[name]:
+                os.replace(file, job.folder / name)
+    return "done", receipt
 
 
-def _make_outputs(job: Job, source: Path, stem: str) -> dict[str, Any]:
-    with _staging_folder(job, stem) as staging:
-        paths, converged = job.task.run(source, staging, stem, job.threads)
-        outputs = {path.name: _digest(path) for path in paths}
-        for path in paths:
-            os.replace(path, job.folder / path.name)
-    return {"outputs": outputs, "converged": converged}
+def _survey(job: Job, names: Iterable[str], receipt: Path) -> tuple[dict[str, str | None], Receipt]:
+    """The files are read first: if another run has written one by then, the receipt lists it."""
+    return {name: output_digest(job.folder / name) for name in names}, read_receipt(receipt)
 
 
-@contextlib.contextmanager
-def _staging_folder(job: Job, stem: str) -> Iterator[Path]:
-    """A kill leaves its scraps out of sight here, and the next attempt clears them."""
-    attempts = record_path(job.folder, stem, f"{job.task.name}.staging")
-    if not attempts.parent.is_dir():
-        raise ValueError(f"This worker cannot see {job.folder}. Use a folder that all workers share.")
-    shutil.rmtree(attempts, ignore_errors=True)
-    staging = attempts / uuid.uuid4().hex  # Two runs at once must not mix their files.
-    staging.mkdir(parents=True)
-    try:
-        yield staging
-    finally:
-        shutil.rmtree(attempts, ignore_errors=True)
-
-
-def _digest(path: Path) -> str:
-    digest = hashlib.sha256()
-    with opened(path) as file:
-        while block := file.read(1 << 20):
-            digest.update(block)
-    return digest.hexdigest()
+def _refuse_edited(found: dict[str, str | None], receipt: Receipt) -> None:
+    for name, digest in found.items():
+        if digest is not None and digest not in receipt.digests(name):
+            state = (
+                "has been changed since it was written" if receipt.digests(name) else "may have been changed"
+            )
+            raise ValueError(
+                f"Its output {name} {state}, and is left as it is. Move it away, or replace it with "
+                "--overwrite (overwrite=True)."
+            )

@@ -3,10 +3,12 @@
 import argparse
 import threading
 from collections.abc import Sequence
+from typing import NoReturn
 
 from numba.core import event
 
 from .._batch.results import explain
+from .._files import printable
 from .._version import __version__
 from . import batch, demo, evaluate, precompile
 from .interrupts import interrupts_kept_from_llvm
@@ -29,8 +31,13 @@ def main(words: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))  # A shell's * can put any file name among the options.
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser: argparse.ArgumentParser = _Parser(
         prog="csfnumba", description="Split photos into reflectance and shading."
     )
     parser.add_argument("--version", action="version", version=f"csfnumba {__version__}")

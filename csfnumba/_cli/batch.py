@@ -20,6 +20,7 @@ from .._batch.worker import Job
 from .._display.layers import SUFFIXES
 from .._method.recipe import ConvergenceWarning
 from .._runtime.machine import usable_cores
+from .cluster import dask_executor
 from .messages import say
 from .options import absolute_path, add_method_options, chosen_settings, count, numbers
 from .pool import WorkerPool
@@ -32,7 +33,12 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
         description="Write STEM-reflectance and STEM-shading for each photo. A rerun does what is missing.",
     )
     _set_up(parser, DecomposeTask)
-    parser.add_argument("--depth", type=absolute_path, metavar="FILE", help="a depth map of the photo's size")
+    parser.add_argument(
+        "--depth",
+        type=absolute_path,
+        metavar="FILE_OR_FOLDER",
+        help="a depth map of the photo's size, or a folder of them, paired by stem",
+    )
     parser.add_argument("--intrinsics", type=numbers(4), metavar="FX,FY,CX,CY", help="the depth camera")
     parser.add_argument(
         "--format",
@@ -57,8 +63,16 @@ def _set_up(parser: argparse.ArgumentParser, task_type: type[Task]) -> None:
     parser.add_argument(
         "-o", "--output", required=True, type=absolute_path, metavar="DIR", help="the folder to write to"
     )
-    parser.add_argument("--mask", type=absolute_path, metavar="FILE", help="work only where this is not 0")
+    parser.add_argument(
+        "--mask",
+        type=absolute_path,
+        metavar="FILE_OR_FOLDER",
+        help="work only where this is not 0; a folder's masks are paired by stem",
+    )
     parser.add_argument("--encoding", choices=("srgb", "linear"), help="overrule the files' own tags")
+    parser.add_argument(
+        "--keep-metadata", action="store_true", help="copy EXIF to the outputs, with any position in it"
+    )
     add_method_options(parser)
     group = parser.add_argument_group("many files")
     place = group.add_mutually_exclusive_group()
@@ -67,7 +81,9 @@ def _set_up(parser: argparse.ArgumentParser, task_type: type[Task]) -> None:
     group.add_argument(
         "--report", type=Path, metavar="FILE", help="write each file's status and time as JSON"
     )
-    group.add_argument("--overwrite", action="store_true", help="redo files whose outputs are up to date")
+    group.add_argument(
+        "--overwrite", action="store_true", help="redo files whose outputs are up to date, or were changed"
+    )
 
 
 def _run(arguments: argparse.Namespace) -> int:
@@ -104,7 +120,8 @@ def _run(arguments: argparse.Namespace) -> int:
 
 def _naming(path: Path, error: str) -> str:
     """The error with the file's name in front, once."""
-    for name in (str(path.absolute()), str(path)):
+    for spelling in (path.absolute(), path):
+        name = " ".join(str(spelling).splitlines())  # As in the error, which is one line.
         if error.startswith((f"{name} ", f"{name}:")):
             return f"{path}{error.removeprefix(name)}"
     return f"{path}: {error}"
@@ -114,16 +131,8 @@ def _naming(path: Path, error: str) -> str:
 def _workers(arguments: argparse.Namespace) -> Iterator[tuple[Executor | None, int, int | None]]:
     """The executor, the most files to hand it at a time, and the threads for each file."""
     if arguments.scheduler is not None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise ValueError("--scheduler needs Dask: pip install distributed") from None
-        with Client(arguments.scheduler, set_as_default=False) as client:
-            slots = sum(client.nthreads().values())
-            if not slots:
-                say(f"waiting for workers to join {arguments.scheduler}")
-            # Not pure: the same call has another result once the files have changed.
-            yield client.get_executor(pure=False), max(MAX_PENDING, 2 * slots), 1
+        with dask_executor(arguments.scheduler) as (executor, slots):
+            yield executor, max(MAX_PENDING, 2 * slots), 1
     elif (jobs := arguments.jobs or 1) > 1:
         with WorkerPool(jobs) as pool:
             yield pool, jobs + 1, max(1, usable_cores() // jobs)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._api.decompose import decompose
 from .._display import stamped_png
-from .._files import write_atomically
+from .._files import printable, write_atomically
 
 
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
@@ -31,9 +31,10 @@ def _run(arguments: argparse.Namespace) -> int:
     samples, rows = load_sample_images(), []
     for name, photo in zip(samples.filenames, samples.images, strict=True):
         result = decompose(photo)
-        print(*result.save(arguments.output, Path(name).stem), sep="\n")
+        for path in result.save(arguments.output, Path(name).stem):
+            print(printable(str(path)))
         rows.append(np.asarray(result.plot()))
     overview = arguments.output / "side-by-side.png"
     write_atomically(overview, stamped_png(np.vstack(rows)))
-    print(overview)
+    print(printable(str(overview)))
     return 0

@@ -6,11 +6,13 @@ from typing import Any
 from numba.core import event
 from tqdm import tqdm
 
+from .._files import printable
+
 
 def say(message: str) -> None:
-    """Print a line without tearing a progress bar."""
+    """Print a line without tearing a progress bar. A file name in it may hold anything."""
     # Without its lock, which would be a semaphore for a killed worker to leak.
-    tqdm.write(f"csfnumba: {message}", file=sys.stderr, nolock=True)
+    tqdm.write(f"csfnumba: {printable(message)}", file=sys.stderr, nolock=True)
 
 
 class CompileNotice(event.Listener):

@@ -11,7 +11,7 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
     parser = subparsers.add_parser(
         "precompile",
         help="compile every kernel now",
-        description="Compile every kernel into Numba's cache, so that no later run has to.",
+        description="Compile every kernel into the cache, so that no later run has to.",
     )
     parser.set_defaults(run=_run)
 

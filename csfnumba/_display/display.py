@@ -7,17 +7,21 @@ import numpy as np
 
 from .._files import to_srgb
 from .._files.bands import bands
-from .._runtime.arrays import Array, Floats
+from .._runtime.arrays import Array, Floats, Mask
 
 _WHITE_PERCENTILE = 99
 _WHITE_SAMPLES = 100_000
 _TABLE_TOP = 65535
 
 
-def display_white(linear: Floats) -> float:
-    """The value to show as white: as near to 1 as leaves something white and clips few pixels."""
-    step = math.ceil(math.sqrt(linear.shape[0] * linear.shape[1] / _WHITE_SAMPLES))
-    brightest = brightest_channel(linear[::step, ::step])
+def display_white(linear: Floats, inside: Mask | None = None) -> float:
+    """The value to show as white: as near to 1 as leaves something `inside` white and clips little of it."""
+    count = linear.shape[0] * linear.shape[1] if inside is None else np.count_nonzero(inside)
+    step = math.ceil(math.sqrt(count / _WHITE_SAMPLES))
+    picked = linear[::step, ::step]
+    if inside is not None:  # A grid can miss all of a mask of thin lines.
+        picked = picked[inside[::step, ::step]] if inside[::step, ::step].any() else linear[inside]
+    brightest = brightest_channel(picked)
     white = float(np.clip(1, np.percentile(brightest, _WHITE_PERCENTILE), brightest.max()))
     return white if white > 1e-30 else 1.0
 

@@ -1,12 +1,13 @@
 """Writing reflectance and shading to a folder, in one of four formats."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
 from .._files import encode_npy, write_atomically
 from .._runtime.arrays import Floats
 from .display import display_white, for_display
+from .origin import Origin
 from .sixteen_bits import quantise_layers
 from .stamps import stamped_png, stamped_tiff
 
@@ -15,34 +16,46 @@ Format = Literal["png", "png16", "tiff", "npy"]
 SUFFIXES = {"png": ".png", "png16": ".png", "tiff": ".tiff", "npy": ".npy"}
 
 
-def layer_endings(format: str) -> tuple[str, str]:
+def layer_endings(format: str, keep_metadata: bool) -> tuple[str, str]:
     """What follows the stem in the names of the reflectance file and the shading file."""
     if not isinstance(format, str) or format not in SUFFIXES:
         raise ValueError(f"format must be {' or '.join(map(repr, SUFFIXES))}, not {format!r}.")
+    if keep_metadata and format == "npy":
+        raise ValueError("The format 'npy' has no place for metadata. Use 'tiff', or do not keep it.")
     return f"-reflectance{SUFFIXES[format]}", f"-shading{SUFFIXES[format]}"
 
 
 def save_layers(
-    reflectance: Floats, shading: Floats, folder: Path, stem: str, format: str
+    reflectance: Floats,
+    shading: Floats,
+    origin: Origin,
+    folder: Path,
+    stem: str,
+    format: str,
+    keep_metadata: bool,
 ) -> tuple[Path, Path]:
     if not isinstance(stem, str) or not stem or Path(f"{stem}-").name != f"{stem}-":
         raise ValueError(f"stem must be the start of a file name, without a folder, not {stem!r}.")
-    first, second = (folder / (stem + ending) for ending in layer_endings(format))
-    files = _encoded(reflectance, shading, format)
+    first, second = (folder / (stem + ending) for ending in layer_endings(format, keep_metadata))
+    files = _encoded(reflectance, shading, origin, format, keep_metadata)
     folder.mkdir(parents=True, exist_ok=True)
     for path in (first, second):
         write_atomically(path, next(files))
     return first, second
 
 
-def _encoded(reflectance: Floats, shading: Floats, format: str) -> Iterator[bytes]:
+def _encoded(
+    reflectance: Floats, shading: Floats, origin: Origin, format: str, keep_metadata: bool
+) -> Iterator[bytes]:
     """The two files, one at a time, so that only one is ever in memory."""
     if format == "png":
-        yield stamped_png(for_display(reflectance, display_white(reflectance)))
-        yield stamped_png(for_display(shading))
+        for layer, white in ((reflectance, display_white(reflectance, origin.inside)), (shading, 1.0)):
+            yield stamped_png(
+                origin.with_alpha(for_display(layer, white)), "srgb", origin.tags, keep_metadata
+            )
     elif format == "png16":
-        for samples in quantise_layers(reflectance, shading):
-            yield stamped_png(samples, "linear")
+        for samples in quantise_layers(reflectance, shading, origin.is_hdr):
+            yield stamped_png(origin.with_alpha(samples), "linear", origin.tags, keep_metadata)
     else:
-        encode: Callable[[Floats], bytes] = stamped_tiff if format == "tiff" else encode_npy
-        yield from map(encode, (reflectance, shading))
+        for layer in (reflectance, shading):
+            yield stamped_tiff(layer, origin.tags, keep_metadata) if format == "tiff" else encode_npy(layer)

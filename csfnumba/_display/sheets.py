@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from .._runtime.arrays import Array, Floats
+from .._runtime.arrays import Array, Floats, Mask
 from .display import display_white, for_display
 
 BACKGROUND = (32, 32, 32)
@@ -26,8 +26,8 @@ class Panel(NamedTuple):
     legend: Sequence[tuple[str, Colour]] = ()
 
 
-def plot_layers(reflectance: Floats, shading: Floats) -> Image.Image:
-    white = display_white(reflectance)
+def plot_layers(reflectance: Floats, shading: Floats, inside: Mask | None) -> Image.Image:
+    white = display_white(reflectance, inside)
     # Skipping pixels down to a few times the panel's size bounds the work, and hardly shows.
     step = max(1, max(shading.shape) // (2 * _LAYER_SIDE))
     reflectance, shading = reflectance[::step, ::step], shading[::step, ::step]

@@ -9,18 +9,22 @@ from .display import brightest_channel
 _TOP = np.float32(65535)
 
 
-def quantise_layers(reflectance: Floats, shading: Floats) -> tuple[Array, Array]:
-    """Both layers as linear uint16. Where one exceeds 1, the other takes the excess."""
+def quantise_layers(reflectance: Floats, shading: Floats, is_hdr: bool) -> tuple[Array, Array]:
+    """Both layers as linear uint16. Where one exceeds 1, the other takes the excess.
+
+    Unless the photo `is_hdr`, what exceeds white is a colour outside sRGB, and is clipped.
+    """
     stored_reflectance, stored_shading = np.empty((2, *shading.shape), np.uint16)
     for rows in bands(*shading.shape[:2]):
-        photo = reflectance[rows] * shading[rows]
+        paint = reflectance[rows] if is_hdr else np.minimum(reflectance[rows], 1 / shading[rows])
+        photo = paint * shading[rows]
         if photo.max() > 1 + 0.5 / _TOP:
             raise ValueError(
-                f"The photo reaches {photo.max():.3g} times white (it is HDR, or has colours outside sRGB), "
+                f"The photo reaches {photo.max():.3g} times white (it is HDR), "
                 "and two 16-bit PNGs cannot multiply to more than white. Use the format 'tiff' or 'npy'."
             )
         # One factor for a pixel's three channels keeps the hue of both layers, where such a factor exists.
-        gain = np.maximum(brightest_channel(reflectance[rows]), 1)
+        gain = np.maximum(brightest_channel(paint), 1)
         np.minimum(gain, 1 / brightest_channel(shading[rows]), out=gain)
         light = shading[rows] * (gain * _TOP)[..., None]
         photo *= _TOP

@@ -1,10 +1,12 @@
 """Reading pictures, masks and depth maps in any form, and writing files."""
 
 from .depth import read_depth
+from .formats import IMAGE_SUFFIXES
 from .linearise import warm_up
 from .masks import as_mask
+from .names import printable
 from .picture import Picture, open_picture
-from .reading import IMAGE_SUFFIXES, ImageLike, read_samples
+from .reading import ImageLike, read_samples
 from .spaces import to_linear, to_srgb
 from .writing import encode_npy, encode_png, encode_tiff, write_atomically
 
@@ -17,6 +19,7 @@ __all__ = [
     "encode_png",
     "encode_tiff",
     "open_picture",
+    "printable",
     "read_depth",
     "read_samples",
     "to_linear",

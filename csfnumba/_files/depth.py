@@ -1,13 +1,11 @@
 """Depth maps, from arrays, image files and MATLAB files."""
 
-import os
-
 import numpy as np
 
-from .._runtime.arrays import Array, Floats
+from .._runtime.arrays import Floats
 from .channels import split_alpha
-from .masks import check_covers_image
-from .reading import ImageLike, load, opened
+from .masks import load_covering
+from .reading import ImageLike
 
 
 def read_depth(depth: ImageLike, shape: tuple[int, int]) -> Floats:
@@ -15,9 +13,7 @@ def read_depth(depth: ImageLike, shape: tuple[int, int]) -> Floats:
 
     0, NaN, infinity and fully transparent pixels are holes. Colour tags are ignored.
     """
-    samples = _stored_depth(depth)
-    check_covers_image(samples, shape, "depth map")
-    channels, alpha = split_alpha(samples)
+    channels, alpha = split_alpha(load_covering(depth, shape, "depth map", depth=True).samples)
     others = np.moveaxis(channels, 2, 0)[1:]
     if not all(np.array_equal(channels[..., 0], other, equal_nan=True) for other in others):
         raise ValueError(
@@ -37,13 +33,3 @@ def read_depth(depth: ImageLike, shape: tuple[int, int]) -> Floats:
     if not depths.any():
         raise ValueError("The depth map has no valid value: all are 0, NaN or infinite. Leave the depth out.")
     return depths
-
-
-def _stored_depth(depth: ImageLike) -> Array:
-    if isinstance(depth, str | os.PathLike):
-        with opened(depth) as file:
-            if file.read(6) == b"MATLAB":
-                from .formats.matlab import read_depths
-
-                return read_depths(file)
-    return load(depth).samples

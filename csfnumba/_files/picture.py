@@ -1,5 +1,6 @@
 """The one gate through which a picture enters, and the way back to its own form."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,11 +9,13 @@ import numpy as np
 from .._runtime.arrays import Array, Floats, Mask
 from .bands import bands
 from .channels import inks_to_rgb, quantised, split_alpha, unpremultiplied, with_alpha
+from .exif import Tags
 from .icc import converted_to_srgb, profile_space
 from .linearise import linearise
+from .metadata import camera_space
 from .reading import ImageLike, load
 from .spaces import LINEAR, SRGB, ColourSpace, to_srgb
-from .stored import Stored
+from .stored import Request, Stored
 
 _NAMED_SPACES = {"srgb": SRGB, "linear": LINEAR}
 
@@ -26,6 +29,7 @@ class Picture:
     opaque: Mask | None
     """H x W, False where fully transparent; None if no pixel is."""
     space: ColourSpace
+    tags: Tags
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -35,6 +39,14 @@ class Picture:
     def encoding(self) -> Literal["srgb", "linear"]:
         """What `encode` gives. An array carries no profile, so any other colour space comes back as sRGB."""
         return "linear" if self.space.is_linear else "srgb"
+
+    @property
+    def is_hdr(self) -> bool:
+        """Whether its form can hold greys that are brighter than white."""
+        if self.space.is_linear:
+            return self.samples.dtype.kind == "f"
+        with np.errstate(all="ignore"):  # A damaged profile can describe any curve.
+            return any(curve(np.ones(1))[0] > 1.01 for curve in self.space.curves)
 
     def linear(self) -> Floats:
         """A new H x W x 3 array of linear light with sRGB primaries, finite and not negative.
@@ -59,17 +71,20 @@ class Picture:
         return encoded
 
 
-def open_picture(image: ImageLike, encoding: str | None = None) -> Picture:
+def open_picture(
+    image: ImageLike, encoding: str | None = None, admit: Callable[[int, int], None] | None = None
+) -> Picture:
     """Decode `image` and check its shape and dtype, without yet converting it to floats.
 
     `encoding`, "srgb" or "linear", overrules the picture's own tags. With neither, the picture is sRGB.
+    `admit` is told a file's height and width before it is decoded, and raises to refuse it.
     """
     check_encoding(encoding)
-    stored = load(image)
+    stored = load(image, Request(admit))
     _check_dtype(stored.samples.dtype)
     _check_shape(stored.samples.shape, most_channels=5 if stored.cmyk else 4)
     samples, space = _plain_colours(stored, encoding)
-    return Picture(samples, _opaque(split_alpha(samples)[1]), space)
+    return Picture(samples, _opaque(split_alpha(samples)[1]), space, stored.tags)
 
 
 def check_encoding(encoding: str | None) -> None:
@@ -86,7 +101,8 @@ def _check_dtype(dtype: np.dtype) -> None:
             "(0..255), uint16 (0..65535) or float (0..1)."
         )
     raise ValueError(
-        f"The image must be a path, a Pillow image or an array of uint8, uint16 or float; got dtype {dtype}."
+        f"The image must be a path, a file or its bytes, a Pillow image, or an array of uint8, uint16 or "
+        f"float; got dtype {dtype}."
     )
 
 
@@ -109,7 +125,7 @@ def _plain_colours(stored: Stored, encoding: str | None) -> tuple[Array, ColourS
     """Samples that are grey or RGB with straight alpha, and the space they are in."""
     original, alpha = split_alpha(stored.samples, stored.cmyk)
     colours = unpremultiplied(original, alpha) if stored.premultiplied and alpha is not None else original
-    space = stored.space if encoding is None else _NAMED_SPACES[encoding]
+    space = (stored.space or camera_space(stored.tags)) if encoding is None else _NAMED_SPACES[encoding]
     if stored.cmyk:
         converted = converted_to_srgb(colours, stored.profile or b"")
         colours = inks_to_rgb(colours) if converted is None else converted

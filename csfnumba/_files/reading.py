@@ -1,50 +1,40 @@
-"""From an array, a path or a Pillow image to stored values. A file's content decides its format."""
+"""From an array, a file or a Pillow image to stored values. A file's content decides its format."""
 
 import contextlib
-import importlib
+import io
 import os
-import re
 import stat
 import sys
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, BinaryIO, TypeAlias, Union
+from typing import IO, TYPE_CHECKING, Any, BinaryIO, TypeAlias, TypeGuard, Union
 
 import numpy as np
 
 from .._runtime.arrays import Array
-from .stored import Stored, UnusableFile
+from .formats import FORMAT_NAMES, START_BYTES, UNREAD_SUFFIXES, reader_for
+from .stored import Request, Stored, UnusableFile
 
 if TYPE_CHECKING:
     import PIL.Image
 
 PathLike: TypeAlias = str | os.PathLike[str]
-ImageLike: TypeAlias = Union[Array, PathLike, "PIL.Image.Image"]
+Content: TypeAlias = bytes | bytearray | memoryview | IO[bytes]
+"""A file that is given without a path."""
+ImageLike: TypeAlias = Union[Array, PathLike, Content, "PIL.Image.Image"]
 
-# By the module of `formats` that reads it: how a format's files begin, and their suffixes.
-_FORMATS = {
-    "png": (rb"\x89PNG", ".png"),
-    "jpeg": (rb"\xff\xd8\xff", ".jpg .jpeg .jpe .jfif"),
-    "tiff": (rb"II[*+]\0|MM\0[*+]", ".tif .tiff"),
-    "webp": (rb"RIFF....WEBP", ".webp"),
-    "bmp": (rb"BM", ".bmp"),
-    "npy": (rb"\x93NUMPY", ".npy"),
-    "exr": (rb"v/1\x01", ".exr"),
-    "heic": (rb"....ftyp(hei[cxms]|hev[cxms]|m[is]f1)", ".heic .heif"),
-}
-
-IMAGE_SUFFIXES = frozenset(suffix for _, suffixes in _FORMATS.values() for suffix in suffixes.split())
-"""In lower case, for scanning folders."""
+_ANYTHING = Request()
 
 
-def load(image: ImageLike) -> Stored:
-    if isinstance(image, str | os.PathLike):
-        return _read_file(image)
+def load(image: ImageLike, request: Request = _ANYTHING) -> Stored:
     pillow = sys.modules.get("PIL.Image")  # Whoever has a Pillow image has imported this.
     if isinstance(image, getattr(pillow, "Image", ())):
         from .formats.pillow import from_pillow
 
         with _explained("The Pillow image"):
-            return from_pillow(image)
+            return from_pillow(image, request)
+    if isinstance(image, str | os.PathLike) or is_content(image):
+        with opened(image) as file:
+            return _decoded(file, request)
     return Stored(np.asarray(image))
 
 
@@ -53,18 +43,55 @@ def read_samples(path: PathLike) -> Array:
 
     Palettes are expanded, and values of fewer bits are stretched to fill 8 or 16.
     """
-    return np.require(_read_file(path).samples, requirements=["C", "W"])
+    return np.require(load(path).samples, requirements=["C", "W"])
+
+
+def is_content(source: object) -> TypeGuard[Content]:
+    if isinstance(source, memoryview):  # With more axes, it is an array.
+        return source.ndim == 1
+    return isinstance(source, bytes | bytearray) or (
+        callable(getattr(source, "read", None)) and not hasattr(source, "__array__")
+    )
+
+
+def read_content(source: Content) -> bytes:
+    """All of it. A file object is left open, and if it can seek, at the position that it had."""
+    if isinstance(source, bytes | bytearray | memoryview):
+        return bytes(source)
+    if getattr(source, "closed", False):
+        raise ValueError("The file object is closed. Pass it while it is open, or pass its bytes.")
+    if isinstance(source, io.TextIOBase):
+        raise ValueError("The file object is open as text. Open it in binary mode, 'rb'.")
+    with contextlib.ExitStack() as undo:
+        with contextlib.suppress(AttributeError, OSError):  # A stream is read from where it is.
+            position = source.tell()
+            source.seek(0)
+            undo.callback(source.seek, position)
+        data: Any = source.read()
+    if not isinstance(data, bytes | bytearray | memoryview):
+        getattr(data, "close", lambda: None)()  # A coroutine would warn that it was never awaited.
+        raise ValueError(
+            f"The file object's read() gives {type(data).__name__}, not bytes. Read it, and pass the bytes."
+        )
+    return bytes(data)
 
 
 @contextlib.contextmanager
-def opened(path: PathLike) -> Iterator[BinaryIO]:
-    """The local file at `path`. Any failure to decode it becomes a ValueError that names it."""
-    name = os.fspath(path)
-    if not stat.S_ISREG(os.stat(name).st_mode):
-        raise ValueError(f"{name} is a folder or a device, not a file. Pass the path of one file.")
-    with open(name, "rb") as file, _explained(name):
-        if not file.peek(1):
+def opened(source: PathLike | Content) -> Iterator[BinaryIO]:
+    """A local file, or one in memory. Any failure to decode it becomes a ValueError that names it."""
+    file: BinaryIO
+    if isinstance(source, str | os.PathLike):
+        name = os.fspath(source)
+        if not stat.S_ISREG(os.stat(name).st_mode):
+            raise ValueError(f"{name} is a folder or a device, not a file. Pass the path of one file.")
+        file = open(name, "rb")  # noqa: SIM115
+    else:
+        given = getattr(source, "name", None)
+        name, file = given if isinstance(given, str) else "The given data", io.BytesIO(read_content(source))
+    with file, _explained(name):
+        if not file.read(1):
             raise UnusableFile("is an empty file. Copy or export it again.")
+        file.seek(0)
         yield file
 
 
@@ -80,15 +107,13 @@ def _explained(name: str) -> Iterator[None]:
         raise ValueError(f"{name} is truncated or damaged ({error}). Copy or export it again.") from error
 
 
-def _read_file(path: PathLike) -> Stored:
-    with opened(path) as file:
-        start = file.read(16)
-        file.seek(0)
-        for module, (signature, _) in _FORMATS.items():
-            if re.match(signature, start, re.DOTALL):
-                stored: Stored = importlib.import_module(f".formats.{module}", __package__).read(file)
-                return stored
-        raise UnusableFile(
-            "is not an image in a known format (PNG, JPEG, TIFF, WebP, BMP, OpenEXR, HEIC or .npy). "
-            "Convert it to one of these."
-        )
+def _decoded(file: BinaryIO, request: Request) -> Stored:
+    reader = reader_for(file.read(START_BYTES))
+    file.seek(0)
+    if reader is not None:
+        return reader(file, request)
+    suffix = os.path.splitext(getattr(file, "name", ""))[1].lower()
+    raise UnusableFile(
+        UNREAD_SUFFIXES.get(suffix)
+        or f"is not an image in a known format ({FORMAT_NAMES}). Convert it to one of these."
+    )

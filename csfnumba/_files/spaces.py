@@ -103,6 +103,9 @@ def _standardised(curve: Curve) -> Curve:
     return to_linear if np.abs(to_srgb(linear) - stored).max() < 2 / 255 else curve
 
 
+ADOBE_RGB = colour_space([power(563 / 256)], primaries_to_xyz((*_D65, 0.64, 0.33, 0.21, 0.71, 0.15, 0.06)))
+
+
 def _from_bt709(values: Array) -> Array:
     return np.where(values < 0.081, values / 4.5, ((values + 0.099) / 1.099) ** (1 / 0.45))
 
@@ -128,7 +131,7 @@ _CODED_PRIMARIES: dict[int, Chromaticities] = {
     11: (0.314, 0.351, 0.68, 0.32, 0.265, 0.69, 0.15, 0.06),
     12: (*_D65, 0.68, 0.32, 0.265, 0.69, 0.15, 0.06),
 }
-_CODED_CURVES: dict[int, Curve] = {
+CODED_CURVES: dict[int, Curve] = {
     **dict.fromkeys((1, 6, 14, 15), _from_bt709),
     2: to_linear,
     4: power(2.2),
@@ -141,10 +144,10 @@ _CODED_CURVES: dict[int, Curve] = {
 
 
 def coded_space(primaries: int, transfer: int, full_range: bool = True) -> ColourSpace | None:
-    """The space that a PNG cICP chunk or a HEIC nclx box names, or None for codes not listed here."""
-    if primaries not in _CODED_PRIMARIES or transfer not in _CODED_CURVES:
+    """The space that a cICP chunk or an nclx box names, or None for codes not listed here."""
+    if primaries not in _CODED_PRIMARIES or transfer not in CODED_CURVES:
         return None
-    curve = _CODED_CURVES[transfer]
+    curve = CODED_CURVES[transfer]
 
     def from_video_range(values: Array) -> Array:
         return curve(np.clip((values * 255 - 16) / 219, 0, 1))
@@ -154,8 +157,10 @@ def coded_space(primaries: int, transfer: int, full_range: bool = True) -> Colou
     )
 
 
-def gamma_space(gamma: float | None, chromaticities: Chromaticities | None) -> ColourSpace:
-    """The space that PNG's gAMA and cHRM chunks describe. What is missing is as in sRGB."""
+def gamma_space(gamma: float | None, chromaticities: Chromaticities | None) -> ColourSpace | None:
+    """The space that PNG's gAMA and cHRM chunks describe. If only one is missing, it is as in sRGB."""
+    if not gamma and not chromaticities:
+        return None
     # 1/2.2 is what writers put in gAMA when they mean sRGB.
     curve = to_linear if not gamma or abs(gamma - 1 / 2.2) < 0.001 else power(1 / gamma)
     return colour_space([curve], primaries_to_xyz(chromaticities))

@@ -11,7 +11,6 @@ import numpy as np
 
 from .._files import IMAGE_SUFFIXES, read_depth, read_samples, to_linear, to_srgb
 from .._files.channels import white_level
-from .._files.reading import opened
 from .._runtime.arrays import Array, Mask
 from ._judgements import read_comparisons
 from ._layer_metrics import WINDOW
@@ -20,7 +19,6 @@ _SINTEL_FOCAL_PER_WIDTH = 943 / 1024
 _SINTEL_SKY = 1e4
 _DARKEST_PAINT = 1e-3
 
-_RADIANCE = ".hdr"
 _LONGEST_SIDE = 800  # Windows and patches are in pixels, so figures compare only at like sizes.
 _EXPOSED_PERCENTILE, _EXPOSED_LEVEL = 90, 0.8
 _BLACK_ALBEDO = 0.004
@@ -133,13 +131,7 @@ def read_albedo(case: Path) -> AlbedoPhoto:
 
 def _read_linear(path: Path, like: Array | None = None) -> tuple[Array, bool]:
     """A file's light, and whether it holds floats. Those are linear, and integers are sRGB."""
-    if path.suffix.lower() == _RADIANCE:
-        import imagecodecs
-
-        with opened(path) as file:
-            samples = imagecodecs.rgbe_decode(file.read(), header=True)
-    else:
-        samples = read_samples(path)
+    samples = read_samples(path)
     if samples.ndim not in (2, 3) or samples.dtype.kind == "i" or not np.isfinite(samples).all():
         raise ValueError(f"{path} is not a picture of unsigned integers or finite floats: export it again")
     colours = _as_rgb(samples, path, like).astype(np.float64, copy=False)
@@ -184,7 +176,7 @@ def _matches(case: Path, name: str) -> list[Path]:
     """The file `name` in `case`, if it is there. A name that ends in ".*" takes any picture's suffix."""
     if not name.endswith(".*"):
         return [case / name] if (case / name).is_file() else []
-    found = sorted(path for path in case.glob(name) if path.suffix.lower() in {*IMAGE_SUFFIXES, _RADIANCE})
+    found = sorted(path for path in case.glob(name) if path.suffix.lower() in IMAGE_SUFFIXES)
     if len(found) > 1:
         raise ValueError(f"{case} has both {found[0].name} and {found[1].name}: keep one")
     return found

@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass
 from statistics import fmean
 
+from .._files import printable
 from .._settings import Settings
 
 _FORMAT_VERSION = 1
@@ -54,7 +55,7 @@ class Report:
         """Aligned text: a line for each case, and one for the means."""
 
         def cells(label: str, scores: dict[str, float], seconds: float) -> list[str]:
-            return [label, *(f"{value:.4f}" for value in scores.values()), f"{seconds:.2f}"]
+            return [printable(label), *(f"{value:.4f}" for value in scores.values()), f"{seconds:.2f}"]
 
         totals = {case: sum(calls.values()) for case, calls in self.seconds.items()}
         rows = [

@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 from csfnumba import decompose_files
-from csfnumba._batch.ledger import Ledger, folded
+from csfnumba._batch.ledger import Ledger
+from csfnumba._batch.records import folded
 
 ENDINGS = ["-shading.png"]
 
@@ -74,6 +75,6 @@ def test_a_damaged_record_keeps_its_stem_and_a_newer_one_is_refused(tmp_path):
     (claim,) = tmp_path.glob(".csfnumba/*.claim")
     claim.write_text("")
     assert Ledger(tmp_path, [], overwrite=False).stem_for(Path("2/a.png"), ENDINGS) != "a"
-    claim.write_text('{"version": 2}')
+    claim.write_text('{"version": 3}')
     with pytest.raises(ValueError, match="newer csfnumba"):
         Ledger(tmp_path, [], overwrite=False)

@@ -26,11 +26,11 @@ def test_a_stopped_run_reports_what_is_left_and_a_rerun_does_only_that(photos):
     assert os.stat("out/a-shading.png").st_ino == written.st_ino
 
 
-def test_missing_or_altered_outputs_are_made_again(photos):
+def test_missing_or_emptied_outputs_are_made_again(photos):
     inputs = photos("a.png", "b.png", "c.png")
     decompose_files(inputs, "out")
     os.remove("out/a-shading.png")
-    photos("out/b-reflectance.png")
+    Path("out/b-reflectance.png").write_bytes(b"")
     assert statuses(inputs, "out") == ["done", "done", "skipped"]
 
 

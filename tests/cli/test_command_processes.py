@@ -65,7 +65,7 @@ def test_workers_end_with_a_killed_command_and_a_rerun_does_the_rest():
     with running("--jobs", "2") as process:
         process.kill()
         process.communicate(timeout=PATIENCE)  # Returns when every worker has let go of the pipe.
-    finished = len(list(Path().glob("out/.csfnumba/*.receipt")))
+    finished = len(list(Path().glob("out/*-shading.png")))  # The last file of each input.
     assert main(COMMAND) == 0
     assert counts() == {"done": COUNT - finished, "skipped": finished, "failed": 0, "pending": 0}
     assert len(os.listdir("out")) == 2 * COUNT + 1

@@ -1,4 +1,5 @@
 import ast
+import inspect
 import os
 import platform
 import subprocess
@@ -23,9 +24,11 @@ def test_nothing_is_left_to_compile_after_precompile():
     csfnumba.precompile()
 
     def signatures():
-        return [
-            len(build(parallel).signatures) for build in compiling._builders for parallel in (True, False)
-        ]
+        modules = [module for name, module in sys.modules.items() if name.startswith("csfnumba.")]
+        members = [member for module in modules for member in vars(module).values()]
+        kernels = [member for member in members if inspect.isfunction(member) and hasattr(member, "build")]
+        assert kernels
+        return {kernel: len(kernel.build(True).signatures) for kernel in kernels}
 
     scene, before = render_scene(30, 40), signatures()
     mask = np.asfortranarray(np.random.default_rng(0).random((30, 40)) > 0.2)
@@ -64,12 +67,9 @@ def test_code_that_kernels_take_from_other_files_is_part_of_their_cache_name():
 
 
 BOUNDS_CHECKED = """
-import contextlib, os, sys, numpy, pytest
+import sys, numpy, pytest
 from csfnumba._method.colour.blur import _blur
-from csfnumba._runtime import process
 
-# Numba loses an exception inside a parallel loop, so the check runs on the serial builds.
-process._processes[os.getpid()] = process.Process(False, contextlib.nullcontext())
 with pytest.raises(IndexError):
     _blur(numpy.ones((1, 4, 4), "f4"), numpy.ones(1, "f4"), numpy.ones((1, 4, 3), "f4"))
 sys.exit(pytest.main(sys.argv[1:]))

@@ -1,28 +1,55 @@
 """OpenEXR, through the `exr` extra. Linear and premultiplied by the format's definition."""
 
 import struct
-from typing import BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from ..spaces import colour_space, primaries_to_xyz, unchanged
-from ..stored import Stored, UnusableFile, check_declared_size, missing_package
+from ..stored import Request, Stored, UnusableFile, missing_package
 
 _TILED, _DEEP, _MULTIPART = 0x200, 0x800, 0x1000
+# What renderers call the finished picture, and the distances, in lower case.
+_PICTURE_LAYERS = ("", "combined", "beauty", "rgba", "rgb", "color", "colour", "image", "finalimage", "c")
+_DEPTH_LAYERS = ("depth", "z", "zdepth", "z_depth", "vrayzdepth")
 
 
-def read(file: BinaryIO) -> Stored:
+class _Layer(NamedTuple):
+    name: str
+    part: int
+    channels: dict[str, Any]
+    """By the last word of their names, in upper case."""
+
+    @property
+    def role(self) -> str:
+        return self.name.rpartition(".")[2].lower()
+
+    @property
+    def colours(self) -> list[str]:
+        """Its channels that make a picture: red, green and blue, or a single one. Else none."""
+        if set("RGB") <= self.channels.keys():
+            return list("RGB")
+        names = sorted(self.channels.keys() - {"A"})
+        return names[:1] if len(names) == 1 or names == ["Y", "Z"] else []
+
+
+def read(file: BinaryIO, request: Request) -> Stored:
     try:
         import OpenEXR
     except ImportError as error:
         raise missing_package("an OpenEXR", "OpenEXR") from error
 
-    header = _checked_header(file)
-    channels = OpenEXR.File(file.name, separate_channels=True).channels()
-    names = list("RGB") if set("RGB") <= set(channels) else [name for name in channels if name != "A"]
-    if names != list("RGB") and len(names) != 1:
-        raise UnusableFile(f"has the channels {sorted(channels)}. Export R, G and B, or a single channel.")
-    planes = [channels[name].pixels for name in (*names, "A") if name in channels]
+    headers = _checked_headers(file, request)
+    file.seek(0)
+    # The library reads a file on disk faster by its name, but knows only names that are valid text.
+    name = getattr(file, "name", "")
+    parts = OpenEXR.File(name if name and name.isprintable() else file, separate_channels=True).parts
+    layers = _layers(parts)
+    if request.depth and (depths := _depths(layers)) is not None:
+        return Stored(depths.pixels)
+    layer = _picture(layers)
+    planes = [layer.channels[name].pixels for name in (*layer.colours, "A") if name in layer.channels]
+    header = headers[0] | headers[layer.part]
     chromaticities = None
     if b"chromaticities" in header:
         *primaries, white_x, white_y = struct.unpack("<8f", header[b"chromaticities"])
@@ -31,15 +58,51 @@ def read(file: BinaryIO) -> Stored:
     return Stored(planes[0] if len(planes) == 1 else np.dstack(planes), space, premultiplied=True)
 
 
-def _checked_header(file: BinaryIO) -> dict[bytes, bytes]:
-    """The first part's attributes. Also finds truncation, about which the library would print from C."""
+def _layers(parts: list[Any]) -> list[_Layer]:
+    """A layer is the channels whose names agree up to the last dot, or else a part that has a name."""
+    layers: dict[tuple[str, int], dict[str, Any]] = {}
+    for number, part in enumerate(parts):
+        for name, channel in part.channels.items():
+            layer, _, letter = name.rpartition(".")
+            layers.setdefault((layer or (part.name() if number else ""), number), {})[letter.upper()] = (
+                channel
+            )
+    return [_Layer(*key, channels) for key, channels in layers.items()]
+
+
+def _picture(layers: list[_Layer]) -> _Layer:
+    pictures = [layer for layer in layers if len(layer.colours) == 3]
+    pictures = pictures or [layer for layer in layers if layer.colours]
+    if known := [layer for layer in pictures if layer.role in _PICTURE_LAYERS]:
+        return min(known, key=lambda layer: _PICTURE_LAYERS.index(layer.role))
+    if len(pictures) == 1:
+        return pictures[0]
+    names = [f"{layer.name}.{letter}".lstrip(".") for layer in layers for letter in layer.channels]
+    raise UnusableFile(
+        f"has the channels {sorted(names)}, and does not say which are the picture. "
+        "Export R, G and B, or a single channel."
+    )
+
+
+def _depths(layers: list[_Layer]) -> Any:
+    """The channel Z, unless it is the third of a vector; else what a layer named for depth holds."""
+    for layer in sorted(layers, key=lambda layer: layer.role not in ("", *_DEPTH_LAYERS)):
+        if "Z" in layer.channels and "X" not in layer.channels:
+            return layer.channels["Z"]
+        if layer.role in _DEPTH_LAYERS:
+            return layer.channels[max(layer.channels)]  # They are equal, but for any alpha.
+    return None
+
+
+def _checked_headers(file: BinaryIO, request: Request) -> list[dict[bytes, bytes]]:
+    """Each part's attributes. Also finds truncation, about which the library would print from C."""
     _, flags = struct.unpack("<II", file.read(8))
     headers = [_attributes(file)]
     while flags & _MULTIPART and (header := _attributes(file)):
         headers.append(header)
     for header in headers:
         left, top, right, bottom = struct.unpack("<4i", header[b"dataWindow"])
-        check_declared_size(bottom - top + 1, right - left + 1)
+        request.check_size(bottom - top + 1, right - left + 1)
     if flags & _DEEP:
         raise UnusableFile("holds deep data, with many samples a pixel. Flatten it first.")
     # A table of the blocks' offsets follows, and ends where the first block begins.
@@ -54,7 +117,7 @@ def _checked_header(file: BinaryIO) -> dict[bytes, bytes]:
     file.seek(16 if tiled else 4, 1)  # Past the block's coordinates, to its size.
     file.seek(_number(file, 4) - 1, 1)
     _number(file, 1)
-    return headers[0]
+    return headers
 
 
 def _attributes(file: BinaryIO) -> dict[bytes, bytes]:

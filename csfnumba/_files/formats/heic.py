@@ -4,11 +4,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..spaces import SRGB, coded_space
-from ..stored import Stored, check_declared_size, missing_package
+from ..exif import parse_exif
+from ..spaces import coded_space
+from ..stored import Request, Stored, missing_package
 
 
-def read(file: BinaryIO) -> Stored:
+def read(file: BinaryIO, request: Request) -> Stored:
     try:
         import pillow_heif
     except ImportError as error:
@@ -16,10 +17,14 @@ def read(file: BinaryIO) -> Stored:
 
     image = pillow_heif.open_heif(file, convert_hdr_to_8bit=False)
     width, height = image.size
-    check_declared_size(height, width)
+    request.check_size(height, width)
     samples = np.array(image)  # A copy, since the decoder owns the buffer.
     codes = image.info.get("nclx_profile")
     space = coded_space(codes["color_primaries"], codes["transfer_characteristics"]) if codes else None
     return Stored(
-        samples, space or SRGB, profile=image.info.get("icc_profile"), premultiplied=image.premultiplied_alpha
+        samples,
+        space,
+        profile=image.info.get("icc_profile"),
+        premultiplied=image.premultiplied_alpha,
+        tags=parse_exif(image.info.get("exif")),
     )

@@ -1,29 +1,27 @@
-"""JPEG."""
+"""JPEG; of the several pictures in an MPO file, the first."""
 
-import dataclasses
 import io
 import re
 from typing import BinaryIO
 
 from PIL.JpegImagePlugin import JpegImageFile
 
-from ..orientation import EXIF_PREFIX, exif_orientation, upright
-from ..stored import Stored, check_declared_size
+from ..exif import EXIF_PREFIX
+from ..stored import Request, Stored
 from .pillow import from_pillow
 
 _SEGMENT_START = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])(..)", re.DOTALL)
 _APP1, _START_OF_SCAN, _END_OF_IMAGE = b"\xe1", b"\xda", b"\xff\xd9"
 
 
-def read(file: BinaryIO) -> Stored:
+def read(file: BinaryIO, request: Request) -> Stored:
     header, exif, scans = _split(file.read())
     # The class, not Image.open, which would apply Pillow's own pixel limit.
     with JpegImageFile(io.BytesIO(header + scans)) as image:
-        check_declared_size(image.height, image.width)
         if _END_OF_IMAGE not in scans:  # The host may have told Pillow to accept truncated files.
             raise EOFError("the JPEG data ends early")
-        stored = from_pillow(image)
-    return dataclasses.replace(stored, samples=upright(stored.samples, exif_orientation(exif)))
+        image.info["exif"] = exif
+        return from_pillow(image, request)
 
 
 def _split(data: bytes) -> tuple[bytes, bytes | None, bytes]:

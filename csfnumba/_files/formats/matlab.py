@@ -5,12 +5,12 @@ from typing import BinaryIO
 import numpy as np
 import scipy.io
 
-from ..._runtime.arrays import Array
-from ..stored import UnusableFile, check_declared_size
+from ..stored import Request, Stored, UnusableFile
 
 
-def read_depths(file: BinaryIO) -> Array:
-    file.seek(0)
+def read(file: BinaryIO, request: Request) -> Stored:
+    if not request.depth:
+        raise UnusableFile("is a MATLAB file, which is read only as a depth map. Save it as PNG or TIFF.")
     if scipy.io.matlab.matfile_version(file)[0] > 1:
         raise UnusableFile(
             "is a MATLAB 7.3 file. Save it with the option -v7, or pass the depths as an array."
@@ -18,5 +18,5 @@ def read_depths(file: BinaryIO) -> Array:
     shapes = {name: shape for name, shape, _ in scipy.io.whosmat(file)}
     if "Z" not in shapes:
         raise UnusableFile(f"has no variable Z, only {sorted(shapes)}. Save the depths under that name.")
-    check_declared_size(*shapes["Z"][:2])
-    return np.asarray(scipy.io.loadmat(file, variable_names=["Z"])["Z"])
+    request.check_size(*shapes["Z"][:2])
+    return Stored(np.asarray(scipy.io.loadmat(file, variable_names=["Z"])["Z"]))

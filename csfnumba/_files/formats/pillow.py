@@ -1,29 +1,60 @@
-"""Pillow images of any mode, with the tags that Pillow kept."""
+"""The files that Pillow reads without loss, and Pillow images of any mode with the tags that it kept."""
 
-from typing import Any
+import contextlib
+from typing import Any, BinaryIO
 
 import numpy as np
+from PIL import BmpImagePlugin, GifImagePlugin, PpmImagePlugin, QoiImagePlugin, TgaImagePlugin
 
 from ..._runtime.arrays import Array
 from ..channels import white_level, with_alpha
-from ..orientation import exif_orientation, upright
+from ..exif import parse_exif
+from ..orientation import orientation, upright
 from ..spaces import SRGB, gamma_space
-from ..stored import Stored, check_declared_size
+from ..stored import Request, Stored
 
 _PLAIN_MODES = ("L", "LA", "RGB", "RGBA", "CMYK", "F", "I", "I;16", "I;16B", "I;16L", "I;16N")
 _NEAREST_PLAIN_MODES = {"1": "L", "La": "LA", "PA": "RGBA", "RGBa": "RGBA"}
+# Not Image.open, which would apply Pillow's own pixel limit, and try formats that run other programs.
+_PLUGINS = (
+    BmpImagePlugin.BmpImageFile,
+    GifImagePlugin.GifImageFile,
+    PpmImagePlugin.PpmImageFile,
+    QoiImagePlugin.QoiImageFile,
+    TgaImagePlugin.TgaImageFile,
+)
 
 
-def from_pillow(image: Any) -> Stored:
-    check_declared_size(image.height, image.width)
+def read(file: BinaryIO, request: Request) -> Stored:
+    def read_more(size: int) -> bytes:
+        if data := file.read(size):
+            return data
+        raise EOFError("the data ends early")  # The host may have told Pillow to accept truncated files.
+
+    with _identified(file) as image:
+        image.load_read = read_more
+        return from_pillow(image, request)
+
+
+def from_pillow(image: Any, request: Request) -> Stored:
+    request.check_size(image.height, image.width)
     image.load()  # Some tags follow the pixels.
-    tags = image.info
+    info, tags = image.info, parse_exif(image.info.get("exif"))
     return Stored(
-        upright(_samples(image), exif_orientation(tags.get("exif"))),
-        SRGB if "srgb" in tags else gamma_space(tags.get("gamma"), tags.get("chromaticity")),
-        profile=tags.get("icc_profile"),
+        upright(_samples(image), orientation(tags)),
+        SRGB if "srgb" in info else gamma_space(info.get("gamma"), info.get("chromaticity")),
+        profile=info.get("icc_profile"),
         cmyk=image.mode == "CMYK",
+        tags=tags,
     )
+
+
+def _identified(file: BinaryIO) -> Any:
+    for plugin in _PLUGINS:
+        file.seek(0)
+        with contextlib.suppress(SyntaxError):  # How a plugin says that the file is not its own.
+            return plugin(file)
+    raise EOFError("its header cannot be read")
 
 
 def _samples(image: Any) -> Array:

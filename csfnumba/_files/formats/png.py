@@ -9,9 +9,10 @@ import imagecodecs
 import numpy as np
 
 from ..._runtime.arrays import Array
-from ..orientation import exif_orientation, upright
+from ..exif import HEADER, Tags, encode_tags, parse_exif
+from ..orientation import orientation, upright
 from ..spaces import SRGB, ColourSpace, coded_space, gamma_space
-from ..stored import Stored, check_declared_size
+from ..stored import Request, Stored
 from .quiet import silenced
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -24,10 +25,10 @@ _ENCODING_TAGS = {
 }
 
 
-def read(file: BinaryIO) -> Stored:
+def read(file: BinaryIO, request: Request) -> Stored:
     data = file.read()
     width, height = struct.unpack_from(">II", data, 16)
-    check_declared_size(height, width)
+    request.check_size(height, width)
     pixel_chunks: list[bytes | memoryview] = [data[: len(_SIGNATURE)]]
     tags: dict[bytes, bytes] = {}
     for name, chunk in _chunks(data):
@@ -37,10 +38,11 @@ def read(file: BinaryIO) -> Stored:
             tags.setdefault(name, bytes(chunk[8:-4]))
     with silenced("imagecodecs"):
         samples = imagecodecs.png_decode(b"".join(pixel_chunks))
-    return Stored(upright(samples, exif_orientation(tags.get(b"eXIf"))), *_colour_tags(tags))
+    exif = parse_exif(tags.get(b"eXIf"))
+    return Stored(upright(samples, orientation(exif)), *_colour_tags(tags), tags=exif)
 
 
-def encode(samples: Array, encoding: str, software: str | None) -> bytes:
+def encode(samples: Array, encoding: str, software: str | None, exif: Tags | None) -> bytes:
     if samples.dtype.kind != "u" or samples.dtype.itemsize > 2:
         raise ValueError(f"A PNG holds uint8 or uint16, not {samples.dtype}.")
     if encoding not in _ENCODING_TAGS:
@@ -53,6 +55,8 @@ def encode(samples: Array, encoding: str, software: str | None) -> bytes:
     quick = {"level": 1, "strategy": imagecodecs.PNG.STRATEGY.RLE, "filter": imagecodecs.PNG.FILTER.SUB}
     data = bytes(imagecodecs.png_encode(native, out=room, **quick))
     stamp = {b"tEXt": b"Software\0" + software.encode()} if software else {}
+    if exif:
+        stamp[b"eXIf"] = HEADER + encode_tags(exif, len(HEADER))
     tags = [_chunk(name, body) for name, body in (stamp | _ENCODING_TAGS[encoding]).items()]
     return b"".join([data[:_END_OF_HEADER], *tags, data[_END_OF_HEADER:]])
 
@@ -73,7 +77,7 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
         start = end
 
 
-def _colour_tags(tags: dict[bytes, bytes]) -> tuple[ColourSpace, bytes | None]:
+def _colour_tags(tags: dict[bytes, bytes]) -> tuple[ColourSpace | None, bytes | None]:
     """The space and the profile, by the standard's precedence: cICP, iCCP, sRGB, then gAMA and cHRM."""
     codes = tags.get(b"cICP", b"")
     if len(codes) == 4 and (space := coded_space(codes[0], codes[1], full_range=bool(codes[3]))):

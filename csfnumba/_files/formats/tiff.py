@@ -1,22 +1,26 @@
 """TIFF. Of several pages, the first that is not a preview."""
 
+import io
 import math
+import struct
 from typing import Any, BinaryIO
 
-import imageio.v3 as imageio
 import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from ..._runtime.arrays import Array
-from ..channels import quantised, split_alpha, white_level, with_alpha
-from ..orientation import ORIENTATION_TAG, upright
-from ..spaces import LINEAR, SRGB
-from ..stored import Stored, UnusableFile, check_declared_size
+from ..channels import split_alpha, white_level, with_alpha
+from ..exif import Tags, encode_tags, read_tags
+from ..metadata import USED_TAGS
+from ..orientation import orientation, upright
+from ..spaces import LINEAR
+from ..stored import RAW_CURE, Request, Stored, UnusableFile, stretched
 from .quiet import silenced
 
 _LINEAR_DESCRIPTION = "csfnumba: linear light, sRGB primaries"
-_PROFILE_TAG = 34675
+_PROFILE_TAG, _DNG_TAG = 34675, 50706
+_RESOLUTION_TAGS = (282, 283, 296)
 _JPEG_COMPRESSIONS = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _COLOUR_CHANNELS = {
     PHOTOMETRIC.MINISWHITE: 1,
@@ -27,50 +31,68 @@ _COLOUR_CHANNELS = {
 }
 
 
-def read(file: BinaryIO) -> Stored:
+def read(file: BinaryIO, request: Request) -> Stored:
     with silenced("tifffile"), silenced("imagecodecs"), tifffile.TiffFile(file) as tiff:
         page = _main_page(tiff)
-        check_declared_size(page.imagelength, page.imagewidth * math.ceil(page.samplesperpixel / 5))
+        request.check_size(page.imagelength, page.imagewidth, math.ceil(page.samplesperpixel / 5))
         if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > tiff.filehandle.size:
             raise EOFError("the TIFF data ends early")
         if shape := _shape_if_a_page_a_row(tiff, page):
-            check_declared_size(*shape[:2])
+            request.check_size(*shape[:2])
             return Stored(tiff.asarray(maxworkers=1).reshape(shape))
+        samples, tags = _samples(page), read_tags(file, page.offset, USED_TAGS)
         return Stored(
-            upright(_samples(page), page.tags.valueof(ORIENTATION_TAG, 1)),
-            LINEAR if page.description == _LINEAR_DESCRIPTION else SRGB,
+            upright(samples, orientation(tags)),
+            LINEAR if page.description == _LINEAR_DESCRIPTION else None,
             profile=page.tags.valueof(_PROFILE_TAG),
             cmyk=page.photometric == PHOTOMETRIC.SEPARATED,
-            premultiplied=EXTRASAMPLE.ASSOCALPHA in page.extrasamples[:1],
+            premultiplied=EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
+            tags=tags,
         )
 
 
-def encode(linear: Array) -> bytes:
+def encode(linear: Array, software: str | None, tags: Tags | None) -> bytes:
     colours, alpha = split_alpha(linear)
     samples = np.asarray(linear, np.float32)
-    data: bytes = imageio.imwrite(
-        "<bytes>",
+    file = io.BytesIO()
+    tifffile.imwrite(
+        file,
         samples[..., 0] if samples.shape[2:] == (1,) else samples,
-        plugin="tifffile",
-        extension=".tif",
+        byteorder="<",
+        software=software,
         photometric="rgb" if colours.shape[2] == 3 else "minisblack",
         planarconfig="contig" if samples.shape[2:] > (1,) else None,
         extrasamples=None if alpha is None else ["unassalpha"],
         description=_LINEAR_DESCRIPTION,
         metadata=None,
     )
-    return data
+    if tags:
+        _add_tags(file, tags)
+    return file.getvalue()
+
+
+def _add_tags(file: io.BytesIO, tags: Tags) -> None:
+    """Give the picture a new directory at the file's end. tifffile cannot write EXIF's nested ones."""
+    if file.getbuffer()[2] != ord("*"):
+        raise ValueError("A TIFF of more than 4 GB cannot keep the photo's tags. Cut the photo into tiles.")
+    own = read_tags(file)
+    merged = tags | own | {tag: tags[tag] for tag in _RESOLUTION_TAGS if tag in tags}
+    file.write(bytes(file.seek(0, io.SEEK_END) % 2))
+    start = file.tell()
+    file.write(encode_tags(merged, start))
+    file.seek(4)
+    file.write(struct.pack("<I", start))
 
 
 def _main_page(tiff: Any) -> Any:
     if not tiff.pages:
         raise EOFError("the TIFF data has no page")
+    if _DNG_TAG in tiff.pages.first.tags or tiff.pages.first.photometric == PHOTOMETRIC.CFA:
+        raise UnusableFile(f"is a camera raw file. {RAW_CURE}")
     for page in tiff.pages:
         if not page.keyframe.is_reduced:
             return page
-    raise UnusableFile(
-        "has only a preview that can be read, as camera raw files do. Export it as a TIFF first."
-    )
+    raise UnusableFile(f"has only a preview that can be read, as camera raw files do. {RAW_CURE}")
 
 
 def _shape_if_a_page_a_row(tiff: Any, page: Any) -> tuple[int, ...] | None:
@@ -97,16 +119,29 @@ def _samples(page: Any) -> Array:
     samples = planes[0] if len(planes) == 1 else np.moveaxis(planes[..., 0], 0, -1)
     if page.photometric == PHOTOMETRIC.PALETTE:
         return _palette(page.colormap)[samples[..., 0].astype(np.uint16)]
-    if colours > 1:
-        has_alpha = any(kind != EXTRASAMPLE.UNSPECIFIED for kind in page.extrasamples[:1])
-        samples = samples[..., : colours + has_alpha]
+    samples = _without_extras(samples, colours, page.extrasamples)
     if samples.dtype.kind in "bu" and page.bitspersample not in (8, 16, 32, 64):
-        stretched = np.dtype(np.uint8 if page.bitspersample < 8 else np.uint16)
-        samples = quantised(samples / np.float32(2**page.bitspersample - 1), stretched)
+        samples = _widened(samples, page.bitspersample)
     if page.photometric == PHOTOMETRIC.MINISWHITE:
         grey, alpha = split_alpha(samples)
         samples = with_alpha(white_level(samples.dtype) - grey, alpha)
     return np.asarray(samples[..., 0] if samples.shape[2] == 1 else samples)
+
+
+def _without_extras(samples: Array, colours: int, extras: tuple[int, ...]) -> Array:
+    """The colours, and the first extra sample that is stated to be alpha. Others may be infrared, say."""
+    count = samples.shape[2]
+    alphas = [at for at, kind in enumerate(extras, count - len(extras)) if kind != EXTRASAMPLE.UNSPECIFIED]
+    if colours == 1 and min(alphas, default=count) >= 3:  # GDAL calls the bands of most pictures grey.
+        colours = 3
+    if alphas and alphas[0] > colours:
+        return samples[..., [*range(colours), alphas[0]]]
+    return samples[..., : colours + bool(alphas)]
+
+
+def _widened(samples: Array, bits: int) -> Array:
+    excess = max(bits - 16, 0)
+    return stretched(samples >> excess if excess else samples, 2 ** (bits - excess) - 1)
 
 
 def _palette(colormap: Array) -> Array:

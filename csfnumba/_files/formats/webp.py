@@ -5,16 +5,18 @@ from typing import BinaryIO
 
 import imagecodecs
 
-from ..orientation import exif_orientation, upright
-from ..stored import Stored, check_declared_size
+from ..exif import parse_exif
+from ..orientation import orientation, upright
+from ..stored import Request, Stored
 
 
-def read(file: BinaryIO) -> Stored:
+def read(file: BinaryIO, request: Request) -> Stored:
     data = file.read()
-    check_declared_size(*_declared_size(data))
+    request.check_size(*_declared_size(data))
     chunks = _chunks(data)
     samples = imagecodecs.webp_decode(data, index=0)
-    return Stored(upright(samples, exif_orientation(chunks.get(b"EXIF"))), profile=chunks.get(b"ICCP"))
+    tags = parse_exif(chunks.get(b"EXIF"))
+    return Stored(upright(samples, orientation(tags)), profile=chunks.get(b"ICCP"), tags=tags)
 
 
 def _declared_size(data: bytes) -> tuple[int, int]:

@@ -1,0 +1,32 @@
+"""The two ways in which Dask's executor differs from the standard ones. Dask itself is never imported."""
+
+import sys
+from concurrent.futures import BrokenExecutor, Executor
+
+
+def is_worker_death(outcome: object) -> bool:
+    killed_worker = getattr(sys.modules.get("distributed"), "KilledWorker", BrokenExecutor)
+    return isinstance(outcome, (BrokenExecutor, killed_worker))
+
+
+class Connection:
+    """To the scheduler behind an executor, if any. Without it, futures are cancelled or never finish."""
+
+    def __init__(self, executor: Executor) -> None:
+        self._client = getattr(executor, "_client", None)
+        self._stream = getattr(self._client, "scheduler_comm", None)
+
+    @property
+    def is_lost(self) -> bool:
+        if self._client is None or not hasattr(self._client, "scheduler_comm"):
+            return False
+        # A client that has connected again has another stream, and has forgotten its futures.
+        return (
+            self._stream is None or self._client.scheduler_comm is not self._stream or self._stream.closed()
+        )
+
+    def check(self) -> None:
+        if self.is_lost:
+            raise ConnectionError(
+                "The connection to the Dask scheduler is lost. When it is back, run again to do the rest."
+            )

@@ -1,0 +1,61 @@
+"""The tags that no codec hands on, from the nested boxes of an AVIF or JPEG XL file."""
+
+import contextlib
+import struct
+from collections.abc import Iterator
+
+import imagecodecs
+
+
+def avif_coding(data: bytes) -> tuple[int, tuple[int, int] | None]:
+    """The main picture's bits a sample, and its H.273 codes for primaries and curve if it has them."""
+    flags = data[data.index(b"av1C") + 6]
+    bits, codes = 12 if flags & 0x20 else 10 if flags & 0x40 else 8, None
+    with contextlib.suppress(LookupError, struct.error):  # A sequence need not have a main picture.
+        for name, body in _main_properties(data):
+            if name == b"pixi":
+                bits = body[5]
+            elif name == b"colr" and body[:4] == b"nclx":
+                codes = struct.unpack_from(">HH", body, 4)
+    return bits, codes
+
+
+def jpeg_xl_exif(data: bytes) -> bytes | None:
+    with contextlib.suppress(struct.error, imagecodecs.BrotliError):
+        for name, body in _boxes(memoryview(data)) if data.startswith(b"JXL ", 4) else ():
+            if name == b"brob" and body[:4] == b"Exif":
+                # Into a buffer, so that a small box cannot unpack to any size.
+                name, body = b"Exif", memoryview(imagecodecs.brotli_decode(bytes(body[4:]), out=1 << 22))
+            if name == b"Exif":
+                return bytes(body[4 + int.from_bytes(body[:4], "big") :])
+    return None
+
+
+def _main_properties(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    meta = dict(_boxes(dict(_boxes(memoryview(data)))[b"meta"][4:]))
+    main, parts = int.from_bytes(meta[b"pitm"][4:], "big"), dict(_boxes(meta[b"iprp"]))
+    properties, links = list(_boxes(parts[b"ipco"])), parts[b"ipma"]
+    item_layout, (link_layout, index_mask) = (
+        ">IB" if links[0] else ">HB",
+        ("H", 0x7FFF) if links[3] & 1 else ("B", 0x7F),
+    )
+    position = 8
+    while position < len(links):
+        item, count = struct.unpack_from(item_layout, links, position)
+        position += struct.calcsize(item_layout)
+        indices = [
+            link & index_mask for link in struct.unpack_from(f">{count}{link_layout}", links, position)
+        ]
+        position += count * struct.calcsize(link_layout)
+        if item == main:
+            yield from (properties[index - 1] for index in indices if index)
+
+
+def _boxes(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:
+    while len(data) >= 8:
+        (size, name), start = struct.unpack_from(">I4s", data), 8
+        if size == 1:
+            (size,), start = struct.unpack_from(">Q", data, 8), 16
+        end = max(size, start) if size else len(data)
+        yield name, data[start:end]
+        data = data[end:]

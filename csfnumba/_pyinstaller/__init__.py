@@ -1,0 +1,7 @@
+"""Tells PyInstaller, through an entry point, what it cannot find by following imports."""
+
+from pathlib import Path
+
+
+def hook_folders() -> list[str]:
+    return [str(Path(__file__).parent)]
