@@ -38,12 +38,12 @@ def load(image: ImageLike, request: Request = _ANYTHING) -> Stored:
     return Stored(np.asarray(image))
 
 
-def read_samples(path: PathLike) -> Array:
+def read_samples(file: PathLike | Content) -> Array:
     """A file's stored values, upright and without loss: H x W, or H x W x channels.
 
     Palettes are expanded, and values of fewer bits are stretched to fill 8 or 16.
     """
-    return np.require(load(path).samples, requirements=["C", "W"])
+    return np.require(load(file).samples, requirements=["C", "W"])
 
 
 def is_content(source: object) -> TypeGuard[Content]:

@@ -5,6 +5,8 @@ import pytest
 
 from csfnumba import Settings, decompose
 from csfnumba._api import memory
+from csfnumba._cli import main
+from csfnumba._files import encode_png
 from csfnumba._runtime import scratch
 from csfnumba._runtime.machine import available_memory, usable_cores
 from csfnumba._training.still_life import render_scene
@@ -47,6 +49,22 @@ def test_a_cpu_quota_caps_the_cores(tmp_path, monkeypatch, groups, files, cores)
             "0::/a\n",
             {"a/memory.max": "900", "a/memory.current": "500", "a/memory.stat": "anon 4\ninactive_file 100"},
         ),
+        (
+            "0::/\n",
+            {
+                "memory.max": "900",
+                "memory.current": "890",
+                "memory.stat": "inactive_file 90\nactive_file 400",
+            },
+        ),
+        (
+            "5:memory:/\n",
+            {
+                "memory/memory.limit_in_bytes": "900",
+                "memory/memory.usage_in_bytes": "890",
+                "memory/memory.stat": "active_file 1\ntotal_inactive_file 90\ntotal_active_file 400",
+            },
+        ),
         ("5:memory:/a\n", {"memory/memory.limit_in_bytes": "800", "memory/memory.usage_in_bytes": "300"}),
     ],
 )
@@ -86,3 +104,14 @@ def test_a_job_that_cannot_fit_is_refused_at_once_with_the_way_out(monkeypatch):
             np.zeros((3000, 4000), np.uint8), preset="paper", progress=lambda stage, _: stages.append(stage)
         )
     assert stages == ["input"]
+
+
+def test_a_file_that_cannot_fit_is_refused_before_it_is_decoded(monkeypatch, tmp_path, capsys):
+    path = tmp_path / "small.png"
+    path.write_bytes(encode_png(np.zeros((1000, 2000), np.uint8)))
+    monkeypatch.setattr(memory, "available_memory", lambda: 10_000_000)
+    monkeypatch.setattr("imagecodecs.png_decode", None)
+    with pytest.raises(MemoryError, match="2000x1000"):
+        decompose(path)
+    assert main(["remove-shadows", str(path), "-o", str(tmp_path)]) == 1
+    assert "2000x1000 image needs" in capsys.readouterr().err

@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import queue
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
@@ -40,7 +41,12 @@ def test_no_more_than_max_pending_files_are_in_flight(photos):
     assert max(in_flight) == 3
 
 
-def test_only_the_file_that_kills_a_recovering_pool_fails(photos):
+def killed_dask_worker():
+    return pytest.importorskip("distributed").KilledWorker("task", None, 3)
+
+
+@pytest.mark.parametrize("death", [BrokenProcessPool, killed_dask_worker])
+def test_only_the_file_that_kills_a_recovering_pool_fails(photos, death):
     class Fragile(Executor):
         """2.png fails with the two files that are submitted after it, unless it is alone."""
 
@@ -51,7 +57,7 @@ def test_only_the_file_that_kills_a_recovering_pool_fails(photos):
             guilty = work.args[-1] == "2"
             if guilty or self.victims:
                 self.victims = 2 if self.victims is None else max(self.victims - 1, 0)
-                future.set_exception(BrokenProcessPool())
+                future.set_exception(death())
             else:
                 future.set_result(work())
             return future
@@ -94,3 +100,18 @@ def test_stopping_cancels_the_files_that_have_not_begun(photos):
     with pytest.raises(ZeroDivisionError):
         decompose_files(photos(*NAMES), "out", executor=Stalling(), max_pending=3, progress=lambda *_: 1 / 0)
     assert [future.cancelled() for future in waiting] == [True, True]
+
+
+def test_no_wait_for_a_result_is_without_end(photos, monkeypatch):
+    """On Windows, such a wait cannot be interrupted."""
+    timeouts = []
+
+    class Watched(queue.SimpleQueue):
+        def get(self, block=True, timeout=None):
+            timeouts.append(timeout)
+            return super().get(block, timeout)
+
+    monkeypatch.setattr(queue, "SimpleQueue", Watched)
+    decompose_files(photos("a.png"), "out", executor=Immediate())
+    assert timeouts
+    assert None not in timeouts

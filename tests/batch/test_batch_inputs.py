@@ -60,6 +60,8 @@ def test_bad_inputs_are_reported_and_the_rest_go_on(photos):
         ({"mask": np.ones((12, 16))}, "mask must be a path"),
         ({"depth": "missing.png"}, "No such file"),
         ({"intrinsics": (1, 1, 0, 0)}, "depth map"),
+        ({"format": "npy", "keep_metadata": True}, "no place for metadata"),
+        ({"inputs": b"content"}, "input must be a path, not bytes"),
         ({"report": "a.png"}, "not an earlier report"),
         ({"folder": "a.png"}, "is a file"),
         ({"inputs": [np.ones((2, 2))]}, "input must be a path"),
@@ -69,3 +71,16 @@ def test_a_bad_option_fails_the_call_before_anything_is_written(photos, options,
     with pytest.raises((ValueError, FileNotFoundError), match=cause):
         decompose_files(**{"inputs": photos("a.png"), "folder": "out", **options})
     assert os.listdir() == ["a.png"]
+
+
+def test_a_folders_pictures_are_read_or_named(photos):
+    photos("in/a.gif", "in/b.TGA", "upload.png")
+    os.rename("upload.png", "in/c")
+    for name in ("d.NEF", "e.psd", "LICENSE", "notes.txt"):
+        Path("in", name).write_text("anything")
+    *read, raw, other = decompose_files("in", "out")
+    assert [(result.input.name, result.status) for result in read] == [
+        (name, "done") for name in ("a.gif", "b.TGA", "c")
+    ]
+    assert "d.NEF is a camera raw file. Develop" in raw.error
+    assert "e.psd is a picture in a format that is not read" in other.error

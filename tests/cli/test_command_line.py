@@ -180,3 +180,27 @@ def test_ctrl_c_inside_a_callback_of_llvm_is_not_lost(capsys, monkeypatch):
     monkeypatch.setattr("csfnumba._cli.precompile.precompile", precompile)
     assert run("precompile") == 130
     assert complaints(capsys) == ["csfnumba: interrupted"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_a_file_name_reaches_the_terminal_as_text(photos, capsys):
+    Path("in").mkdir()
+    Path("in/é\x1b[2J\n\u202e\udcff.jpg").write_text("not a photo")
+    assert run("decompose in -o out") == 1
+    (line,) = complaints(capsys)
+    assert line.startswith(r"csfnumba: in/é\x1b[2J\n\u202e\udcff.jpg is not an image")
+    with pytest.raises(SystemExit):
+        main(["decompose", "in", "-o", "out", "-\x1b[2J"])
+    assert "\x1b" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("command", "output"), [("decompose", "shading"), ("remove-shadows", "lit")])
+def test_metadata_is_kept_on_request_and_masks_come_from_a_folder(photos, command, output):
+    tags = Image.Exif()
+    tags[272] = "Model 1"
+    with Image.open(*photos("masks/a.png")) as image:
+        image.save("a.jpg", exif=tags)
+    for option, model in (("", None), ("--keep-metadata", "Model 1")):
+        assert run(f"{command} a.jpg -o out --mask masks {option}") == 0
+        with Image.open(f"out/a-{output}.png") as image:
+            assert image.getexif().get(272) == model

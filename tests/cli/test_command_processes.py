@@ -107,3 +107,26 @@ def test_a_killed_dask_worker_costs_no_file(monkeypatch, tmp_path):
     assert victims
     assert counts()["done"] + counts()["skipped"] == COUNT
     assert {result.status for result in csfnumba.decompose_files("in", "out")} == {"skipped"}
+
+
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM] if os.name == "posix" else [])
+def test_a_wait_for_workers_and_a_lost_scheduler_are_each_said_once(ending):
+    pytest.importorskip("distributed")
+    local = ["--host", "127.0.0.1", "--port", "0", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    words = [sys.executable, "-m", "dask", "scheduler", *local, "--scheduler-file", "scheduler.json"]
+    with subprocess.Popen(words, stderr=subprocess.DEVNULL) as scheduler:
+        try:
+            deadline, file = time.monotonic() + PATIENCE, Path("scheduler.json")
+            while not (file.exists() and file.read_text().rstrip().endswith("}")):
+                assert time.monotonic() < deadline
+                time.sleep(0.05)
+            address = json.loads(file.read_text())["address"]
+            with running("--scheduler", address, until="out/.csfnumba/*.claim") as process:
+                assert process.stderr.readline() == f"csfnumba: waiting for workers to join {address}\n"
+                scheduler.send_signal(ending)
+                (line,) = process.communicate(timeout=PATIENCE)[1].splitlines()
+        finally:
+            scheduler.kill()
+    assert "scheduler is lost" in line
+    assert process.returncode == 1
+    assert counts() == {"done": 0, "skipped": 0, "failed": 0, "pending": COUNT}

@@ -46,6 +46,12 @@ LOSSLESS = {
     "png 16": lambda rgb: png(rgb.astype(np.uint16) * 257),
     "bmp": lambda rgb: by_pillow(rgb, "BMP"),
     "webp": lambda rgb: by_pillow(rgb, "WEBP", lossless=True),
+    "tga": lambda rgb: by_pillow(rgb, "TGA"),
+    "tga packed": lambda rgb: by_pillow(rgb, "TGA", compression="tga_rle"),
+    "ppm": lambda rgb: by_pillow(rgb, "PPM"),
+    "ppm 16": lambda rgb: b"P6 %d %d 65535 " % rgb.shape[1::-1] + rgb.repeat(2).tobytes(),
+    "qoi": lambda rgb: by_pillow(rgb, "QOI"),
+    "jpeg xl": lambda rgb: imagecodecs.jpegxl_encode(rgb, lossless=True),
     "npy": encode_npy,
     "tiff lzw": lambda rgb: by_pillow(rgb, "TIFF", compression="tiff_lzw"),
     "tiff 16": lambda rgb: tiff(rgb.astype(np.uint16) * 257, byteorder=">", compression="zlib"),
@@ -63,8 +69,17 @@ LOSSY = {
     "tiff jpeg": lambda rgb: tiff(rgb, compression="jpeg", compressionargs={"level": 98}),
     "webp lossy": lambda rgb: by_pillow(rgb, "WEBP", quality=100),
     "heic": heic,
+    "avif": lambda rgb: by_pillow(rgb, "AVIF", quality=100, subsampling="4:4:4"),
 }
-WRITERS = LOSSLESS | LOSSY
+WRITERS = (
+    LOSSLESS
+    | LOSSY
+    | {
+        "gif": lambda rgb: by_pillow(rgb, "GIF"),
+        "radiance": lambda rgb: imagecodecs.rgbe_encode(rgb.astype(np.float32)),
+        "pfm": lambda rgb: by_pillow(rgb[..., 0].astype(np.float32), "PPM"),
+    }
+)
 
 
 @pytest.mark.parametrize("kind", LOSSLESS)
@@ -72,7 +87,8 @@ def test_one_picture_gives_one_result(kind, saved):
     rgb = noise(20, 30, 3)
     path = saved(LOSSLESS[kind](rgb))
     np.testing.assert_array_equal(open_picture(path).linear(), open_picture(rgb).linear())
-    np.testing.assert_array_equal(open_picture(str(path)).linear(), open_picture(rgb).linear())
+    for other_form in (str(path), path.read_bytes()):
+        np.testing.assert_array_equal(open_picture(other_form).linear(), open_picture(rgb).linear())
 
 
 @pytest.mark.parametrize("kind", LOSSY)
@@ -86,7 +102,7 @@ def test_lossy_formats_come_close(kind, saved):
 def test_truncated_files(kind, pillow_is_lenient, saved, monkeypatch):
     monkeypatch.setattr(ImageFile, "LOAD_TRUNCATED_IMAGES", pillow_is_lenient)
     data = WRITERS[kind](noise(20, 30, 3))
-    for kept in (14, 40, len(data) // 2, len(data) * 3 // 4):
+    for kept in (18 if "tga" in kind else 14, 40, len(data) // 2, len(data) * 3 // 4):
         with pytest.raises(ValueError, match=r"café.*truncated"):
             open_picture(saved(data[:kept]))
 

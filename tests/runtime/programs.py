@@ -67,6 +67,26 @@ def blas_on_any_thread():
             assert counts() == {2}
 
 
+def single_threads_do_not_take_turns():
+    """They run while another call has the threading layer, and give the same bits."""
+    from csfnumba._runtime.process import this_process
+
+    expected = call(threads=2).shading
+    with ThreadPoolExecutor(4) as executor, this_process().layer_lock:
+        for result in executor.map(lambda _: call(threads=1), range(16), timeout=120):
+            np.testing.assert_array_equal(result.shading, expected)
+
+
+def without_sources():
+    """As in a frozen program. One kernel will do, and the coefficients."""
+    import csfnumba._coefficients
+    import csfnumba._files
+
+    assert csfnumba.__file__.startswith(os.environ["PYTHONPATH"])
+    assert csfnumba._files.open_picture(np.full((2, 2), 255, np.uint8)).linear().min() == 1
+    assert csfnumba._coefficients.shipped_coefficients("pixels")
+
+
 def in_child(method):
     with ProcessPoolExecutor(1, multiprocessing.get_context(method)) as executor:
         return executor.submit(call).result()
@@ -74,13 +94,13 @@ def in_child(method):
 
 def fork():
     expected = call()
-    np.testing.assert_allclose(in_child("fork").shading, expected.shading, atol=2e-3)
+    np.testing.assert_array_equal(in_child("fork").shading, expected.shading)
     np.testing.assert_array_equal(call().shading, expected.shading)
 
 
 def fork_before_the_import():
     numba.njit(parallel=True)(lambda values: values.sum())(IMAGE.ravel())
-    np.testing.assert_allclose(in_child("fork").shading, call().shading, atol=2e-3)
+    np.testing.assert_array_equal(in_child("fork").shading, call().shading)
 
 
 def fork_during_a_call():
@@ -90,7 +110,7 @@ def fork_during_a_call():
     other.start()
     inside.wait()
     try:
-        np.testing.assert_allclose(in_child("fork").shading, expected.shading, atol=2e-3)
+        np.testing.assert_array_equal(in_child("fork").shading, expected.shading)
     finally:
         forked.set()
 

@@ -1,3 +1,4 @@
+import compileall
 import os
 import shutil
 import subprocess
@@ -57,6 +58,19 @@ def test_a_host_program(program):
 
 def test_blas_is_on_one_thread_whichever_python_thread_calls():
     host("blas_on_any_thread")
+
+
+def test_calls_on_one_thread_each_run_side_by_side_under_workqueue():
+    host("single_threads_do_not_take_turns", "workqueue", NUMBA_NUM_THREADS="2")
+
+
+def test_an_install_without_source_files(tmp_path):
+    package = tmp_path / "csfnumba"
+    shutil.copytree(Path(csfnumba.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    assert compileall.compile_dir(package, quiet=1, legacy=True)
+    for source in list(package.rglob("*.py")):
+        source.unlink()
+    host("without_sources", PYTHONPATH=str(tmp_path), NUMBA_CACHE_DIR="", NUMBA_OPT="0")
 
 
 def test_threads_are_honoured_and_state_is_left_as_found():

@@ -38,6 +38,8 @@ def read_jpeg_xl(file: BinaryIO, request: Request) -> Stored:
     data = file.read()
     header = jpeg_xl_header(data)
     request.check_size(*header.shape)
+    if (header.profile or b"")[16:20] == b"CMYK":
+        raise UnusableFile("is a CMYK JPEG XL, which cannot be read. Export it as RGB, or as a TIFF.")
     samples = np.atleast_3d(imagecodecs.jpegxl_decode(data, index=0))
     if samples.shape[:2] != header.shape:  # Extra channels come as planes.
         samples = np.moveaxis(samples, 0, -1)

@@ -17,6 +17,8 @@ _DEPTH_LAYERS = ("depth", "z", "zdepth", "z_depth", "vrayzdepth")
 class _Layer(NamedTuple):
     name: str
     part: int
+    is_default: bool
+    """It is what a reader that knows of no layers shows."""
     channels: dict[str, Any]
     """By the last word of their names, in upper case."""
 
@@ -59,23 +61,26 @@ def read(file: BinaryIO, request: Request) -> Stored:
 
 
 def _layers(parts: list[Any]) -> list[_Layer]:
-    """A layer is the channels whose names agree up to the last dot, or else a part that has a name."""
+    """A layer is the channels whose names agree up to the last dot. Without a dot, it has its part's name."""
     layers: dict[tuple[str, int], dict[str, Any]] = {}
     for number, part in enumerate(parts):
         for name, channel in part.channels.items():
             layer, _, letter = name.rpartition(".")
-            layers.setdefault((layer or (part.name() if number else ""), number), {})[letter.upper()] = (
-                channel
-            )
-    return [_Layer(*key, channels) for key, channels in layers.items()]
+            layers.setdefault((layer, number), {})[letter.upper()] = channel
+    names = [part.name() if len(parts) > 1 else "" for part in parts]
+    return [
+        _Layer(layer or names[number], number, not (layer or number), channels)
+        for (layer, number), channels in layers.items()
+    ]
 
 
 def _picture(layers: list[_Layer]) -> _Layer:
     pictures = [layer for layer in layers if len(layer.colours) == 3]
     pictures = pictures or [layer for layer in layers if layer.colours]
+    pictures.sort(key=lambda layer: not layer.is_default)
     if known := [layer for layer in pictures if layer.role in _PICTURE_LAYERS]:
         return min(known, key=lambda layer: _PICTURE_LAYERS.index(layer.role))
-    if len(pictures) == 1:
+    if len(pictures) == 1 or (pictures and pictures[0].is_default):
         return pictures[0]
     names = [f"{layer.name}.{letter}".lstrip(".") for layer in layers for letter in layer.channels]
     raise UnusableFile(
