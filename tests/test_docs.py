@@ -87,3 +87,7 @@ def test_the_method_page_names_real_functions():
     for file, names in found:
         source = (ROOT / "csfnumba" / file).read_text(encoding="utf-8")
         assert all(re.search(rf"^(def|class) {name}\b", source, re.MULTILINE) for name in names.split(", "))
+
+
+def test_users_of_opencv_are_warned():
+    assert "OpenCV gives BGR" in (ROOT / "docs/images.md").read_text(encoding="utf-8")

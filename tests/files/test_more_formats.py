@@ -7,6 +7,7 @@ import struct
 import imagecodecs
 import numpy as np
 import pytest
+from imagecodecs import _jpegxl
 from PIL import Image
 
 from csfnumba._files import IMAGE_SUFFIXES, open_picture, read_depth, read_samples
@@ -33,7 +34,7 @@ def linear(data):
 
 def jpeg_xl(rgb, colour, lossless, orientation=1):
     """`colour` is an ICC profile, or the codes of the primaries and the curve. imagecodecs writes neither."""
-    library = ctypes.CDLL(imagecodecs._jpegxl.__file__)
+    library = ctypes.CDLL(_jpegxl.__file__)
     library.JxlEncoderCreate.restype = library.JxlEncoderFrameSettingsCreate.restype = ctypes.c_void_p
     encoder, info = ctypes.c_void_p(library.JxlEncoderCreate(None)), ctypes.create_string_buffer(1024)
     library.JxlEncoderInitBasicInfo(info)
@@ -69,6 +70,10 @@ def test_every_real_device_file_but_camera_raw_is_read(data):
             assert open_picture(path).samples[::8, ::8].max() > 0
 
 
+def test_a_search_knows_the_suffixes_that_devices_use():
+    assert {".avif", ".jxl", ".hdr", ".pfm", ".ppm", ".gif", ".tga", ".mpo", ".hif"} <= IMAGE_SUFFIXES
+
+
 def test_gif_has_its_first_frame_and_its_transparency():
     frame = Image.fromarray(ramps()).quantize(16)
     picture = open_picture(
@@ -95,11 +100,16 @@ def test_deep_samples_keep_their_bits_and_their_white(bits, encode, options):
 
 
 def test_avif_colour_tags_and_rotation():
-    coded = imagecodecs.avif_encode(ramps(), level=100, speed=10, primaries=12, transfer=13)
+    def with_codes(rgb, primaries, curve):
+        data = bytearray(by_pillow(rgb, "AVIF", quality=100, subsampling="4:4:4"))
+        struct.pack_into(">HH", data, data.index(b"nclx") + 4, primaries, curve)
+        return data
+
+    coded = with_codes(ramps(), 12, 13)
     profiled = by_pillow(ramps(), "AVIF", quality=100, subsampling="4:4:4", icc_profile=P3)
     for data in (coded, profiled):
         np.testing.assert_allclose(linear(data), RAMPS_IN_P3, atol=0.02)
-    bright = imagecodecs.avif_encode(np.full((8, 8, 3), 255, "u1"), level=100, primaries=9, transfer=16)
+    bright = with_codes(np.full((8, 8, 3), 255, "u1"), 9, 16)
     np.testing.assert_allclose(linear(bright), 10000 / 203, rtol=0.01)
     turned = by_pillow(ramps(), "AVIF", quality=100, subsampling="4:4:4", exif=exif(6))
     np.testing.assert_allclose(read_samples(turned).astype(int), np.rot90(ramps(), -1), atol=3)

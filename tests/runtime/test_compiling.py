@@ -27,7 +27,10 @@ def test_nothing_is_left_to_compile_after_precompile():
         modules = [module for name, module in sys.modules.items() if name.startswith("csfnumba.")]
         members = [member for module in modules for member in vars(module).values()]
         kernels = [member for member in members if inspect.isfunction(member) and hasattr(member, "build")]
-        assert kernels
+        builds = [compiled for kernel in kernels for compiled in kernel.build(True).overloads.values()]
+        assert builds
+        # A large global array, say, would keep a kernel out of the cache.
+        assert not any(compiled.library.has_dynamic_globals for compiled in builds)
         return {kernel: len(kernel.build(True).signatures) for kernel in kernels}
 
     scene, before = render_scene(30, 40), signatures()

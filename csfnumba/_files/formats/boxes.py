@@ -35,20 +35,16 @@ def _main_properties(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
     meta = dict(_boxes(dict(_boxes(memoryview(data)))[b"meta"][4:]))
     main, parts = int.from_bytes(meta[b"pitm"][4:], "big"), dict(_boxes(meta[b"iprp"]))
     properties, links = list(_boxes(parts[b"ipco"])), parts[b"ipma"]
-    item_layout, (link_layout, index_mask) = (
-        ">IB" if links[0] else ">HB",
-        ("H", 0x7FFF) if links[3] & 1 else ("B", 0x7F),
-    )
+    item_layout = ">IB" if links[0] else ">HB"  # By the box's version, and then by its flags.
+    link_layout, index_mask = ("H", 0x7FFF) if links[3] & 1 else ("B", 0x7F)
     position = 8
     while position < len(links):
         item, count = struct.unpack_from(item_layout, links, position)
         position += struct.calcsize(item_layout)
-        indices = [
-            link & index_mask for link in struct.unpack_from(f">{count}{link_layout}", links, position)
-        ]
+        own = struct.unpack_from(f">{count}{link_layout}", links, position)
         position += count * struct.calcsize(link_layout)
         if item == main:
-            yield from (properties[index - 1] for index in indices if index)
+            yield from (properties[(link & index_mask) - 1] for link in own if link & index_mask)
 
 
 def _boxes(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:
