@@ -5,6 +5,7 @@ import math
 import struct
 from typing import Any, BinaryIO
 
+import imageio.v3 as imageio
 import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
@@ -55,17 +56,16 @@ def encode(linear: Array, software: str | None, tags: Tags | None) -> bytes:
     colours, alpha = split_alpha(linear)
     samples = np.asarray(linear, np.float32)
     file = io.BytesIO()
-    tifffile.imwrite(
-        file,
-        samples[..., 0] if samples.shape[2:] == (1,) else samples,
-        byteorder="<",
-        software=software,
-        photometric="rgb" if colours.shape[2] == 3 else "minisblack",
-        planarconfig="contig" if samples.shape[2:] > (1,) else None,
-        extrasamples=None if alpha is None else ["unassalpha"],
-        description=_LINEAR_DESCRIPTION,
-        metadata=None,
-    )
+    with imageio.imopen(file, "w", plugin="tifffile", extension=".tiff", byteorder="<") as writer:
+        writer.write(
+            samples[..., 0] if samples.shape[2:] == (1,) else samples,
+            software=software,
+            photometric="rgb" if colours.shape[2] == 3 else "minisblack",
+            planarconfig="contig" if samples.shape[2:] > (1,) else None,
+            extrasamples=None if alpha is None else ["unassalpha"],
+            description=_LINEAR_DESCRIPTION,
+            metadata=None,
+        )
     if tags:
         _add_tags(file, tags)
     return file.getvalue()
