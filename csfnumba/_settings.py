@@ -18,7 +18,8 @@ from ._files import write_atomically
 METHODS = ("BO", "BOB", "FS", "SS")
 
 _FILE_FORMAT = "csfnumba-settings"
-_FILE_VERSION = 1
+_FILE_VERSION = 2
+_FIELDS_OF_VERSION_1 = 59
 
 
 def _number(default: float, least: float = 1e-6, most: float = 1e6) -> Any:
@@ -65,6 +66,8 @@ class Settings:
     field_smoothness: float = _number(1e-5, 1e-8)
     min_peak_mass: float = _number(0.002, 0, 1)
     patch_size: int = _number(10, 2, 50)
+
+    scene: bool = _choice(True, False)
 
     pairs: Literal["sample", "window"] = _choice("sample", "window")
     methods: tuple[str, ...] = ("BO", "BOB", "FS")
@@ -158,14 +161,19 @@ def _from_document(document: object) -> Settings:
     if not isinstance(document, dict) or document.get("format") != _FILE_FORMAT:
         raise ValueError(f'This is not a settings file: it lacks "format": "{_FILE_FORMAT}".')
     _check_names(document, ["format", "version", "preset", "settings"])
-    if document.get("version") != _FILE_VERSION:
+    if document.get("version") not in (1, _FILE_VERSION):
         raise ValueError(
-            f'Its "version" is {document.get("version")!r}, and this csfnumba reads version {_FILE_VERSION}. '
+            f'Its "version" is {document.get("version")!r}, and this csfnumba reads 1 to {_FILE_VERSION}. '
             "Correct it, or upgrade csfnumba if a newer one wrote the file."
         )
     changes = document.get("settings", {})
     if not isinstance(changes, dict):
         raise ValueError('"settings" must be an object of names and values.')
+    if document["version"] == 1 and len(changes) == _FIELDS_OF_VERSION_1:
+        changes = {
+            "scene": False,
+            **changes,
+        }  # `save` wrote it, and it still stands for the same computation.
     return Settings.preset(document.get("preset", "default")).replace(**changes)
 
 
@@ -234,6 +242,7 @@ _PRESETS = {
         direction="entropy",
         histogram_bin=0.03,
         bias="clusters",
+        scene=False,
         pairs="window",
         methods=METHODS,
         confidence="noisy-or",

@@ -36,7 +36,7 @@ def test_a_short_file_starts_from_its_preset(tmp_path, encoding):
         ({"setings": {}}, "Did you mean 'settings'"),
         ({"settings": {"rounds": "3"}}, "rounds must be a whole number"),
         ({"settings": [1]}, "must be an object"),
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"format": "other"}, "not a settings file"),
     ],
 )
@@ -81,3 +81,11 @@ def test_the_paper_preset_has_the_papers_stages_and_constants():
 def test_every_released_version_of_the_file_opens_whole(path):
     loaded = json.loads(json.dumps(Settings.load(path).to_dict()))
     assert json.loads(path.read_text())["settings"].items() <= loaded.items()
+
+
+def test_a_file_saved_before_the_scene_level_keeps_its_computation(tmp_path):
+    fields = json.loads((Path(__file__).parent / "stored/settings-version-1.json").read_text())["settings"]
+    for settings in (Settings(scene=False), Settings.preset("paper")):
+        saved = {name: getattr(settings, name) for name in fields}
+        assert Settings.load(write(tmp_path, version=1, settings=saved)) == settings
+    assert Settings.load(write(tmp_path, version=1, settings={"rounds": 3})) == Settings(rounds=3)

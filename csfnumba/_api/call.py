@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._files import ImageLike, Picture
+from .._method.colour.light import Light, split_layers
 from .._method.problem import Photo
 from .._method.recipe import Estimate, estimate_shading
 from .._method.resize import lift, shrink
@@ -26,6 +27,10 @@ class Solved(NamedTuple):
 
     def lift(self, plane: Floats) -> Floats:
         return lift(plane, self.small, self.photo, self.estimate.black)
+
+    def split(self, brightness: Floats, light: Light) -> tuple[Floats, Floats]:
+        """Reflectance and shading. The first takes the place of the photo's pixels."""
+        return split_layers(self.photo.linear, self.photo.mask, brightness, light)
 
 
 class Call(NamedTuple):

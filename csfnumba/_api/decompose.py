@@ -6,7 +6,6 @@ import numpy as np
 
 from .._display import Origin
 from .._files import ImageLike
-from .._method.colour.uvb import split_layers
 from .._runtime.monitor import Progress
 from .._settings import Settings
 from .call import open_call
@@ -70,9 +69,8 @@ def decompose(
         del picture  # Its memory is needed for the layers.
         estimate = solved.estimate
         with call.monitor.stage("layers", 0.95):
-            reflectance, shading = split_layers(
-                solved.photo.linear, solved.lift(estimate.brightness), estimate.direction
-            )
+            brightness = solved.lift(estimate.brightness)
+            reflectance, shading = solved.split(brightness, estimate.light)
     direction = estimate.direction.astype(np.float32)
     return Decomposition(
         reflectance,

@@ -5,7 +5,7 @@ from typing import Literal, overload
 import numpy as np
 
 from .._files import ImageLike
-from .._method.colour.uvb import split_layers
+from .._method.colour.light import one_light
 from .._method.matte import missing_light
 from .._runtime.arrays import Array, Floats
 from .._runtime.monitor import Progress
@@ -77,5 +77,5 @@ def remove_shadows(
         with call.monitor.stage("relighting", 0.95):
             missing, full_shadow = missing_light(solved.small, solved.estimate, call.settings)
             missing = solved.lift(missing).clip(0)
-            lit = picture.encode(split_layers(solved.photo.linear, -missing, solved.estimate.direction)[0])
+            lit = picture.encode(solved.split(-missing, one_light(solved.estimate.direction))[0])
     return (lit, (missing / np.float32(full_shadow)).clip(0, 1)) if return_matte else lit

@@ -11,5 +11,8 @@ from .._runtime.arrays import Floats
 
 @functools.cache
 def shipped_coefficients(model: str) -> dict[str, Floats]:
-    stored = json.loads(resources.files(__package__).joinpath(f"{model}.json").read_bytes())
-    return {name: np.array(values, np.float32) for name, values in stored.items()}
+    return parse_coefficients(resources.files(__package__).joinpath(f"{model}.json").read_bytes())
+
+
+def parse_coefficients(text: bytes) -> dict[str, Floats]:
+    return {name: np.array(values, np.float32) for name, values in json.loads(text).items()}

@@ -14,11 +14,14 @@ from .fusion.robust import RobustSelection
 from .fusion.selection import Selection
 from .pairs.fitted import fitted_confidences
 from .pairs.noisy_or import noisy_or_confidences
+from .prior import PlainPrior
 from .problem import Problem
+from .scene.guide import SceneLevel
 
 
 class Parts(NamedTuple):
     bias: Callable[[Problem], None]
+    prior: Callable[[Problem], PlainPrior | SceneLevel]
     confidence: Callable[[Problem], Array]
     selection: Callable[[Problem, Array, Anchor], Selection]
     embedding: Callable[[Problem], FastEmbedding]
@@ -33,6 +36,7 @@ _EMBEDDINGS = {"fast": FastEmbedding, "full": FullEmbedding}
 def choose_parts(settings: Settings) -> Parts:
     return Parts(
         _BIASES[settings.bias],
+        SceneLevel if settings.scene else PlainPrior,
         _CONFIDENCES[settings.confidence],
         _SELECTIONS[settings.weights],
         _EMBEDDINGS[settings.embedding],

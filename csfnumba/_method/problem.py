@@ -8,7 +8,7 @@ from .._runtime.monitor import Monitor
 from .._runtime.scratch import Workspace
 from .._settings import Settings
 from .canvas import Canvas
-from .depth import Intrinsics
+from .depth import Intrinsics, Surface
 from .pairs.structure import Pairs
 
 
@@ -34,8 +34,13 @@ class Problem:
     pairs: Pairs
     uvb: Floats
     """The UVB stack on the canvas. The bias fills its SHIFTED plane."""
+    direction: Array
     settings: Settings
     monitor: Monitor
     workspace: Workspace
+    surface: Surface | None = None
+    """From the depth map."""
     clusters: Clusters | None = None
     """Left by a bias that has them."""
+    guide: Floats | None = None
+    """Left by the scene level: its shading brightness and two planes of plainness, on the canvas."""

@@ -11,8 +11,9 @@ from .._runtime.scratch import Workspace, borrowed_workspace
 from .._settings import Settings
 from .canvas import build_canvas
 from .colour.direction import find_direction
+from .colour.light import Light
 from .colour.uvb import log_rgb, to_uvb, white_level
-from .fusion.graph import brightness_anchor
+from .depth import build_surface
 from .fusion.loop import fuse
 from .pairs.depth_cues import use_depth
 from .pairs.structure import build_pairs
@@ -32,6 +33,7 @@ class Estimate(NamedTuple):
     brightness: Floats
     """H x W: the shading brightness S^b, zero where fully lit and outside the mask."""
     direction: Array
+    light: Light
     black: float
     """The linear value that was added before taking logarithms."""
     converged: bool
@@ -41,28 +43,31 @@ class Estimate(NamedTuple):
 def estimate_shading(photo: Photo, settings: Settings, monitor: Monitor) -> Estimate:
     parts = choose_parts(settings)
     with borrowed_workspace() as workspace:
-        problem, direction, white = pose_problem(photo, settings, monitor, workspace)
+        problem, white = pose_problem(photo, settings, monitor, workspace)
         with monitor.stage("bias", 0.15):
             parts.bias(problem)
-        with monitor.stage("confidence", 0.2):
+        prior = parts.prior(problem)
+        with monitor.stage("confidence", 0.3):
             confidences = parts.confidence(problem)
         if photo.depth is not None:
-            with monitor.stage("depth", 0.35):
+            with monitor.stage("depth", 0.45):
                 use_depth(problem, confidences)
-        anchor, trace = brightness_anchor(problem), Trace(problem)
-        selection, shading = parts.selection(problem, confidences, anchor), anchor.orders.copy()
+        selection = parts.selection(problem, confidences, prior.anchor)
+        shading, trace = prior.anchor.orders.copy(), Trace(problem)
         for converged in fuse(selection, parts.embedding(problem), shading, monitor):  # noqa: B007
             trace.add_round(problem, shading, selection.leaders)
     if not converged:
         message = "The embedding did not converge; the result is its best. Raise Settings.max_iterations."
         warnings.warn(message, ConvergenceWarning, stacklevel=4)
-    return Estimate(_below_lit(problem, shading), direction, white * settings.black_level, converged, trace)
+    brightness, lit = _below_lit(problem, shading)
+    black = white * settings.black_level
+    return Estimate(brightness, problem.direction, prior.light(lit), black, converged, trace)
 
 
 def pose_problem(
     photo: Photo, settings: Settings, monitor: Monitor, workspace: Workspace
-) -> tuple[Problem, Array, float]:
-    """The photo in the UVB space, the brightening direction, and the linear value that counts as white."""
+) -> tuple[Problem, float]:
+    """The photo in the UVB space, and the linear value that counts as white."""
     linear = _flattened(photo, settings, monitor) if settings.smoothing else photo.linear
     with monitor.stage("direction", 0.1):
         canvas = build_canvas(photo.mask)
@@ -70,16 +75,23 @@ def pose_problem(
         logs = log_rgb(linear, canvas, white, settings.black_level)
         direction = find_direction(logs, canvas, settings)
         pairs, uvb = build_pairs(canvas, settings.pairs), to_uvb(logs, direction)
-    return Problem(photo, canvas, pairs, uvb, settings, monitor, workspace), direction, white
+    problem = Problem(photo, canvas, pairs, uvb, direction, settings, monitor, workspace)
+    if photo.depth is not None and photo.intrinsics is not None:
+        with monitor.stage("depth", 0.12):
+            problem.surface = build_surface(
+                photo.depth, photo.intrinsics, max_radius=12, jump=0.04, max_slope=12.0, far_ratio=1e4
+            )
+    return problem, white
 
 
-def _below_lit(problem: Problem, shading: Floats) -> Floats:
+def _below_lit(problem: Problem, shading: Floats) -> tuple[Floats, float]:
+    """The shading on the photo, less its fully lit level; and that level."""
     canvas, mask = problem.canvas, problem.photo.mask
     lit = np.percentile(shading.take(canvas.sample(_LIT_SAMPLES)), problem.settings.lit_percentile)
     brightness = np.zeros(mask.shape, np.float32)
     np.subtract(shading.reshape(canvas.shape)[canvas.interior], np.float32(lit), out=brightness[canvas.box])
     brightness *= mask
-    return brightness
+    return brightness, float(lit)
 
 
 def _flattened(photo: Photo, settings: Settings, monitor: Monitor) -> Floats:

@@ -43,14 +43,19 @@ def lift(values: Floats, small: Photo, photo: Photo, black: float) -> Floats:
     model = np.empty((7, *values.shape), np.float32)
     model[0] = filled_outside(values, small.mask)
     np.log(filled_outside(small.linear, small.mask).transpose(2, 0, 1) + f32(black), out=model[1:4])
-    slopes = np.empty((3, *values.shape), np.float32)
-    _fit_slopes(model, slopes)
-    blur(slopes, 1.0, model[4:])
+    model[4:] = local_slopes(model[:4])
     lifted = np.empty(photo.mask.shape, np.float32)
     rows, columns = map(_neighbours, values.shape, lifted.shape)
     _lift(model, rows, columns, photo.linear.reshape(len(lifted), -1), f32(black), lifted)
     lifted *= photo.mask
     return lifted
+
+
+def local_slopes(planes: Floats) -> Floats:
+    """How plane 0 changes with each of the three others, around each pixel."""
+    slopes = np.empty((3, *planes.shape[1:]), np.float32)
+    _fit_slopes(np.ascontiguousarray(planes), slopes)
+    return blur(slopes, 1.0)
 
 
 def _neighbours(small: int, large: int) -> tuple[Array, Array, Floats]:

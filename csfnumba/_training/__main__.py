@@ -1,35 +1,32 @@
-"""Fit the confidences and write their coefficients. The defaults made the shipped ones."""
+"""Render the training set and fit the three models. The defaults are those of the shipped coefficients."""
 
 import argparse
-import json
+import multiprocessing
 from pathlib import Path
 
-from tqdm import tqdm
-
-from .._files import write_atomically
-from .._runtime.threads import limited_threads
-from .train import make_example, train
+from .._runtime.machine import usable_cores
+from .course import STAGES, Course, one_thread
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m csfnumba._training", description=__doc__)
-    parser.add_argument("output", type=Path, help="to write: csfnumba/_coefficients/pixels.json")
-    parser.add_argument("--patches", type=int, default=900)
-    parser.add_argument("--steps", type=int, default=3200)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("work", type=Path, help="a folder for the renderings and the results; a run resumes")
+    parser.add_argument("--assets", type=Path, default=Path("/usr/share/sweethome3d"), help="%(default)s")
+    parser.add_argument("--stages", nargs="+", choices=STAGES, default=STAGES, help="all by default")
+    parser.add_argument("--scale", type=float, default=1.0, help="of every count of examples and steps")
+    parser.add_argument("--seed", type=int, default=0, help="of the fitting")
+    parser.add_argument("--processes", type=int, default=usable_cores(), help="does not change the result")
     arguments = parser.parse_args()
-
-    with limited_threads(None):
-        examples = [make_example(seed) for seed in tqdm(range(arguments.patches), "rendering", disable=None)]
-        steps = train(examples, arguments.steps, arguments.seed)
-        *_, (_, model) = tqdm(steps, "fitting", arguments.steps, disable=None)
-    layers = (
-        f'"{name}": [\n'
-        + ",\n".join(json.dumps(row) for row in layer.astype(float).round(4).tolist())
-        + "\n]"
-        for name, layer in model._asdict().items()
-    )
-    write_atomically(arguments.output, ("{" + ",\n".join(layers) + "}\n").encode())
+    if not 0 < arguments.scale < 100:
+        parser.error("--scale must lie between 0 and 100")
+    with multiprocessing.get_context("spawn").Pool(arguments.processes, one_thread) as pool:
+        one_thread()
+        course = Course(arguments.work, arguments.assets, arguments.scale, arguments.seed, pool)
+        try:
+            for stage in (stage for stage in STAGES if stage in arguments.stages):
+                getattr(course, stage)()
+        except ValueError as error:
+            parser.exit(2, f"{error}\n")
 
 
 if __name__ == "__main__":

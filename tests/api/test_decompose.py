@@ -76,7 +76,9 @@ def test_a_flat_image_is_fully_lit(preset, shape, colour):
 
 
 @pytest.mark.parametrize("base", [Settings(), QUICK_PAPER], ids=["default", "paper"])
-@pytest.mark.parametrize("switch", ["direction", "bias", "pairs", "confidence", "weights", "embedding"])
+@pytest.mark.parametrize(
+    "switch", ["direction", "bias", "scene", "pairs", "confidence", "weights", "embedding"]
+)
 def test_each_stage_can_be_switched_alone(base, switch):
     image = render_scene(30, 40, seed=1).image
     other = PAPER if base == Settings() else Settings()

@@ -30,7 +30,9 @@ def posed(canvas, pairs, uvb, settings=None):
         Photo(None, canvas.inside[canvas.interior], None, None),
         Workspace(Scratch(), Scratch()),
     )
-    return Problem(photo, canvas, pairs, uvb, settings or Settings(), Monitor(), workspace)
+    return Problem(
+        photo, canvas, pairs, uvb, np.full(3, 3**-0.5), settings or Settings(), Monitor(), workspace
+    )
 
 
 def ends(pairs):

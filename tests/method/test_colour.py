@@ -7,7 +7,8 @@ from csfnumba import Settings
 from csfnumba._method.canvas import REACH, build_canvas
 from csfnumba._method.colour import direction
 from csfnumba._method.colour.blur import blur
-from csfnumba._method.colour.uvb import log_rgb, split_layers, to_uvb, uvb_basis, white_level
+from csfnumba._method.colour.light import one_light, split_layers
+from csfnumba._method.colour.uvb import log_rgb, to_uvb, uvb_basis, white_level
 from csfnumba._runtime import kernel
 from csfnumba._runtime.maths import exp, log, unlikely
 from csfnumba._training.still_life import render_scene
@@ -62,7 +63,7 @@ def test_layers_follow_equation_7():
     random = np.random.default_rng(0)
     linear, brightness = random.random((7, 33, 3), np.float32), -4 * random.random((7, 33), np.float32)
     n = np.array([0.6, 0.64, 0.48])
-    reflectance, shading = split_layers(linear.copy(), brightness, n)
+    reflectance, shading = split_layers(linear.copy(), brightness < 0, brightness, one_light(n))
     np.testing.assert_allclose(shading, np.exp(brightness[..., None] * n), rtol=1e-5)
     np.testing.assert_allclose(reflectance * shading, linear, rtol=3e-7)
 

@@ -9,7 +9,7 @@ from csfnumba._method.pairs import cues, depth_cues, noisy_or, structure
 from csfnumba._method.pairs.fitted import LEAST_CONFIDENCE, fitted_confidences, shipped_model
 from csfnumba._method.problem import Clusters
 from csfnumba._runtime.scratch import Scratch
-from csfnumba._training.model import pair_inputs, predict
+from csfnumba._training.pixel_model import pair_inputs, predict
 
 PAPER = Settings.preset("paper")
 
@@ -127,15 +127,18 @@ def test_cues_match_scipy():
 
 
 @pytest.mark.parametrize("band_pairs", [1 << 24, 3000])
-def test_fitted_confidences_match_the_numpy_model(band_pairs, monkeypatch):
+@pytest.mark.parametrize("guided", [False, True])
+def test_fitted_confidences_match_the_numpy_model(band_pairs, guided, monkeypatch):
     monkeypatch.setattr(structure, "_BAND_PAIRS", band_pairs)
     canvas, pairs, uvb = ragged_problem()
-    planes, model = cues.pixel_cues(uvb, Scratch()), shipped_model()
-    actual = over_junk(fitted_confidences, posed(canvas, pairs, uvb, Settings(bob_preference=0)))
+    planes, model = cues.pixel_cues(uvb, Scratch()), shipped_model(guided)
+    problem = posed(canvas, pairs, uvb, Settings(bob_preference=0))
+    problem.guide = ragged_problem(seed=1)[2][1:] if guided else None
+    actual = over_junk(fitted_confidences, problem)
     assert_symmetric(actual, pairs)
     for k in range(pairs.shape[1] // 2, pairs.shape[1]):
         rows = np.flatnonzero(actual[:, k])
-        expected = predict(model, pair_inputs(uvb, planes, pairs, rows, k))[0] + LEAST_CONFIDENCE
+        expected = predict(model, pair_inputs(problem, planes, rows, k))[0] + LEAST_CONFIDENCE
         assert_same_codes(unpacked(actual[rows, k])[:3], expected)
 
 

@@ -149,7 +149,7 @@ def test_selection_replaces_a_confident_but_wrong_order(weights):
 
 
 def test_the_paper_takes_ten_rounds_and_never_a_ridge_of_zero(problem):
-    assert selection_for(PAPER.replace(rounds=99), problem).rounds == 10
+    assert selection_for(PAPER.replace(rounds=99), problem).rounds == range(10)
     assert rule_for_round(PAPER, 9).ridge == pytest.approx(0.2)
 
 

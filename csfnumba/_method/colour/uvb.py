@@ -5,7 +5,7 @@ from numba import prange
 
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.maths import exp, f32, i64, index, log
+from ..._runtime.maths import f32, i64, index, log
 from ..canvas import REACH, Canvas, filled_outside
 
 U, V, BRIGHTNESS, SHIFTED = range(4)
@@ -14,7 +14,6 @@ U, V, BRIGHTNESS, SHIFTED = range(4)
 _WHITE_PERCENTILE = 99
 _WHITE_SAMPLES = 20_000
 _BRIGHTEST = 1e4  # Times white. Keeps a light source in a float image from overflowing anything.
-_DEEPEST_SHADE = 30.0  # In log units; keeps the shading a normal, positive float32.
 
 
 def white_level(linear: Floats, canvas: Canvas) -> float:
@@ -51,22 +50,6 @@ def to_uvb(logs: Floats, direction: Array) -> Floats:
     return uvb
 
 
-def split_layers(linear: Floats, shading_brightness: Floats, direction: Array) -> tuple[Floats, Floats]:
-    """Reflectance and shading in RGB, from the H x W shading brightness S^b (equation 7).
-
-    `linear` is overwritten: it becomes the reflectance.
-    """
-    shading = np.empty_like(linear)
-    height = len(linear)
-    _split(
-        linear.reshape(height, -1),
-        shading_brightness,
-        direction.astype(np.float32),
-        shading.reshape(height, -1),
-    )
-    return linear, shading
-
-
 @kernel
 def _take_logs(lines: Floats, gain: float, black_level: float, planes: Floats) -> None:
     height, width = lines.shape[0], lines.shape[1] // 3
@@ -78,19 +61,3 @@ def _take_logs(lines: Floats, gain: float, black_level: float, planes: Floats) -
         for channel in range(3):
             for x in range(planes.shape[2]):
                 planes[channel, y, x] = logs[index(3 * min(max(x - REACH, 0), width - 1) + channel)]
-
-
-@kernel
-def _split(lines: Floats, brightness: Floats, direction: Floats, shading: Floats) -> None:
-    red, green, blue = direction[0], direction[1], direction[2]
-    for y in prange(len(lines)):
-        for x in range(brightness.shape[1]):
-            value = min(max(brightness[y, x], f32(-_DEEPEST_SHADE)), f32(_DEEPEST_SHADE))
-            shading[y, index(3 * x)] = value * red
-            shading[y, index(3 * x + 1)] = value * green
-            shading[y, index(3 * x + 2)] = value * blue
-        for i in range(lines.shape[1]):
-            # The second term keeps the reflectance of the largest floats from overflowing.
-            light = max(exp(shading[y, i]), min(lines[y, i] * f32(2e-38), f32(1)))
-            shading[y, i] = light
-            lines[y, i] /= light

@@ -53,7 +53,7 @@ class LagrangianSelection(Selection):
         """The paper's W."""
         if self.settings.ridge_step:  # The ridge must stay above zero. Counting keeps rounding out of it.
             steps = int(np.ceil(self.settings.ridge / self.settings.ridge_step - 1e-3))
-            self.rounds = max(min(self.rounds, steps), 1)
+            self.rounds = range(min(self.rounds.stop, steps))[self.rounds.start :] or range(1)
 
     def fill(self, band: tuple[int, int], shading: Floats, number: int) -> None:
         rule, graph = rule_for_round(self.settings, number), (self.graph.weights, self.graph.orders)

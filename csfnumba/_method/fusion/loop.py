@@ -9,13 +9,14 @@ from ..._runtime.monitor import Monitor
 from .embedding import FastEmbedding
 from .selection import Selection
 
-_PROGRESS = (0.4, 0.95)  # The part of a whole call that the rounds stand for.
+_PROGRESS = (0.5, 0.95)  # The part of a whole call that the rounds stand for.
 
 
 def fuse(selection: Selection, embedding: FastEmbedding, shading: Floats, monitor: Monitor) -> Iterator[bool]:
     """Improve the flat plane `shading` in place. After each round, yield whether its embedding converged."""
-    for number in range(selection.rounds):
-        start, middle = np.interp([number, number + 0.4], (0, selection.rounds), _PROGRESS).tolist()
+    span = selection.rounds.start, selection.rounds.stop
+    for number in selection.rounds:
+        start, middle = np.interp([number, number + 0.4], span, _PROGRESS).tolist()
         with monitor.stage("selection", start):
             graph = selection.select(shading, number)
         if graph is None:

@@ -30,7 +30,7 @@ class RobustSelection(Selection):
         _select(self.pairs, self.evidence, shading, gain, band, graph.weights, graph.orders, self.leaders)
 
     def slack(self, number: int) -> int:
-        return _ROUGH if number < self.rounds - 1 else 1
+        return _ROUGH if number < self.rounds[-1] else 1
 
 
 @kernel

@@ -21,7 +21,8 @@ class Selection(abc.ABC):
         self.graph = Graph(weights, orders, *anchor)
         self.leaders = np.empty(len(self.pairs.positions), np.uint8)
         """The method with the most weight in each row."""
-        self.rounds = self.settings.rounds
+        # The scene level is a round of its own, so the next one already has a shading to be consistent with.
+        self.rounds = range(problem.guide is not None and self.settings.rounds > 1, self.settings.rounds)
         self.symmetric = False
         """Whether `fill` gives both ends of a pair the same."""
 
@@ -29,7 +30,7 @@ class Selection(abc.ABC):
         """The graph of one round, or None to stop. Round 0 has no shading to be consistent with."""
         for band in bands(self.pairs, self.checkpoint):
             self.fill(band, shading, number)
-        if number and self.exhausted():
+        if number > self.rounds.start and self.exhausted():
             return None
         if self.settings.equal_weights:
             np.sign(self.graph.weights, out=self.graph.weights)

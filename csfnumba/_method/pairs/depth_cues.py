@@ -16,7 +16,7 @@ from ..._runtime.maths import f32, index, unlikely
 from ..bias.clusters import rough_categories
 from ..canvas import Canvas
 from ..colour.uvb import BRIGHTNESS
-from ..depth import Surface, build_surface, render_promising_lights
+from ..depth import Surface, render_promising_lights
 from ..problem import Problem
 from .noisy_or import image_distances
 from .packing import BO, BOB, FS, SS, method_bits, pack, unpack
@@ -40,11 +40,9 @@ class _Rule(NamedTuple):
 
 
 def use_depth(problem: Problem, confidences: Array) -> None:
-    """Fit the surface of the photo's depth map, find the lights that explain it, and `apply_depth`."""
-    (_, mask, depth, intrinsics), canvas, settings = problem.photo, problem.canvas, problem.settings
-    assert depth is not None
-    assert intrinsics is not None
-    surface = build_surface(depth, intrinsics, max_radius=12, jump=0.04, max_slope=12.0, far_ratio=1e4)
+    """Find the lights that explain the problem's surface, and `apply_depth`."""
+    surface, mask, canvas, settings = problem.surface, problem.photo.mask, problem.canvas, problem.settings
+    assert surface is not None
     categories = rough_categories(problem.uvb) if problem.clusters is None else problem.clusters.labels
     renderings = render_promising_lights(
         surface,

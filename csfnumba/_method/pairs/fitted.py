@@ -4,7 +4,7 @@ A pair's inputs pass through one layer of rectified units and a logistic output 
 `csfnumba._training` makes the coefficients, and holds the same model in plain NumPy.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import prange
@@ -28,7 +28,8 @@ LEAST_CONFIDENCE = 3e-4
 # length, and a constant. The kernel takes those that vary within a tile five at a time.
 _FIRST_CUE, _ON_LINE, _FIRST_SIDED = 5, len(ALONG_LINE), SIDED.start
 _VARYING = _FIRST_CUE + CUES + len(SIDED)
-INPUTS = _VARYING + 2
+_GUIDED = 5  # More of those, after the scene level.
+INPUTS, GUIDED_INPUTS = _VARYING + 2, _VARYING + _GUIDED + 2
 
 
 class Model(NamedTuple):
@@ -38,20 +39,24 @@ class Model(NamedTuple):
     """(3, units + 1); the last column is the constant."""
 
 
-def shipped_model() -> Model:
-    return Model(**shipped_coefficients("pixels"))
+def shipped_model(guided: bool = False) -> Model:
+    return Model(**shipped_coefficients("guided" if guided else "pixels"))
 
 
 def fitted_confidences(problem: Problem) -> Array:
     """The packed confidences, in the workspace."""
-    model, (packed, stages) = shipped_model(), problem.workspace
-    # Photos repeat their paints more than the rendered patches do.
-    output = model.output.copy()
-    output[BOB, -1] += problem.settings.bob_preference
-    confidences = packed.take(*problem.pairs.shape).view(np.uint32)
-    stages.take(2, *problem.pairs.shape)  # Grow once, to what the graph will need.
-    fill_fitted(problem, pixel_cues(problem.uvb, stages), model._replace(output=output), confidences)
+    problem.workspace.stages.take(2, *problem.pairs.shape)  # Grow once, to what the graph will need.
+    model = preferring_bob(shipped_model(problem.guide is not None), problem.settings.bob_preference)
+    confidences = problem.workspace.confidences.take(*problem.pairs.shape).view(np.uint32)
+    fill_fitted(problem, pixel_cues(problem.uvb, problem.workspace.stages), model, confidences)
     return confidences
+
+
+def preferring_bob(model: Model, log_odds: float) -> Model:
+    """`model` with more trust in BOB. Photos repeat their paints more than the rendered patches do."""
+    output = model.output.copy()
+    output[BOB, -1] += log_odds
+    return model._replace(output=output)
 
 
 def step_lengths(pairs: Pairs) -> Floats:
@@ -62,7 +67,8 @@ def step_lengths(pairs: Pairs) -> Floats:
 def fill_fitted(problem: Problem, cues: Floats, model: Model, packed: Array) -> None:
     """Write the confidences, the same for a pair and its reverse, into `packed`."""
     uvb, pairs, methods = problem.uvb, problem.pairs, problem.settings.methods
-    planes = uvb.reshape(len(uvb), -1), cues.reshape(len(cues), -1)
+    guide = uvb[:0] if problem.guide is None else problem.guide
+    planes: Any = tuple(stack.reshape(len(stack), uvb[0].size) for stack in (uvb, cues, guide))
     lines = line_offsets(pairs.steps, uvb.shape[2], LINE_SPACING)
     # What each unit gets from the length and the constant depends on the step alone.
     constants = np.outer(step_lengths(pairs), model.hidden[:, -2]) + model.hidden[:, -1]
@@ -79,7 +85,7 @@ def fill_fitted(problem: Problem, cues: Floats, model: Model, packed: Array) -> 
 @kernel
 def _confidences(
     pairs: Pairs,
-    planes: tuple[Floats, Floats],
+    planes: tuple[Floats, Floats, Floats],
     lines: tuple[Array, Array],
     model: Model,
     constants: Floats,
@@ -93,12 +99,12 @@ def _confidences(
     `tile_size` is an argument because a constant would be unrolled, and take far longer to compile.
     """
     rows, offsets = pairs.rows, pairs.offsets
-    uvb, cues = planes
+    uvb, cues, guide = planes
     line_starts, line_points = lines
     hidden, output = model
-    width, units = len(offsets), len(hidden)
+    width, units, varying = len(offsets), len(hidden), hidden.shape[1] - 2
     for tile in prange(len(tiles)):
-        inputs = np.empty((_VARYING, tile_size), np.float32)
+        inputs = np.empty((varying, tile_size), np.float32)
         logits = np.empty((3, tile_size), np.float32)
         signs, unit = np.empty(tile_size, np.float32), np.empty(tile_size, np.float32)
         codes = np.empty(tile_size, np.uint32)
@@ -133,9 +139,21 @@ def _confidences(
                     slot += CUES - _FIRST_SIDED
                     for i in range(size):
                         inputs[slot, i] = f32(0.5) * signs[i] * (cues[cue, p + i] - cues[cue, q + i])
+            if len(guide):
+                for i in range(size):
+                    light = guide[0, p + i] - guide[0, q + i]
+                    paint = uvb[BRIGHTNESS, p + i] - uvb[BRIGHTNESS, q + i] - light
+                    inputs[_VARYING, i] = f32(2) * signs[i] * paint / (abs(paint) + f32(0.2))
+                    inputs[_VARYING + 1, i] = f32(2) * signs[i] * light / (abs(light) + f32(0.2))
+                for i in range(size):
+                    apart = abs(uvb[SHIFTED, p + i] - uvb[SHIFTED, q + i] - guide[0, p + i] + guide[0, q + i])
+                    inputs[_VARYING + 2, i] = f32(2) * apart / (apart + f32(0.2)) - f32(1)
+                for plane in range(1, len(guide)):
+                    for i in range(size):
+                        inputs[_VARYING + 2 + plane, i] = min(guide[plane, p + i], guide[plane, q + i])
 
             for h in range(units):
-                for j in range(0, _VARYING, 5):
+                for j in range(0, varying, 5):
                     a, b, c, d, e = (
                         hidden[h, j],
                         hidden[h, j + 1],

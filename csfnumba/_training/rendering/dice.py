@@ -5,6 +5,9 @@ from typing import TypeVar
 
 import numpy as np
 
+WARM = np.array([1, 0.1, -1.1])
+"""The axis of log RGB along which lamps, daylight and most household paints differ."""
+
 Item = TypeVar("Item")
 
 

@@ -5,12 +5,14 @@ import numpy as np
 from .._method.colour.uvb import BRIGHTNESS, SHIFTED, U, V
 from .._method.pairs.cues import ALONG_LINE, SIDED
 from .._method.pairs.fitted import LINE_SPACING, Model, step_lengths
-from .._method.pairs.structure import Pairs, line_offsets
+from .._method.pairs.structure import line_offsets
+from .._method.problem import Problem
 from .._runtime.arrays import Array, Floats
 
 
-def pair_inputs(uvb: Floats, cues: Floats, pairs: Pairs, rows: Array, k: int) -> Floats:
-    """(INPUTS, N): what the model sees of step `k` from each of `rows`."""
+def pair_inputs(problem: Problem, cues: Floats, rows: Array, k: int) -> Floats:
+    """(inputs, N): what the model sees of step `k` from each of `rows`."""
+    uvb, pairs = problem.uvb, problem.pairs
     _, points = line_offsets(pairs.steps[k : k + 1], uvb.shape[2], LINE_SPACING)
     uvb, cues = uvb.reshape(len(uvb), -1), cues.reshape(len(cues), -1)
     p = pairs.positions[rows]
@@ -19,6 +21,12 @@ def pair_inputs(uvb: Floats, cues: Floats, pairs: Pairs, rows: Array, k: int) ->
     change = at_p - at_q
     step, shifted, colour = change[BRIGHTNESS], change[SHIFTED], np.hypot(change[U], change[V])
     sign = _squash(step, 0.005)
+    guided = []
+    if problem.guide is not None:
+        guide_p, guide_q = (problem.guide.reshape(3, -1).take(end, 1) for end in (p, q))
+        light = guide_p[0] - guide_q[0]
+        guided = [2 * sign * _squash(step - light, 0.2), 2 * sign * _squash(light, 0.2)]
+        guided += [2 * _squash(abs(shifted - light), 0.2) - 1, np.minimum(guide_p, guide_q)[1:]]
     return np.vstack(
         [
             _squash(abs(step), 0.4) - 0.5,
@@ -29,6 +37,7 @@ def pair_inputs(uvb: Floats, cues: Floats, pairs: Pairs, rows: Array, k: int) ->
             cues[: len(ALONG_LINE)].take(p + points[:, None], 1).max(axis=1),
             (cues_p + cues_q)[len(ALONG_LINE) :] / 2,
             sign * (cues_p - cues_q)[SIDED.start :] / 2,
+            *guided,
             np.full(len(p), step_lengths(pairs)[k]),
             np.ones(len(p), np.float32),
         ]

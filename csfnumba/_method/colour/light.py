@@ -1,0 +1,65 @@
+"""The colour of the light, and the way from shading brightness back to the two layers in RGB."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from ..._runtime import kernel
+from ..._runtime.arrays import Array, Floats, Mask
+from ..._runtime.maths import exp, f32, index
+from ..resample import Span, Taps, resample, taps
+
+_DEEPEST_SHADE = 30.0  # In log units; keeps the shading a normal, positive float32.
+
+
+class Light(NamedTuple):
+    """Log shading is ``brightness * direction + tint``: equation 7, with a colour for each place."""
+
+    planes: Floats
+    """The direction's RGB and then the tint's, on a coarse grid."""
+    extent: tuple[Span, Span]
+    """The rows and the columns that the grid covers, as shares of the photo."""
+
+
+def one_light(direction: Array) -> Light:
+    return Light(np.append(direction, np.zeros(3)).astype(np.float32).reshape(6, 1, 1), ((0, 1), (0, 1)))
+
+
+def split_layers(linear: Floats, mask: Mask, brightness: Floats, light: Light) -> tuple[Floats, Floats]:
+    """Reflectance and shading in RGB, from the H x W shading brightness S^b, which is zero outside `mask`.
+
+    `linear` is overwritten: it becomes the reflectance.
+    """
+    shading, height, cells = np.empty_like(linear), len(linear), light.planes.shape[1]
+    rows, columns = (
+        taps((0, old), new, (start * new, stop * new))
+        for old, new, (start, stop) in zip(light.planes.shape[1:], mask.shape, light.extent, strict=True)
+    )
+    wide = resample(light.planes, taps((0, cells), cells), columns)
+    mask = np.require(mask, requirements=["C", "W"])
+    _split(linear.reshape(height, -1), mask, brightness, wide, rows, shading.reshape(height, -1))
+    return linear, shading
+
+
+@kernel
+def _split(lines: Floats, mask: Mask, brightness: Floats, wide: Floats, rows: Taps, shading: Floats) -> None:
+    sources, shares = rows
+    width = brightness.shape[1]
+    for y in prange(len(lines)):
+        logs = np.zeros((3, width), np.float32)
+        for channel in range(len(logs)):
+            for tap in range(sources.shape[1]):
+                source, share = index(sources[y, tap]), shares[y, tap]
+                for x in range(width):
+                    value = min(max(brightness[y, x], f32(-_DEEPEST_SHADE)), f32(_DEEPEST_SHADE))
+                    tint = wide[3 + channel, source, x] * f32(mask[y, x])
+                    logs[channel, x] += share * (value * wide[channel, source, x] + tint)
+        for x in range(width):
+            for channel in range(3):
+                shading[y, index(3 * x + channel)] = logs[channel, x]
+        for i in range(lines.shape[1]):
+            # The second term keeps the reflectance of the largest floats from overflowing.
+            light = max(exp(shading[y, i]), min(lines[y, i] * f32(2e-38), f32(1)))
+            shading[y, i] = light
+            lines[y, i] /= light

@@ -1,0 +1,70 @@
+"""Stacks of planes at another size: the mean over each area when shrinking, bilinear when enlarging."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import prange
+
+from .._runtime import kernel
+from .._runtime.arrays import Array, Floats
+from .._runtime.maths import index
+
+Span = tuple[Any, Any]
+"""Where a run of pixels starts and stops."""
+
+
+class Taps(NamedTuple):
+    """Along one axis: for each new pixel, the old ones that it is made of, and their shares."""
+
+    sources: Array
+    shares: Floats
+
+
+@functools.lru_cache(maxsize=64)
+def taps(old: Span, count: int, new: Span | None = None) -> Taps:
+    """`count` pixels, of which the span `new` covers the pixels `old`. Beyond it, the border repeats."""
+    start, stop = new or (0, count)
+    length = old[1] - old[0]
+    size = length / (stop - start)
+    width = max(size, 1)  # A window of one old pixel interpolates linearly.
+    left = ((np.arange(count) + 0.5 - start) * size - width / 2).clip(0, max(length - width, 0))[:, None]
+    sources = np.floor(left) + np.arange(np.ceil(width) + 1)
+    shares = (np.minimum(sources + 1, left + width) - np.maximum(sources, left)).clip(0) / width
+    return Taps((old[0] + sources.clip(max=length - 1)).astype(np.uint32), shares.astype(np.float32))
+
+
+def resample(planes: Array, rows: Taps, columns: Taps) -> Floats:
+    out = np.empty((len(planes), len(rows.sources), len(columns.sources)), np.float32)
+    across = Taps(*(np.ascontiguousarray(table.T) for table in columns))
+    _resample(np.ascontiguousarray(planes, np.float32), rows, across, out)
+    return out
+
+
+def resized(planes: Array, shape: tuple[int, int], box: tuple[slice, slice] | None = None) -> Floats:
+    """A `box` of (N, H, W) planes, or all of them, at `shape`."""
+    old = spans(box) if box else [(0, side) for side in planes.shape[1:]]
+    return resample(planes, *map(taps, old, shape))
+
+
+def spans(box: tuple[slice, slice]) -> list[Span]:
+    return [(side.start, side.stop) for side in box]
+
+
+@kernel
+def _resample(planes: Floats, rows: Taps, across: Taps, out: Floats) -> None:
+    lines, line_shares = rows
+    columns, column_shares = across
+    count, height, width = out.shape
+    for task in prange(count * height):
+        plane, y = divmod(np.int64(task), height)
+        line = np.zeros(planes.shape[2], np.float32)
+        for tap in range(lines.shape[1]):
+            source, share = index(lines[y, tap]), line_shares[y, tap]
+            for x in range(len(line)):
+                line[x] += share * planes[plane, source, x]
+        for x in range(width):
+            out[plane, y, x] = column_shares[0, x] * line[columns[0, x]]
+        for tap in range(1, len(columns)):
+            for x in range(width):
+                out[plane, y, x] += column_shares[tap, x] * line[columns[tap, x]]

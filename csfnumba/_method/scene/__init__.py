@@ -1,0 +1,1 @@
+"""The scene level: the fusion run once more, on a grid of cells that spans the picture."""

@@ -1,0 +1,74 @@
+"""Weighted least squares on a grid whose cells are tied to their four neighbours and to the anchor."""
+
+import numpy as np
+from numba import prange
+
+from ..._runtime import kernel
+from ..._runtime.arrays import Array, Floats
+from ..._runtime.maths import f32, index
+
+_VECTOR = 32  # Loops of a multiple of this have no slow remainder.
+
+
+def solve_grid(down: Floats, across: Floats, anchor: Floats, load: Array) -> Floats:
+    """Solve for each plane of `load` with the Laplacian of these weights. The sides are multiples of four."""
+    height, width = anchor.shape
+    if width > height:  # Numbered along the shorter side, the cells make the narrowest band.
+        return np.ascontiguousarray(
+            solve_grid(across.T, down.T, anchor.T, load.swapaxes(1, 2)).swapaxes(1, 2)
+        )
+    # A line of cells without links stands before the first and after the last.
+    links = np.zeros((height + 2, width, width + _VECTOR + 4), np.float32)
+    links[1:-2, :, width], links[1:-1, :-1, 1] = down, across
+    links[:, :, 0] = 1
+    links[1:-1, :, 0] = anchor
+    planes = np.zeros((len(load), height + 2, width))
+    planes[:, 1:-1] = load
+    _solve(links.reshape(-1, links.shape[2]), width, planes.reshape(len(planes), -1))
+    return planes[:, 1:-1].astype(np.float32)
+
+
+@kernel
+def _solve(links: Floats, width: int, planes: Array) -> None:
+    """Gaussian elimination. ``links[cell]`` holds its weight to the anchor, then those to the cells after it.
+
+    Removing a cell only adds weight among its neighbours, and a degree is the sum of what is left. Nothing is
+    subtracted, so float32 serves however far apart the weights lie.
+    """
+    count = len(links)
+    inverse, row = np.zeros(count, np.float32), np.zeros(width + _VECTOR, np.float32)
+    for cell in range(width, count - width):
+        anchor = links[cell, 0]
+        for j in range(index(width)):
+            row[j] = links[cell, j + index(1)]
+        for gap in range(1, width + 1, 4):
+            p, q, r, s = (
+                index(cell - gap),
+                index(cell - gap - 1),
+                index(cell - gap - 2),
+                index(cell - gap - 3),
+            )
+            g1, g2, g3, g4, g5 = index(gap), index(gap + 1), index(gap + 2), index(gap + 3), index(gap + 4)
+            a, b = links[p, g1] * inverse[p], links[q, g2] * inverse[q]
+            c, d = links[r, g3] * inverse[r], links[s, g4] * inverse[s]
+            anchor += a * links[p, 0] + b * links[q, 0] + c * links[r, 0] + d * links[s, 0]
+            for j in range(index((width - gap + _VECTOR - 1) // _VECTOR * _VECTOR)):
+                row[j] += (
+                    a * links[p, g2 + j] + b * links[q, g3 + j] + c * links[r, g4 + j] + d * links[s, g5 + j]
+                )
+        degree = anchor
+        for j in range(index(width)):
+            weight = row[j] if row[j] > f32(1e-14) else f32(0)  # Keeps subnormal numbers out.
+            links[cell, j + index(1)] = weight
+            degree += weight
+        links[cell, 0], inverse[cell] = anchor, f32(1) / degree
+    for plane in prange(len(planes)):
+        for cell in range(width, count - width):
+            share, after = planes[plane, cell] * inverse[cell], index(cell + 1)
+            for j in range(index(width)):
+                planes[plane, after + j] += share * links[cell, j + index(1)]
+        for cell in range(count - width - 1, width - 1, -1):
+            total, after = planes[plane, cell], index(cell + 1)
+            for j in range(index(width)):
+                total += links[cell, j + index(1)] * planes[plane, after + j]
+            planes[plane, cell] = total * inverse[cell]

@@ -1,0 +1,137 @@
+"""What the scene level knows of each cell. It is the same for a photo at any size, exposure or mirroring.
+
+The scales here are part of the fitted model: after changing one, run ``python -m csfnumba._training``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime.arrays import Array, Floats
+from ..._runtime.monitor import Monitor
+from ..._settings import Settings
+from ..canvas import build_canvas
+from ..colour.blur import blur
+from ..colour.uvb import BRIGHTNESS, SHIFTED, uvb_basis
+from ..fusion.embedding import FastEmbedding
+from ..fusion.graph import brightness_anchor
+from ..fusion.robust import RobustSelection
+from ..pairs.cues import pixel_cues
+from ..pairs.fitted import Model, fill_fitted, preferring_bob
+from ..pairs.structure import build_pairs
+from ..problem import Problem
+from ..resample import resample, resized, spans, taps
+
+FIRST = 4
+"""After U, V, BRIGHTNESS and SHIFTED, the plane of the first shading."""
+
+_CELLS = 5600
+_CELL_SIDE = 3  # In pixels of the small photo that the first shading is found on.
+_MULTIPLE = 8  # The network halves the grid three times.
+_FIRST_SLACK = 6
+
+
+class Survey(NamedTuple):
+    """Stacks of planes on the grid of cells, which covers the mask's bounding box."""
+
+    layers: Floats
+    """U, V, BRIGHTNESS, SHIFTED and FIRST."""
+    cues: Floats
+    """Each about -1 to 1."""
+    inside: Floats
+    """One plane: the share of the cell that is inside the mask."""
+    geometry: Floats
+    """The mean normal, the log depth, and whether they are known. Zeros without a depth map."""
+
+
+def grid_shape(height: int, width: int) -> tuple[int, int]:
+    scale = min(np.sqrt(_CELLS / (height * width)), 1 / _CELL_SIDE)
+    longest = _CELLS // _MULTIPLE
+    rows, columns = (
+        np.clip(round(side * scale / _MULTIPLE) * _MULTIPLE, _MULTIPLE, longest) for side in (height, width)
+    )
+    return int(rows), int(columns)
+
+
+def survey_scene(problem: Problem, model: Model) -> Survey:
+    """`model` gives the confidences of the first shading."""
+    box = problem.canvas.interior
+    shape = grid_shape(*problem.canvas.inside[box].shape)
+    small = _small_problem(problem, (_CELL_SIDE * shape[0], _CELL_SIDE * shape[1]))
+
+    def cells(planes: Array) -> Floats:
+        return resized(planes, shape, small.canvas.interior)
+
+    fine_cues = pixel_cues(small.uvb, small.workspace.stages)
+    textures = cells(fine_cues)
+    first = _first_shading(small, fine_cues, model)
+    fine = np.concatenate([small.uvb, first[None]])
+    layers, inside = cells(fine), resized(problem.canvas.inside[None], shape, box)
+    # What varies within a cell: its colour, its light and its paint.
+    fine[BRIGHTNESS] -= first
+    spreads = np.sqrt((cells(fine * fine) - cells(fine) ** 2).clip(0))
+    layers[FIRST] -= _mean(layers[FIRST:], inside)[0]
+    cues = [
+        _levels(layers, inside, problem.direction),
+        textures,
+        2 * spreads / (spreads + 0.15) - 1,
+        inside - 1,
+    ]
+    return Survey(layers, np.concatenate(cues, dtype=np.float32), inside, _geometry(problem, shape))
+
+
+def _small_problem(problem: Problem, shape: tuple[int, int]) -> Problem:
+    """The first shading is always found as the model saw it in training, but for the orders in use."""
+    box, methods = problem.canvas.interior, set(problem.settings.methods) - {"SS"}
+    settings = Settings(methods=tuple(methods)) if methods else Settings()
+    canvas = build_canvas(resized(problem.canvas.inside[None], shape, box)[0] > 0)
+    uvb = resample(problem.uvb, *map(taps, spans(box), canvas.shape, spans(canvas.interior)))
+    pairs = build_pairs(canvas, settings.pairs)
+    return Problem(
+        problem.photo, canvas, pairs, uvb, problem.direction, settings, Monitor(), problem.workspace
+    )
+
+
+def _first_shading(small: Problem, cues: Floats, model: Model) -> Floats:
+    """One round among the pixels. Outside the mask it follows the brightness, as its anchor would."""
+    anchor = brightness_anchor(small)
+    shading = anchor.orders.copy()
+    confidences = small.workspace.confidences.take(*small.pairs.shape).view(np.uint32)
+    fill_fitted(small, cues, preferring_bob(model, small.settings.bob_preference), confidences)
+    graph = RobustSelection(small, confidences, anchor).select(shading, 0)
+    assert graph is not None
+    FastEmbedding(small).embed(graph, shading, _FIRST_SLACK)
+    guess = small.uvb[SHIFTED] * np.float32(small.settings.anchor_share)
+    first, inside = shading.reshape(guess.shape), small.canvas.inside
+    return np.where(inside, first, guess + (first - guess).mean(where=inside))
+
+
+def _levels(layers: Floats, inside: Floats, direction: Array) -> Array:
+    """Brightness against white; each layer against its mean and its surroundings; colour and saturation."""
+    u, v, brightness, shifted, first = layers
+    red, green, blue = np.tensordot(uvb_basis(direction).T, layers[:SHIFTED], 1)
+    warmth, tint = (red - blue) / 2, green - (red + blue) / 2
+    relative = np.array(
+        [2 * u, 3 * v, brightness / 2, (brightness - shifted) / 1.5, first / 1.5, brightness - first]
+    )
+    relative -= _mean(relative, inside)
+    colours = [warmth, 2 * tint, np.hypot(warmth, tint), np.hypot(*relative[:2])]
+    brightest = np.maximum(np.maximum(red, green), blue)
+    absolute = [brightness / 3 + 1, 2 * np.exp(brightest.clip(max=0.5)) - 1]
+    detail = 2 * (relative - blur(relative, 2.0))
+    return np.concatenate([absolute, 2 * np.tanh(np.concatenate([colours, relative, detail]) / 2)])
+
+
+def _geometry(problem: Problem, shape: tuple[int, int]) -> Floats:
+    if problem.surface is None:
+        return np.zeros((5, *shape), np.float32)
+    points, normals, valid = problem.surface
+    log_depth = np.log(points[2], out=np.zeros_like(points[2]), where=valid)
+    planes = resized(np.concatenate([normals, [log_depth, valid]]), shape, problem.canvas.box)
+    planes[:4] /= planes[4] + 1e-6
+    planes[4] = (4 * planes[4] - 3).clip(0)
+    return planes
+
+
+def _mean(planes: Array, inside: Floats) -> Array:
+    return (planes * inside).sum(axis=(1, 2), keepdims=True) / inside.sum()

@@ -1,0 +1,78 @@
+"""How wrong a reflectance is, in ways that can be differentiated. Planes hold logarithms."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from scipy import ndimage
+from torch.nn import functional
+
+from .._runtime.arrays import Floats
+
+_SAME = float(np.log(1.1))  # People call two paints the same up to this.
+
+
+def paint_errors(found: Any, truth: Any, known: Any, pairs: tuple[Any, Any]) -> dict[str, Any]:
+    """Errors of H x W grey planes, all blind to a constant. `pairs` holds two lists of flat positions."""
+    weight = known / known.sum()
+    error = found - truth
+    error = error - (error * weight).sum()
+    true, paint = (torch.exp(plane - (plane * weight).sum()) for plane in (truth, found))
+    cross, energy = (true * paint * weight).sum(), (true * true * weight).sum()
+    # People are asked about even spots only. Elsewhere, wiping out texture would count as a gain.
+    even = torch.from_numpy(ndimage.morphological_gradient(truth.numpy(), 3) < 2.5 * _SAME)
+    true_step, step, both = (
+        combine(plane.flatten()[pairs[0]], plane.flatten()[pairs[1]])
+        for plane, combine in ((truth, torch.sub), (found, torch.sub), (known * even, torch.mul))
+    )
+    same, other = both * (abs(true_step) < _SAME), both * (abs(true_step) > 2.75 * _SAME)
+    split = (step - true_step) ** 2 / ((step - true_step) ** 2 + _SAME**2)
+    merged = torch.sigmoid((_SAME - step * torch.sign(true_step)) / 0.07)
+    return {
+        "log": (abs(error) * weight).sum(),
+        "mse": 1 - cross**2 / (energy * (paint * paint * weight).sum()),
+        "order": 0.63 * _mean(split, same) + 0.37 * _mean(merged, other),
+        "edge": sum(
+            _mean(abs(error.diff(dim=axis)), known.narrow(axis, 1, known.shape[axis] - 1)) for axis in (0, 1)
+        ),
+    }
+
+
+def local_error(found: Any, truth: Any, known: Any) -> Any:
+    """What a best scale in each window of 16 pixels leaves unexplained: about Grosse's LMSE."""
+    true, paint = (known * torch.exp(plane - _mean(plane, known).detach()) for plane in (truth, found))
+    products = torch.stack([true * true, true * paint, paint * paint])
+    energy, cross, own = functional.avg_pool2d(products, 16, ceil_mode=True)
+    return (1 - (cross**2 / (own + 1e-9)).sum() / energy.sum()).clip(min=0)
+
+
+def tint_error(found: Any, truth: Any, known: Any) -> Any:
+    """The mean distance between the chromaticities of two RGB stacks, after one white balance."""
+    found, truth = (
+        torch.softmax(planes - _level(planes, known) + _level(truth, known), 0) for planes in (found, truth)
+    )
+    return _mean((((found - truth) ** 2).sum(0) + 1e-5).sqrt(), known)
+
+
+def draw_pairs(known: Floats, count: int, random: np.random.Generator) -> tuple[Any, Any]:
+    """Pairs about as far apart as those that people are asked to compare."""
+    shape = np.array(known.shape)[:, None]
+    first = random.integers(0, shape, (2, count))
+    turn, length = (
+        random.uniform(0, 2 * np.pi, count),
+        np.exp(random.uniform(np.log(0.025), np.log(0.25), count)),
+    )
+    second = first + np.rint(np.hypot(*shape) * length * [np.sin(turn), np.cos(turn)]).astype(int)
+    inside = ((second >= 0) & (second < shape)).all(axis=0)
+    p, q = (
+        torch.from_numpy(np.ravel_multi_index(tuple(end[:, inside]), known.shape)) for end in (first, second)
+    )
+    return p, q
+
+
+def _level(planes: Any, known: Any) -> Any:
+    return (planes * known).sum((1, 2), keepdim=True) / known.sum()
+
+
+def _mean(values: Any, weight: Any) -> Any:
+    return (values * weight).sum() / (weight.sum() + 10)
