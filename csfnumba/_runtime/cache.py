@@ -20,6 +20,7 @@ import llvmlite
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
 
@@ -37,7 +38,7 @@ class KernelCache(NullCache):
         self._origin = tools, variant, [_fingerprint(source) for source in sources]
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        rtsys.initialize(target_context)  # Numba would also import its whole compiler here.
         name = self._file_name(signature, target_context.codegen())
         for folder in _folders():
             if content := _intact_content(folder / name):
@@ -47,7 +48,8 @@ class KernelCache(NullCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # Addresses that mean nothing in another process.
             return
-        content = dumps(compiled._reduce())
+        # The helpers' environments hold Python objects that no kernel uses, and are slow to import.
+        content = dumps((*compiled._reduce()[:-1], ()))
         *_, folder = _folders()
         temporary = folder / f"{uuid.uuid4().hex[:12]}.tmp"
         with contextlib.suppress(OSError):
