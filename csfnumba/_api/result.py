@@ -12,6 +12,7 @@ import numpy as np
 from .._display import Format, Origin, save_layers, stamped_png
 from .._method.trace import Trace
 from .._runtime.arrays import Floats
+from .._runtime.threads import limited_threads
 from .._settings import Settings
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ class Decomposition:
     """False if the solver stopped at its limit."""
     _trace: Trace = field(repr=False)
     _origin: Origin = field(repr=False, default_factory=Origin)
+    _threads: int | None = field(repr=False, default=None)
 
     def save(
         self,
@@ -46,6 +48,8 @@ class Decomposition:
         keep_metadata: bool = False,
     ) -> tuple[Path, Path]:
         """Write ``<stem>-reflectance`` and ``<stem>-shading``, each whole or not at all.
+
+        It uses as many threads as the call that made this result.
 
         Parameters
         ----------
@@ -64,21 +68,23 @@ class Decomposition:
         -------
         The paths of the reflectance and of the shading.
         """
-        return save_layers(
-            self.reflectance, self.shading, self._origin, Path(folder), stem, format, keep_metadata
-        )
+        with limited_threads(self._threads) as threads:
+            layers = self.reflectance, self.shading
+            return save_layers(*layers, self._origin, Path(folder), stem, format, keep_metadata, threads)
 
     def plot(self) -> PIL.Image.Image:
         """The photo, its reflectance and its shading side by side, each at most 512 pixels long."""
         from .._display.sheets import plot_layers
 
-        return plot_layers(self.reflectance, self.shading, self._origin.inside)
+        with limited_threads(self._threads):
+            return plot_layers(self.reflectance, self.shading, self._origin.inside)
 
     def plot_diagnostics(self) -> PIL.Image.Image:
         """One picture of any clusters, the bias, the chosen methods and the shading after each round."""
         from .._display.diagnostics import plot_diagnostics
 
-        return plot_diagnostics(self._trace, self.direction, self.settings)
+        with limited_threads(self._threads):
+            return plot_diagnostics(self._trace, self.direction, self.settings)
 
     def _repr_png_(self) -> bytes:
         return stamped_png(np.asarray(self.plot()))

@@ -1,17 +1,16 @@
 """Linear light as 8-bit sRGB that looks right on a screen."""
 
-import functools
 import math
 
 import numpy as np
+from numba import prange
 
-from .._files import to_srgb
-from .._files.bands import bands
+from .._runtime import kernel
 from .._runtime.arrays import Array, Floats, Mask
+from .._runtime.maths import exp, f32, i32, log
 
 _WHITE_PERCENTILE = 99
 _WHITE_SAMPLES = 100_000
-_TABLE_TOP = 65535
 
 
 def display_white(linear: Floats, inside: Mask | None = None) -> float:
@@ -28,19 +27,22 @@ def display_white(linear: Floats, inside: Mask | None = None) -> float:
 
 def for_display(linear: Floats, white: float = 1.0) -> Array:
     shown = np.empty(linear.shape, np.uint8)
-    for rows in bands(*linear.shape[:2]):
-        levels = np.minimum(linear[rows], np.float32(white))
-        levels *= np.float32(_TABLE_TOP / white)
-        levels += np.float32(0.5)
-        _srgb_table().take(levels.astype(np.intp), out=shown[rows], mode="clip")
+    lines = np.require(linear, np.float32, ["C", "W"]).reshape(len(linear), -1)
+    _show(lines, f32(white), shown.reshape(lines.shape))
     return shown
+
+
+@kernel
+def _show(lines: Floats, white: float, shown: Array) -> None:
+    for y in prange(len(lines)):
+        for i in range(lines.shape[1]):
+            value = min(lines[y, i], white) / white if lines[y, i] > 0 else f32(0)
+            curved = f32(1.055) * exp(log(max(value, f32(1e-3))) * f32(1 / 2.4)) - f32(0.055)
+            shown[y, i] = i32(
+                f32(255) * (curved if value > f32(0.0031308) else f32(12.92) * value) + f32(0.5)
+            )
 
 
 def brightest_channel(colours: Floats) -> Floats:
     # Many times faster than a reduction along an axis of length 3.
     return np.maximum(np.maximum(colours[..., 0], colours[..., 1]), colours[..., 2])
-
-
-@functools.cache
-def _srgb_table() -> Array:
-    return np.rint(255 * to_srgb(np.linspace(0, 1, _TABLE_TOP + 1))).astype(np.uint8)

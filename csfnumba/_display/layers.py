@@ -33,11 +33,12 @@ def save_layers(
     stem: str,
     format: str,
     keep_metadata: bool,
+    threads: int,
 ) -> tuple[Path, Path]:
     if not isinstance(stem, str) or not stem or Path(f"{stem}-").name != f"{stem}-":
         raise ValueError(f"stem must be the start of a file name, without a folder, not {stem!r}.")
     first, second = (folder / (stem + ending) for ending in layer_endings(format, keep_metadata))
-    files = _encoded(reflectance, shading, origin, format, keep_metadata)
+    files = _encoded(reflectance, shading, origin, format, keep_metadata, threads)
     folder.mkdir(parents=True, exist_ok=True)
     for path in (first, second):
         write_atomically(path, next(files))
@@ -45,17 +46,17 @@ def save_layers(
 
 
 def _encoded(
-    reflectance: Floats, shading: Floats, origin: Origin, format: str, keep_metadata: bool
+    reflectance: Floats, shading: Floats, origin: Origin, format: str, keep_metadata: bool, threads: int
 ) -> Iterator[bytes]:
     """The two files, one at a time, so that only one is ever in memory."""
     if format == "png":
         for layer, white in ((reflectance, display_white(reflectance, origin.inside)), (shading, 1.0)):
             yield stamped_png(
-                origin.with_alpha(for_display(layer, white)), "srgb", origin.tags, keep_metadata
+                origin.with_alpha(for_display(layer, white)), "srgb", origin.tags, keep_metadata, threads
             )
     elif format == "png16":
         for samples in quantise_layers(reflectance, shading, origin.is_hdr):
-            yield stamped_png(origin.with_alpha(samples), "linear", origin.tags, keep_metadata)
+            yield stamped_png(origin.with_alpha(samples), "linear", origin.tags, keep_metadata, threads)
     else:
         for layer in (reflectance, shading):
             yield stamped_tiff(layer, origin.tags, keep_metadata) if format == "tiff" else encode_npy(layer)

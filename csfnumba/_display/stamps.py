@@ -11,11 +11,15 @@ _SOFTWARE = f"csfnumba {__version__}, output version {_CONVENTION}"
 
 
 def stamped_png(
-    samples: Array, encoding: str = "srgb", tags: Tags | None = None, keep_metadata: bool = False
+    samples: Array,
+    encoding: str = "srgb",
+    tags: Tags | None = None,
+    keep_metadata: bool = False,
+    threads: int = 1,
 ) -> bytes:
     """`tags` are those of the picture that this one was made from."""
     exif = camera_tags(tags, samples.shape, encoding) if tags and keep_metadata else None
-    return encode_png(samples, encoding, _SOFTWARE, exif)
+    return encode_png(samples, encoding, _SOFTWARE, exif, threads)
 
 
 def stamped_tiff(linear: Array, tags: Tags, keep_metadata: bool) -> bytes:

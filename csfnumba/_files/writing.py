@@ -31,12 +31,16 @@ def write_atomically(path: PathLike, data: bytes) -> None:
 
 
 def encode_png(
-    samples: Array, encoding: str = "srgb", software: str | None = None, exif: Tags | None = None
+    samples: Array,
+    encoding: str = "srgb",
+    software: str | None = None,
+    exif: Tags | None = None,
+    threads: int = 1,
 ) -> bytes:
     """A PNG of uint8 or uint16 `samples` (grey or RGB, with or without alpha), tagged with their encoding."""
     from .formats import png
 
-    return png.encode(samples, encoding, software, exif)
+    return png.encode(samples, encoding, software, exif, threads)
 
 
 def encode_tiff(linear: Array, software: str | None = None, tags: Tags | None = None) -> bytes:

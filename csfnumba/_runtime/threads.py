@@ -29,14 +29,15 @@ def thread_count(threads: int | None) -> int:
 
 
 @contextlib.contextmanager
-def limited_threads(threads: int | None) -> Iterator[None]:
+def limited_threads(threads: int | None) -> Iterator[int]:
     """Run kernels on `threads` threads and BLAS on one, then put both back.
 
     BLAS only sees small problems here. On one thread it does not fight the kernels, and it rounds the same
     way whatever `threads` is.
     """
-    with numba_threads(thread_count(threads)), _blas_limit(os.getpid()).held():
-        yield
+    count = thread_count(threads)
+    with numba_threads(count), _blas_limit(os.getpid()).held():
+        yield count
 
 
 class _BlasLimit:

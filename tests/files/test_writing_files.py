@@ -1,11 +1,13 @@
 import io
 import os
+import zlib
 
 import numpy as np
 import pytest
 from PIL import Image
 
 from csfnumba._files import encode_npy, encode_png, encode_tiff, open_picture, read_samples, write_atomically
+from csfnumba._files.formats.png import _chunks
 from tests.files.image_files import noise
 
 SHAPES = [(1, 1), (5, 3), (5, 7, 1), (5, 7, 2), (3, 7, 3), (1, 1, 3), (4, 4, 4), (3000, 1)]
@@ -18,6 +20,16 @@ def test_png_round_trip(shape, encoding, saved):
         picture = open_picture(saved(encode_png(samples, encoding)))
         np.testing.assert_array_equal(np.atleast_3d(picture.samples), np.atleast_3d(samples))
         np.testing.assert_array_equal(picture.linear(), open_picture(samples, encoding).linear())
+
+
+@pytest.mark.parametrize("shape", [(700, 900, 3), (1024, 1024), (3, 200_000, 3)])
+def test_a_png_of_several_bands_is_one_valid_stream_on_any_threads(shape):
+    samples = noise(*shape) // 16
+    data = encode_png(samples, threads=3)
+    assert data == encode_png(samples)
+    np.testing.assert_array_equal(Image.open(io.BytesIO(data)), samples)
+    stream = b"".join(chunk[8:-4] for name, chunk in _chunks(data) if name == b"IDAT")
+    assert len(zlib.decompress(stream)) == samples.size + len(samples)  # Pillow would not test the checksum.
 
 
 def test_other_readers_see_the_png_tags():

@@ -4,11 +4,12 @@ import io
 import re
 from typing import BinaryIO
 
+import imagecodecs
 from PIL.JpegImagePlugin import JpegImageFile
 
 from ..exif import EXIF_PREFIX
 from ..stored import Request, Stored
-from .pillow import from_pillow
+from .pillow import from_pillow, with_tags
 
 _SEGMENT_START = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])(..)", re.DOTALL)
 _APP1, _START_OF_SCAN, _END_OF_IMAGE = b"\xe1", b"\xda", b"\xff\xd9"
@@ -21,7 +22,11 @@ def read(file: BinaryIO, request: Request) -> Stored:
         if _END_OF_IMAGE not in scans:  # The host may have told Pillow to accept truncated files.
             raise EOFError("the JPEG data ends early")
         image.info["exif"] = exif
-        return from_pillow(image, request)
+        if image.mode != "RGB":
+            return from_pillow(image, request)
+        # The same library as Pillow's, without its two copies on the way to an array.
+        request.check_size(image.height, image.width)
+        return with_tags(imagecodecs.jpeg8_decode(header + scans, outcolorspace="RGB"), image)
 
 
 def _split(data: bytes) -> tuple[bytes, bytes | None, bytes]:

@@ -39,9 +39,13 @@ def read(file: BinaryIO, request: Request) -> Stored:
 def from_pillow(image: Any, request: Request) -> Stored:
     request.check_size(image.height, image.width)
     image.load()  # Some tags follow the pixels.
+    return with_tags(_samples(image), image)
+
+
+def with_tags(samples: Array, image: Any) -> Stored:
     info, tags = image.info, parse_exif(image.info.get("exif"))
     return Stored(
-        upright(_samples(image), orientation(tags)),
+        upright(samples, orientation(tags)),
         SRGB if "srgb" in info else gamma_space(info.get("gamma"), info.get("chromaticity")),
         profile=info.get("icc_profile"),
         cmyk=image.mode == "CMYK",

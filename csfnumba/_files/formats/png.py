@@ -1,14 +1,20 @@
-"""PNG. libpng decodes the pixels, since Pillow drops 16-bit colour to 8 bits; the tags are read here."""
+"""PNG. libpng decodes the pixels, since Pillow drops 16-bit colour to 8 bits; the tags are read here.
+
+ISA-L compresses them, several times as fast as libpng's zlib and on several threads.
+"""
 
 import struct
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
+from isal import isal_zlib
 
 from ..._runtime.arrays import Array
+from ..bands import bands
 from ..exif import HEADER, Tags, encode_tags, parse_exif
 from ..orientation import orientation, upright
 from ..spaces import SRGB, ColourSpace, coded_space, gamma_space
@@ -16,7 +22,9 @@ from ..stored import Request, Stored
 from .quiet import silenced
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
-_END_OF_HEADER = 33
+_COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # By the number of channels.
+_UP = 2  # The filter that stores each line less the one above.
+_ZLIB_HEADER = b"\x78\x01"
 _PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 _LARGEST_PROFILE = 1 << 24
 _ENCODING_TAGS = {
@@ -42,27 +50,46 @@ def read(file: BinaryIO, request: Request) -> Stored:
     return Stored(upright(samples, orientation(exif)), *_colour_tags(tags), tags=exif)
 
 
-def encode(samples: Array, encoding: str, software: str | None, exif: Tags | None) -> bytes:
+def encode(samples: Array, encoding: str, software: str | None, exif: Tags | None, threads: int) -> bytes:
     if samples.dtype.kind != "u" or samples.dtype.itemsize > 2:
         raise ValueError(f"A PNG holds uint8 or uint16, not {samples.dtype}.")
     if encoding not in _ENCODING_TAGS:
         raise ValueError(f"encoding must be 'srgb' or 'linear', not {encoding!r}.")
-    # Always a copy: the codec also checks the stride of an axis of length 1.
-    native = np.array(samples, samples.dtype.newbyteorder("="), order="C")
-    # The codec's own estimate forgets each row's filter byte, and so is too small for a narrow picture.
-    room = int(1.2 * (native.nbytes + len(native))) + 4096
-    # On photos this is several times faster than the codec's defaults, and no larger.
-    quick = {"level": 1, "strategy": imagecodecs.PNG.STRATEGY.RLE, "filter": imagecodecs.PNG.FILTER.SUB}
-    data = bytes(imagecodecs.png_encode(native, out=room, **quick))
-    stamp = {b"tEXt": b"Software\0" + software.encode()} if software else {}
+    height, width, channels = np.atleast_3d(samples).shape
+    header = struct.pack(">IIBBxxx", width, height, 8 * samples.itemsize, _COLOUR_TYPES[channels])
+    tags = {b"IHDR": header} | ({b"tEXt": b"Software\0" + software.encode()} if software else {})
     if exif:
-        stamp[b"eXIf"] = HEADER + encode_tags(exif, len(HEADER))
-    tags = [_chunk(name, body) for name, body in (stamp | _ENCODING_TAGS[encoding]).items()]
-    return b"".join([data[:_END_OF_HEADER], *tags, data[_END_OF_HEADER:]])
+        tags[b"eXIf"] = HEADER + encode_tags(exif, len(HEADER))
+    chunks = [_chunk(name, body) for name, body in (tags | _ENCODING_TAGS[encoding]).items()]
+    stored = np.ascontiguousarray(samples, samples.dtype.newbyteorder(">"))
+    lines = stored.reshape(height, -1).view(np.uint8)
+    return b"".join([_SIGNATURE, *chunks, *_image_data(lines, threads), _chunk(b"IEND", b"")])
+
+
+def _image_data(lines: Array, threads: int) -> Iterator[bytes]:
+    """The chunks of one zlib stream. Its bands are compressed apart, so `threads` changes no byte."""
+
+    def pack(rows: slice) -> tuple[bytes, int, int]:
+        band = lines[rows]
+        filtered = np.empty((len(band), 1 + band.shape[1]), np.uint8)
+        filtered[:, 0], filtered[0, 1:] = _UP, band[0] - lines[rows.start - 1] if rows.start else band[0]
+        np.subtract(band[1:], band[:-1], out=filtered[1:, 1:])
+        packer = isal_zlib.compressobj(1, wbits=-15)
+        ending = isal_zlib.Z_FINISH if rows.stop >= len(lines) else isal_zlib.Z_SYNC_FLUSH
+        body = (b"" if rows.start else _ZLIB_HEADER) + packer.compress(filtered.data) + packer.flush(ending)
+        return _chunk(b"IDAT", body), isal_zlib.adler32(filtered.data, 0), filtered.size
+
+    low, high = 1, 0  # The two sums of Adler-32.
+    with ThreadPoolExecutor(threads) as pool:
+        for chunk, sums, size in (pool.map if threads > 1 else map)(pack, bands(*lines.shape)):
+            low, high = low + (sums & 0xFFFF), high + (sums >> 16) + size * low
+            yield chunk
+    yield _chunk(b"IDAT", struct.pack(">HH", high % 65521, low % 65521))
 
 
 def _chunk(name: bytes, body: bytes) -> bytes:
-    return struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
+    checksum = isal_zlib.crc32(body, zlib.crc32(name))
+    return b"".join([struct.pack(">I", len(body)), name, body, struct.pack(">I", checksum)])
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:

@@ -56,7 +56,8 @@ def encode(linear: Array, software: str | None, tags: Tags | None) -> bytes:
     colours, alpha = split_alpha(linear)
     samples = np.asarray(linear, np.float32)
     file = io.BytesIO()
-    with imageio.imopen(file, "w", plugin="tifffile", extension=".tiff", byteorder="<") as writer:
+    options: Any = {"plugin": "tifffile", "extension": ".tiff", "byteorder": "<"}
+    with imageio.imopen(file, "w", **options) as writer:
         writer.write(
             samples[..., 0] if samples.shape[2:] == (1,) else samples,
             software=software,
