@@ -1,4 +1,4 @@
-"""Every constant and switch of the method, the two presets, and the settings file."""
+"""Every constant and switch of the method, the presets, and the settings file."""
 
 from __future__ import annotations
 
@@ -46,6 +46,7 @@ class Settings:
     working_pixels: int | None = _number(500_000, 1, math.inf)
     black_level: float = _number(0.0015, 1e-6, 1)
     lit_percentile: float = _number(99.5, 0, 100)
+    wrap: bool = _choice(False, True)
 
     smoothing: bool = _choice(False, True)
     smoothing_strength: float = _number(0.003)
@@ -68,6 +69,7 @@ class Settings:
     patch_size: int = _number(10, 2, 50)
 
     scene: bool = _choice(True, False)
+    flat: bool = _choice(False, True)
 
     pairs: Literal["sample", "window"] = _choice("sample", "window")
     methods: tuple[str, ...] = ("BO", "BOB", "FS")
@@ -118,13 +120,18 @@ class Settings:
             object.__setattr__(self, spec.name, _checked(spec, getattr(self, spec.name)))
         if self.confidence == "fitted" and self.methods == ("SS",):
             raise ValueError("The fitted confidences do not cover SS. Use confidence='noisy-or' with it.")
+        if self.flat and not self.scene:
+            raise ValueError(
+                "flat chooses the scene level's model for flat subjects. Use scene=True with it."
+            )
 
     @staticmethod
     def preset(name: str) -> Settings:
-        """The settings named "default" or "paper"."""
-        if not isinstance(name, str) or name not in _PRESETS:
-            raise ValueError(f"The preset must be 'default', 'paper' or a Settings object, not {name!r}.")
-        return _PRESETS[name]
+        """The settings named "default", "flat", "paper" or "paper-fast"."""
+        if not isinstance(name, str) or name not in PRESETS:
+            names = ", ".join(map(repr, PRESETS))
+            raise ValueError(f"The preset must be {names} or a Settings object, not {name!r}.")
+        return PRESETS[name]
 
     def replace(self, **changes: Any) -> Settings:
         """A copy with some fields changed. A misspelt name or a bad value raises ValueError."""
@@ -234,28 +241,45 @@ def _checked_methods(value: Any) -> tuple[str, ...]:
     return tuple(name for name in METHODS if name in names)
 
 
-_PRESETS = {
+_PAPER = Settings(
+    working_pixels=None,
+    black_level=0.005,
+    direction="entropy",
+    histogram_bin=0.03,
+    bias="clusters",
+    scene=False,
+    pairs="window",
+    methods=METHODS,
+    confidence="noisy-or",
+    image_distance_half=0.3,
+    shadow_edge_half=0.01,
+    normal_change_half=0.2,
+    space_distance_half=1.0,
+    weights="admm",
+    error_gain=4.0,
+    embedding="full",
+    angle_scale=0.01,
+    anchor_weight=1e-5,
+    anchor_share=1.0,
+    refinement_tolerance=3e-5,
+    arpack_tolerance=1e-5,
+)
+PRESETS = {
     "default": Settings(),
-    "paper": Settings(
-        working_pixels=None,
-        black_level=0.005,
-        direction="entropy",
-        histogram_bin=0.03,
-        bias="clusters",
-        scene=False,
-        pairs="window",
-        methods=METHODS,
-        confidence="noisy-or",
-        shadow_edge_half=0.01,
-        normal_change_half=0.2,
-        space_distance_half=1.0,
-        rounds=10,
-        weights="admm",
-        error_gain=4.0,
-        embedding="full",
-        angle_scale=0.01,
-        anchor_weight=1e-5,
-        anchor_share=1.0,
-        refinement_tolerance=3e-5,
+    "flat": Settings(flat=True, lit_percentile=90),
+    "paper": _PAPER,
+    "paper-fast": _PAPER.replace(
+        working_pixels=500_000,
+        direction="edges",
+        histogram_bin=0.05,
+        bias="field",
+        pairs="sample",
+        image_distance_half=0.5,
+        rounds=3,
+        error_gain=1.0,
+        lasso=0.0,
+        admm_penalty=1.0,
+        embedding="fast",
+        refinement_tolerance=5e-4,
     ),
 }

@@ -28,6 +28,10 @@ def changes(linear):
             log_shading(linear[:, ::-1])[:, ::-1] - shading,
             log_shading(linear[::-1])[::-1] - shading,
         ],
+        "shift": [
+            log_shading(linear[:, 8:])[:, :-8] - log_shading(linear[:, :-8])[:, 8:],
+            log_shading(linear[8:])[:-8] - log_shading(linear[:-8])[8:],
+        ],
         "resolution": [log_shading(halved(linear)) - halved(shading)],
     }
     return {
@@ -43,11 +47,11 @@ def assert_within(photos, bounds):
 
 def test_rendered_scenes():
     photos = [halved(render_scene(480, 640, seed, noise=0.004).image) for seed in range(2)]
-    assert_within(photos, {"exposure": 0.001, "mirror": 0.08, "resolution": 0.35})
+    assert_within(photos, {"exposure": 0.001, "mirror": 0.065, "shift": 0.19, "resolution": 0.19})
 
 
 def test_real_photos(data):
     photos = [open_picture(path).linear() for path in sorted(data.glob("photos/*.png"))]
     if not photos:
         pytest.skip("needs the folder photos in CSFNUMBA_DATA")
-    assert_within(photos, {"exposure": 0.001, "mirror": 0.065, "resolution": 0.26})
+    assert_within(photos, {"exposure": 0.001, "mirror": 0.065, "shift": 0.135, "resolution": 0.19})

@@ -15,7 +15,12 @@ def write(folder, encoding="utf-8", **document):
 
 
 @pytest.mark.parametrize(
-    "settings", [Settings(), Settings.preset("paper"), Settings(direction=np.ones(3), rounds=np.int8(4))]
+    "settings",
+    [
+        Settings(),
+        *map(Settings.preset, ("flat", "paper", "paper-fast")),
+        Settings(direction=np.ones(3), rounds=np.int8(4)),
+    ],
 )
 def test_settings_survive_their_file(settings, tmp_path):
     settings.save(tmp_path / "s.json")

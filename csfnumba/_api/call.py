@@ -10,8 +10,10 @@ from .._files import ImageLike, Picture
 from .._method.colour.light import Light, split_layers
 from .._method.problem import Photo
 from .._method.recipe import Estimate, estimate_shading
+from .._method.resample import resized
 from .._method.resize import lift, shrink
-from .._runtime.arrays import Floats
+from .._method.tiling import Tiling
+from .._runtime.arrays import Floats, Mask
 from .._runtime.monitor import Monitor, Progress
 from .._runtime.threads import limited_threads
 from .._settings import Settings, resolve
@@ -21,35 +23,55 @@ from .memory import working_shape
 
 class Solved(NamedTuple):
     photo: Photo
+    whole: Photo
+    """`photo`, or for a tile, that with its margins."""
     small: Photo
-    """`photo` at the working size, which is that of `estimate`."""
+    """`whole` at the working size, which is that of `estimate`."""
+    tiling: Tiling | None
     estimate: Estimate
 
     def lift(self, plane: Floats) -> Floats:
-        return lift(plane, self.small, self.photo, self.estimate.black)
+        return lift(plane, self.small, self.whole, self.estimate.black)
+
+    def shrunk(self, marked: Mask) -> Floats:
+        """The share of each pixel of `small` that is marked in the photo."""
+        whole = marked if self.tiling is None else self.tiling.extend(marked)
+        return resized(whole[None], (self.small.mask.shape[0], self.small.mask.shape[1]))[0]
+
+    def fold(self, values: Floats) -> Floats:
+        return values if self.tiling is None else self.tiling.fold(values)
 
     def split(self, brightness: Floats, light: Light) -> tuple[Floats, Floats]:
-        """Reflectance and shading. The first takes the place of the photo's pixels."""
-        return split_layers(self.photo.linear, self.photo.mask, brightness, light)
+        """Reflectance and shading, from a lifted plane. The first takes the place of the photo's pixels."""
+        reflectance, shading = split_layers(self.whole.linear, self.whole.mask, brightness, light)
+        if self.tiling is None:
+            return reflectance, shading
+        shading = self.fold(shading)
+        return np.divide(self.photo.linear, shading, out=self.photo.linear), shading
 
 
 class Call(NamedTuple):
     settings: Settings
     monitor: Monitor
 
-    def solve(
+    def read(
         self,
         image: ImageLike,
         encoding: str | None,
         mask: ImageLike | None,
         depth: ImageLike | None = None,
         intrinsics: Sequence[float] | None = None,
-    ) -> tuple[Picture, Solved]:
+    ) -> tuple[Picture, Photo]:
         with self.monitor.stage("input", 0.0):
             picture = checked_picture(image, encoding, depth is not None, self.settings)
-            photo = checked_photo(picture, mask, depth, intrinsics, self.settings)
-            small = shrink(photo, working_shape(photo.mask.shape, self.settings.working_pixels))
-        return picture, Solved(photo, small, estimate_shading(small, self.settings, self.monitor))
+            return picture, checked_photo(picture, mask, depth, intrinsics, self.settings)
+
+    def solve(self, photo: Photo) -> Solved:
+        with self.monitor.stage("input", 0.03):
+            tiling = Tiling(photo) if self.settings.wrap else None
+            whole = photo if tiling is None else tiling.unfold(photo)
+            small = shrink(whole, working_shape(whole.mask.shape, self.settings.working_pixels))
+        return Solved(photo, whole, small, tiling, estimate_shading(small, self.settings, self.monitor))
 
 
 @contextlib.contextmanager

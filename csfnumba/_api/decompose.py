@@ -39,7 +39,7 @@ def decompose(
         The depth camera, in pixels. By default it sees 63 degrees across the longer side.
     encoding : "srgb" or "linear", optional
         By default a file's own tags decide, and everything else is sRGB.
-    preset : "default", "paper" or Settings
+    preset : "default", "flat", "paper", "paper-fast" or Settings
     threads : int, optional
         By default, the cores that the process may use. The result does not depend on it.
     progress : callable, optional
@@ -64,9 +64,10 @@ def decompose(
     True
     """
     with open_call(preset, threads, progress) as call:
-        picture, solved = call.solve(image, encoding, mask, depth, intrinsics)
-        origin = Origin.of(picture, solved.photo.mask)
+        picture, photo = call.read(image, encoding, mask, depth, intrinsics)
+        origin = Origin.of(picture, photo.mask)
         del picture  # Its memory is needed for the layers.
+        solved = call.solve(photo)
         estimate = solved.estimate
         with call.monitor.stage("layers", 0.95):
             brightness = solved.lift(estimate.brightness)
@@ -81,4 +82,5 @@ def decompose(
         estimate.converged,
         estimate.trace,
         origin,
+        threads,
     )

@@ -5,17 +5,20 @@ import math
 import numpy as np
 
 from .._method.canvas import canvas_shape
-from .._method.pairs.structure import window_steps
+from .._method.pairs.structure import BAND_PAIRS, pairs_at_full_size, window_steps
+from .._method.scene.survey import grid_shape
+from .._method.tiling import unfolded_shape
 from .._runtime.arrays import Mask
 from .._runtime.machine import available_memory
 from .._settings import Settings
 
-# Bytes held at the peak. tests/test_memory.py holds the estimate to a measurement.
+# Bytes held at the peak. tests/api/test_memory.py holds the estimate to a measurement.
 _PER_PHOTO_PIXEL = 34
 _PER_CANVAS_PIXEL_FOR_CUES = 290
 _PER_CANVAS_PIXEL_FOR_FUSION = 120
 _PER_DEPTH_PIXEL = 90
 _PER_ARPACK_ROW = 400
+_PER_CELL = 3000
 
 
 class NotEnoughMemoryError(MemoryError, ValueError):
@@ -33,14 +36,20 @@ def working_shape(shape: tuple[int, ...], working_pixels: int | None) -> tuple[i
 
 
 def estimate_memory(mask: Mask, has_depth: bool, settings: Settings) -> int:
-    shape = working_shape(mask.shape, settings.working_pixels)
+    whole = unfolded_shape(mask.shape) if settings.wrap else mask.shape
+    shape = working_shape(whole, settings.working_pixels)
     canvas = math.prod(canvas_shape(*shape))
     rows = int(np.count_nonzero(mask)) * math.prod(shape) // mask.size
     full = settings.embedding == "full"
-    per_pair = 12 + 4 * (settings.weights != "robust") + 12 * full
-    per_row = per_pair * len(window_steps(settings.pairs)) + _PER_ARPACK_ROW * full
+    per_pair = 12 + 3 * (settings.weights != "robust") + 4 * full
+    steps = len(window_steps(pairs_at_full_size(settings)))
+    per_row = per_pair * steps + _PER_ARPACK_ROW * full
     solving = max(_PER_CANVAS_PIXEL_FOR_CUES * canvas, _PER_CANVAS_PIXEL_FOR_FUSION * canvas + per_row * rows)
-    return (_PER_PHOTO_PIXEL + 8 * has_depth) * mask.size + _PER_DEPTH_PIXEL * has_depth * canvas + solving
+    photo = (_PER_PHOTO_PIXEL + 8 * has_depth) * (math.prod(whole) + settings.wrap * mask.size)
+    solving += full * 8 * min(rows * steps, BAND_PAIRS) + settings.scene * _PER_CELL * math.prod(
+        grid_shape(*shape)
+    )
+    return photo + _PER_DEPTH_PIXEL * has_depth * canvas + solving
 
 
 def require_memory(mask: Mask, has_depth: bool, settings: Settings) -> None:

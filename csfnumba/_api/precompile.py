@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._display.display import for_display
 from .._files import warm_up
-from .._settings import Settings
+from .._settings import PRESETS, Settings
 from .decompose import decompose
 from .shadows import remove_shadows
 
@@ -17,4 +18,6 @@ def precompile() -> None:
     photo = np.random.default_rng(0).random((12, 16, 3), np.float32)
     depth = 1 + photo[..., 0] / 100
     remove_shadows(photo, preset=Settings(working_pixels=100, smoothing=True))
-    decompose(photo, depth=depth, preset=Settings.preset("paper").replace(rounds=2, min_light_correlation=-1))
+    for settings in PRESETS.values():
+        decompose(photo, depth=depth, preset=settings.replace(min_light_correlation=-1))
+    for_display(photo)

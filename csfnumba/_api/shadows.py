@@ -4,9 +4,8 @@ from typing import Literal, overload
 
 import numpy as np
 
-from .._files import ImageLike
-from .._method.colour.light import one_light
-from .._method.matte import missing_light
+from .._files import ImageLike, as_mask
+from .._method.shadows.relighting import plan_relighting
 from .._runtime.arrays import Array, Floats
 from .._runtime.monitor import Progress
 from .._settings import Settings
@@ -18,6 +17,7 @@ def remove_shadows(
     image: ImageLike,
     *,
     mask: ImageLike | None = ...,
+    shadow: ImageLike | None = ...,
     encoding: str | None = ...,
     preset: str | Settings = ...,
     threads: int | None = ...,
@@ -31,6 +31,7 @@ def remove_shadows(
     image: ImageLike,
     *,
     mask: ImageLike | None = ...,
+    shadow: ImageLike | None = ...,
     encoding: str | None = ...,
     preset: str | Settings = ...,
     threads: int | None = ...,
@@ -43,18 +44,24 @@ def remove_shadows(
     image: ImageLike,
     *,
     mask: ImageLike | None = None,
+    shadow: ImageLike | None = None,
     encoding: str | None = None,
     preset: str | Settings = "default",
     threads: int | None = None,
     progress: Progress | None = None,
     return_matte: bool = False,
 ) -> Array | tuple[Array, Floats]:
-    """Relight cast shadows along the brightening direction, and leave texture and gentle shading alone.
+    """Relight cast shadows, and leave texture and gentle shading alone.
+
+    With the preset "flat", all uneven light goes: the subject is relit to the level of its lit part.
 
     Parameters
     ----------
     image, mask, encoding, preset, threads, progress
         As for `decompose`.
+    shadow : (H, W) array or file, optional
+        Non-zero on the shadows to remove, to within a few pixels. All else is left alone. Unlike `mask`, it
+        hides nothing: the lit surroundings are needed to tell how much light is missing.
     return_matte : bool
         Also return the shadow matte.
 
@@ -73,9 +80,12 @@ def remove_shadows(
     True
     """
     with open_call(preset, threads, progress) as call:
-        picture, solved = call.solve(image, encoding, mask)
+        picture, photo = call.read(image, encoding, mask)
+        marked = None if shadow is None else as_mask(shadow, picture.shape, "shadow mask", may_be_empty=True)
+        solved = call.solve(photo)
         with call.monitor.stage("relighting", 0.95):
-            missing, full_shadow = missing_light(solved.small, solved.estimate, call.settings)
-            missing = solved.lift(missing).clip(0)
-            lit = picture.encode(solved.split(-missing, one_light(solved.estimate.direction))[0])
-    return (lit, (missing / np.float32(full_shadow)).clip(0, 1)) if return_matte else lit
+            hint = None if marked is None else solved.shrunk(marked)
+            plan = plan_relighting(solved.small, solved.estimate, hint, call.settings)
+            missing = np.maximum(solved.lift(plan.missing), np.float32(plan.least))
+            lit = picture.encode(solved.split(-missing, plan.light)[0])
+    return (lit, (solved.fold(missing) / np.float32(plan.full_shadow)).clip(0, 1)) if return_matte else lit

@@ -21,6 +21,7 @@ class Receipt(NamedTuple):
     converged: bool | None
     earlier: dict[str, list[str]]
     """Those of earlier runs' outputs that may still be there. Version 1 did not keep them."""
+    shadow_found: bool | None = None
 
     def digests(self, name: str) -> list[str]:
         """Of all that we may have left under `name`."""
@@ -40,7 +41,8 @@ def read_receipt(path: Path) -> Receipt:
         document = json.loads(path.read_bytes())
         earlier = {} if document["version"] == 1 else dict(document["earlier"])
         outputs = dict(document["outputs"])
-        return Receipt(document["recipe"], document["input"], outputs, document["converged"], earlier)
+        origin = document["recipe"], document["input"]
+        return Receipt(*origin, outputs, document["converged"], earlier, document.get("shadow_found"))
     except (OSError, ValueError, LookupError, TypeError):
         return Receipt("", "", {}, None, {})
 

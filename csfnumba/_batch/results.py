@@ -31,6 +31,8 @@ class FileResult:
     """As in `Decomposition`; None where no decomposition was returned."""
     error: str | None = None
     """Why it failed, in one line."""
+    shadow_found: bool | None = None
+    """Whether `csfnumba remove-shadows` found any; None for all else."""
 
 
 def failure(path: Path, error: Exception, seconds: float = 0.0) -> FileResult:

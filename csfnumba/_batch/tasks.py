@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, cast
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
@@ -18,12 +18,18 @@ from .._settings import Settings
 
 _DIAGNOSTICS = "-diagnostics.png"
 _LIT_PNG, _LIT_TIFF, _MATTE = "-lit.png", "-lit.tiff", "-matte.png"
+_FAINT = 0.1  # A matte that stays below this changes a photo by a few levels at most.
 
 Side = Path | bytes
 """A mask or a depth map: a file, its content, or until each photo has been paired, a folder."""
 
-Written = tuple[list[Path], bool | None]
-"""The outputs, and whether the solver converged."""
+
+class Written(NamedTuple):
+    """The outputs, and what `FileResult` says of them."""
+
+    paths: list[Path]
+    converged: bool | None = None
+    shadow_found: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,12 +89,13 @@ class DecomposeTask(Task):
         if self.diagnostics:
             picture = np.asarray(result.plot_diagnostics())
             paths.append(_write(folder / (stem + _DIAGNOSTICS), stamped_png(picture)))
-        return paths, bool(result.converged)
+        return Written(paths, converged=bool(result.converged))
 
 
 @dataclass(frozen=True, kw_only=True)
 class RemoveShadowsTask(Task):
     name = "remove-shadows"
+    shadow: Side | None
     matte: bool
 
     def endings(self) -> list[str]:
@@ -100,6 +107,7 @@ class RemoveShadowsTask(Task):
         lit, matte = remove_shadows(
             cast(ImageLike, picture),  # The gate lets a picture through that has passed it before.
             mask=self.mask,
+            shadow=self.shadow,
             preset=self.settings,
             threads=threads,
             return_matte=True,
@@ -115,7 +123,7 @@ class RemoveShadowsTask(Task):
             paths.append(
                 _write(folder / (stem + _MATTE), stamped_png(shares, "linear", tags, self.keep_metadata))
             )
-        return paths, None
+        return Written(paths, shadow_found=bool(matte.max() > _FAINT))
 
 
 def _write(path: Path, data: bytes) -> Path:

@@ -47,7 +47,14 @@ def process_file(job: Job, source: Path, stem: str) -> FileResult:
     except Exception as error:  # Whatever one file does, the rest go on.
         return failure(source, error, time.perf_counter() - start)
     outputs = tuple(job.folder / name for name in receipt.outputs)
-    return FileResult(source, status, outputs, time.perf_counter() - start, receipt.converged)
+    return FileResult(
+        source,
+        status,
+        outputs,
+        time.perf_counter() - start,
+        receipt.converged,
+        shadow_found=receipt.shadow_found,
+    )
 
 
 def _bring_up_to_date(job: Job, source: Path, stem: str) -> tuple[Status, Receipt]:
@@ -60,14 +67,14 @@ def _bring_up_to_date(job: Job, source: Path, stem: str) -> tuple[Status, Receip
             return "skipped", receipt
         _refuse_edited(written, receipt)  # Now, to spare the work.
     with staging_folder(job.folder) as staging:
-        paths, converged = job.task.run(source, staging, _STAGED_STEM, job.threads)
+        paths, converged, shadow_found = job.task.run(source, staging, _STAGED_STEM, job.threads)
         staged = {stem + file.name.removeprefix(_STAGED_STEM): file for file in paths}
         outputs = {name: content_digest(file) for name, file in staged.items()}
         found, previous = _survey(job, staged, path)
         if not job.overwrite:
             _refuse_edited({name: found[name] for name in found if found[name] != outputs[name]}, previous)
         # The receipt goes first, so that a kill leaves no file of ours that looks like someone's edit.
-        receipt = Receipt(*origin, outputs, converged, {}).following(previous, found)
+        receipt = Receipt(*origin, outputs, converged, {}, shadow_found).following(previous, found)
         write_receipt(path, receipt)
         for name, file in staged.items():
             if job.overwrite or found[name] != outputs[name]:

@@ -54,6 +54,12 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
         description="Write STEM-lit.png for each photo, or STEM-lit.tiff if it holds linear floats.",
     )
     _set_up(parser, RemoveShadowsTask)
+    parser.add_argument(
+        "--shadow",
+        type=absolute_path,
+        metavar="FILE_OR_FOLDER",
+        help="a rough mask of the shadows to remove, or a folder of them, paired by stem",
+    )
     parser.add_argument("--matte", action="store_true", help="also write STEM-matte.png, white in shadow")
 
 
@@ -104,6 +110,8 @@ def _run(arguments: argparse.Namespace) -> int:
                 say(_naming(result.input, result.error))
             elif result.converged is False:
                 say(f"{result.input}: the solver did not converge; its best is saved. Raise max_iterations.")
+            elif result.shadow_found is False:
+                say(f"{result.input}: no shadow was found. Try --shadow, or for a page --preset flat.")
 
         results = run_batch(
             Job(task, arguments.output, arguments.threads or default_threads, arguments.overwrite),

@@ -8,16 +8,19 @@ from pathlib import Path
 from .._settings import Settings
 
 # Options that are stored under the name of a setting, and only if they are given.
-_OVERRIDES = ("smoothing", "working_pixels", "direction")
+_OVERRIDES = ("smoothing", "working_pixels", "direction", "wrap")
 
 
 def add_method_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("method")
     origin = group.add_mutually_exclusive_group()
-    origin.add_argument("--preset", metavar="NAME", help="default or paper")
+    origin.add_argument(
+        "--preset", metavar="NAME", help="default, flat (pages and textures), paper or paper-fast"
+    )
     origin.add_argument("--settings", type=Path, metavar="FILE", help="a saved settings file")
     override = functools.partial(group.add_argument, default=argparse.SUPPRESS)
     override("--smooth", dest="smoothing", action="store_true", help="flatten each photo's texture first")
+    override("--wrap", action="store_true", help="each photo tiles: its opposite edges meet")
     override(
         "--working-pixels",
         type=_count_or_off,

@@ -8,16 +8,16 @@ from .reading import ImageLike, load
 from .stored import Request, Stored, UnusableFile
 
 
-def as_mask(mask: ImageLike, shape: tuple[int, int]) -> Mask:
+def as_mask(mask: ImageLike, shape: tuple[int, int], name: str = "mask", may_be_empty: bool = False) -> Mask:
     """A new H x W array, True where `mask` is not zero in some colour and is not fully transparent."""
-    stored = load_covering(mask, shape, "mask")
+    stored = load_covering(mask, shape, name)
     if stored.samples.dtype.kind == "f" and np.isnan(stored.samples).any():
-        raise ValueError("The mask contains NaN. Use 0 for outside and any other number for inside.")
+        raise ValueError(f"The {name} contains NaN. Use 0 for outside and any other number for inside.")
     colours, alpha = split_alpha(stored.samples, stored.cmyk)
     inside = np.ascontiguousarray((inks_to_rgb(colours) if stored.cmyk else colours).any(axis=2))
     if alpha is not None:
         inside &= alpha != 0
-    if not inside.any():
+    if not (may_be_empty or inside.any()):
         raise ValueError("The mask is empty: no pixel is inside it. Make the pixels to use non-zero.")
     return inside
 

@@ -8,7 +8,7 @@ from .._settings import Settings
 from .bias.field import subtract_field
 from .bias.votes import subtract_cluster_biases
 from .fusion.embedding import FastEmbedding, FullEmbedding
-from .fusion.graph import Anchor
+from .fusion.graph import Graph
 from .fusion.lagrangian import LagrangianSelection
 from .fusion.robust import RobustSelection
 from .fusion.selection import Selection
@@ -23,7 +23,7 @@ class Parts(NamedTuple):
     bias: Callable[[Problem], None]
     prior: Callable[[Problem], PlainPrior | SceneLevel]
     confidence: Callable[[Problem], Array]
-    selection: Callable[[Problem, Array, Anchor], Selection]
+    selection: Callable[[Problem, Array, Graph], Selection]
     embedding: Callable[[Problem], FastEmbedding]
 
 

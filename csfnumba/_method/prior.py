@@ -8,6 +8,8 @@ from .problem import Problem
 class PlainPrior:
     """Most of the brightness is shading, and the light has one colour."""
 
+    cells = None
+
     def __init__(self, problem: Problem) -> None:
         self.anchor, self._direction = brightness_anchor(problem), problem.direction
 

@@ -16,9 +16,10 @@ from .colour.uvb import log_rgb, to_uvb, white_level
 from .depth import build_surface
 from .fusion.loop import fuse
 from .pairs.depth_cues import use_depth
-from .pairs.structure import build_pairs
+from .pairs.structure import build_pairs, pairs_at_full_size
 from .parts import choose_parts
 from .problem import Photo, Problem
+from .scene.guide import Cells
 from .smoothing import flatten
 from .trace import Trace
 
@@ -34,6 +35,7 @@ class Estimate(NamedTuple):
     """H x W: the shading brightness S^b, zero where fully lit and outside the mask."""
     direction: Array
     light: Light
+    cells: Cells | None
     black: float
     """The linear value that was added before taking logarithms."""
     converged: bool
@@ -52,16 +54,17 @@ def estimate_shading(photo: Photo, settings: Settings, monitor: Monitor) -> Esti
         if photo.depth is not None:
             with monitor.stage("depth", 0.45):
                 use_depth(problem, confidences)
-        selection = parts.selection(problem, confidences, prior.anchor)
+        embedding = parts.embedding(problem)
+        selection = parts.selection(problem, confidences, embedding.empty_graph(prior.anchor))
         shading, trace = prior.anchor.orders.copy(), Trace(problem)
-        for converged in fuse(selection, parts.embedding(problem), shading, monitor):  # noqa: B007
+        for converged in fuse(selection, embedding, shading, monitor):  # noqa: B007
             trace.add_round(problem, shading, selection.leaders)
     if not converged:
         message = "The embedding did not converge; the result is its best. Raise Settings.max_iterations."
         warnings.warn(message, ConvergenceWarning, stacklevel=4)
     brightness, lit = _below_lit(problem, shading)
     black = white * settings.black_level
-    return Estimate(brightness, problem.direction, prior.light(lit), black, converged, trace)
+    return Estimate(brightness, problem.direction, prior.light(lit), prior.cells, black, converged, trace)
 
 
 def pose_problem(
@@ -74,7 +77,7 @@ def pose_problem(
         white = white_level(linear, canvas)
         logs = log_rgb(linear, canvas, white, settings.black_level)
         direction = find_direction(logs, canvas, settings)
-        pairs, uvb = build_pairs(canvas, settings.pairs), to_uvb(logs, direction)
+        pairs, uvb = build_pairs(canvas, pairs_at_full_size(settings)), to_uvb(logs, direction)
     problem = Problem(photo, canvas, pairs, uvb, direction, settings, monitor, workspace)
     if photo.depth is not None and photo.intrinsics is not None:
         with monitor.stage("depth", 0.12):

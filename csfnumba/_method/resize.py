@@ -3,9 +3,9 @@
 import numpy as np
 from numba import prange
 
-from .._runtime import kernel
+from .._runtime import inline, kernel
 from .._runtime.arrays import Array, Floats, Mask
-from .._runtime.maths import f32, index, log
+from .._runtime.maths import f32, i64, index, log
 from .canvas import filled_outside
 from .colour.blur import blur
 from .problem import Photo
@@ -34,20 +34,27 @@ def shrink(photo: Photo, shape: tuple[int, int]) -> Photo:
 def lift(values: Floats, small: Photo, photo: Photo, black: float) -> Floats:
     """A plane of `small`, at the size of `photo`, and zero outside its mask.
 
-    Near each small pixel the plane is fitted as a linear function of log RGB. The detail that the full photo
-    has over the small one passes through that function, so a shadow's edge is as sharp as the photo's and
-    paint, which did not move the plane, adds nothing. `black` is added before the logarithm.
+    Near each small pixel the plane is fitted as a linear function of log RGB, and a large pixel blends the
+    four functions around it. So a shadow's edge is as sharp as the photo's and paint, which did not move the
+    plane, adds nothing. `black` is added before the logarithm.
     """
     if small is photo:
         return values
-    model = np.empty((7, *values.shape), np.float32)
-    model[0] = filled_outside(values, small.mask)
-    np.log(filled_outside(small.linear, small.mask).transpose(2, 0, 1) + f32(black), out=model[1:4])
-    model[4:] = local_slopes(model[:4])
+    planes = np.empty((4, *values.shape), np.float32)
+    planes[0] = filled_outside(values, small.mask)
+    np.add(filled_outside(small.linear, small.mask).transpose(2, 0, 1), f32(black), out=planes[1:])
+    np.log(planes[1:], out=planes[1:])
+    slopes = local_slopes(planes)
+    for slope, plane in zip(slopes, planes[1:], strict=True):
+        planes[0] -= slope * plane
+        plane[:] = slope
     lifted = np.empty(photo.mask.shape, np.float32)
-    rows, columns = map(_neighbours, values.shape, lifted.shape)
-    _lift(model, rows, columns, photo.linear.reshape(len(lifted), -1), f32(black), lifted)
-    lifted *= photo.mask
+    (above, _, down), columns = map(_neighbours, values.shape, lifted.shape)
+    starts, mask = (
+        np.searchsorted(above, np.arange(len(values) + 1)),
+        np.require(photo.mask, None, ["C", "W"]),
+    )
+    _lift(planes, starts, down, columns, photo.linear.reshape(len(lifted), -1), mask, f32(black), lifted)
     return lifted
 
 
@@ -96,64 +103,75 @@ def _average(linear: Floats, mask: Mask, small: Floats, small_mask: Mask) -> Non
             small[y, x, 0], small[y, x, 1], small[y, x, 2] = red / area, green / area, blue / area
 
 
-@kernel
-def _fit_slopes(model: Floats, slopes: Floats) -> None:
+@inline
+def _fit_line(y: int, planes: Floats, slopes: Floats) -> None:
     """The ridge regression of plane 0 on planes 1 to 3, over each pixel's 3x3 window."""
-    height, width = model.shape[1:]
-    for line in prange(height):
-        y = np.int64(line)
-        window, c = np.empty((4, 9)), np.empty((4, 4))
+    count, height, width = planes.shape
+    window, mean = np.empty((count, 9, width), np.float32), np.empty(width, np.float32)
+    c = np.empty((count, count, width), np.float32)
+    for plane in range(count):
         for x in range(width):
-            for plane in range(4):
-                mean = 0.0
-                for i in range(9):
-                    near_y, near_x = (
-                        min(max(y + i // 3 - 1, 0), height - 1),
-                        min(max(x + i % 3 - 1, 0), width - 1),
-                    )
-                    window[plane, i] = model[plane, index(near_y), index(near_x)]
-                    mean += window[plane, i] / 9
-                for i in range(9):
-                    window[plane, i] -= mean
-                for other in range(plane + 1):
-                    total = _FLAT if other == plane else 0.0
-                    for i in range(9):
-                        total += window[plane, i] * window[other, i] / 9
-                    c[plane, other] = total
-            rr, gg, bb, rg, rb, gb = c[1, 1], c[2, 2], c[3, 3], c[2, 1], c[3, 1], c[3, 2]
-            a_rr, a_gg, a_bb = gg * bb - gb * gb, rr * bb - rb * rb, rr * gg - rg * rg  # The adjugate.
-            a_rg, a_rb, a_gb = rb * gb - rg * bb, rg * gb - rb * gg, rg * rb - rr * gb
-            determinant = rr * a_rr + rg * a_rg + rb * a_rb
-            slopes[0, y, x] = (a_rr * c[1, 0] + a_rg * c[2, 0] + a_rb * c[3, 0]) / determinant
-            slopes[1, y, x] = (a_rg * c[1, 0] + a_gg * c[2, 0] + a_gb * c[3, 0]) / determinant
-            slopes[2, y, x] = (a_rb * c[1, 0] + a_gb * c[2, 0] + a_bb * c[3, 0]) / determinant
+            mean[x] = 0
+        for tap in range(window.shape[1]):
+            source, shift = min(max(y + tap // 3 - 1, 0), height - 1), tap % 3 - 1
+            for x in range(index(max(width - 2, 0))):
+                window[plane, tap, x + index(1)] = planes[plane, source, x + index(1 + shift)]
+            for x in (0, width - 1):
+                window[plane, tap, x] = planes[plane, source, min(max(x + shift, 0), width - 1)]
+            for x in range(width):
+                mean[x] += window[plane, tap, x] * f32(1 / 9)
+        for tap in range(window.shape[1]):
+            for x in range(width):
+                window[plane, tap, x] -= mean[x]
+        for other in range(plane + 1):
+            for x in range(width):
+                c[plane, other, x] = 9 * _FLAT * (other == plane)
+            for tap in range(window.shape[1]):
+                for x in range(width):
+                    c[plane, other, x] += window[plane, tap, x] * window[other, tap, x]
+    for x in range(width):  # Elimination, which float32 bears where a determinant would cancel.
+        g, b = c[2, 1, x] / c[1, 1, x], c[3, 1, x] / c[1, 1, x]
+        gg, gb, g0 = c[2, 2, x] - g * c[2, 1, x], c[3, 2, x] - g * c[3, 1, x], c[2, 0, x] - g * c[1, 0, x]
+        bb, b0 = c[3, 3, x] - b * c[3, 1, x] - gb * gb / gg, c[3, 0, x] - b * c[1, 0, x] - gb * g0 / gg
+        green = (g0 - gb * b0 / bb) / gg
+        slopes[0, y, x] = c[1, 0, x] / c[1, 1, x] - g * green - b * b0 / bb
+        slopes[1, y, x], slopes[2, y, x] = green, b0 / bb
+
+
+@kernel
+def _fit_slopes(planes: Floats, slopes: Floats) -> None:
+    for y in prange(planes.shape[1]):
+        _fit_line(i64(y), planes, slopes)
 
 
 @kernel
 def _lift(
     model: Floats,
-    rows: tuple[Array, Array, Floats],
+    starts: Array,
+    down: Floats,
     columns: tuple[Array, Array, Floats],
     lines: Floats,
+    mask: Mask,
     black: float,
     lifted: Floats,
 ) -> None:
-    above, below, down = rows
+    """`model` is a constant and three slopes. The lines from ``starts[n]`` on lie below its line n."""
     left, right, across = columns
     width = lifted.shape[1]
-    for y in prange(len(lifted)):
-        narrow, wide = np.empty(model.shape[2], np.float32), np.empty((7, width), np.float32)
-        logs = np.empty(3 * width, np.float32)
-        for plane in range(7):
-            for x in range(len(narrow)):
-                upper = model[plane, above[y], x]
-                narrow[x] = upper + down[y] * (model[plane, below[y], x] - upper)
+    for task in prange(model.shape[1]):
+        n = i64(task)
+        wide, logs = np.empty((2, len(model), width), np.float32), np.empty(3 * width, np.float32)
+        for side in range(len(wide)):
+            for plane in range(len(model)):
+                narrow = model[plane, min(n + side, model.shape[1] - 1)]
+                for x in range(width):
+                    wide[side, plane, x] = narrow[left[x]] + across[x] * (narrow[right[x]] - narrow[left[x]])
+        for y in range(starts[n], starts[n + 1]):
+            share = down[y]
+            for i in range(3 * width):
+                logs[i] = log(lines[y, i] + black)
             for x in range(width):
-                wide[plane, x] = narrow[left[x]] + across[x] * (narrow[right[x]] - narrow[left[x]])
-        for i in range(3 * width):
-            logs[i] = log(lines[y, i] + black)
-        for x in range(width):
-            value = wide[0, x]
-            for channel in range(3):
-                value += wide[4 + channel, x] * (logs[index(3 * x + channel)] - wide[1 + channel, x])
-            lifted[y, x] = value
+                red, green, blue = logs[3 * x], logs[3 * x + 1], logs[3 * x + 2]
+                upper = wide[0, 0, x] + wide[0, 1, x] * red + wide[0, 2, x] * green + wide[0, 3, x] * blue
+                lower = wide[1, 0, x] + wide[1, 1, x] * red + wide[1, 2, x] * green + wide[1, 3, x] * blue
+                lifted[y, x] = (upper + share * (lower - upper)) * f32(mask[y, x])

@@ -20,6 +20,8 @@ class Trace:
         self.clusters = None if problem.clusters is None else problem.clusters.labels[picked].copy()
         self.rounds: list[Floats] = []
         """The shading brightness S^b after each round, up to a constant."""
+        if problem.guide is not None:
+            self.rounds.append(problem.guide[0][picked].copy())
 
     def add_round(self, problem: Problem, shading: Floats, leaders: Array) -> None:
         self.rounds.append(shading.reshape(problem.canvas.shape)[self._picked].copy())

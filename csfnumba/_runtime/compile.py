@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from .cache import PACKAGE, KernelCache
-from .linking import KernelCompiler
+from .linking import HelperCompiler, KernelCompiler
 from .process import this_process
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,10 +25,12 @@ SHARED_CODE = (
     "_method/canvas.py",
     "_method/colour/uvb.py",
     "_method/fusion/row_weights.py",
+    "_method/fusion/tile.py",
     "_runtime/compile.py",
     "_runtime/lanes.py",
     "_runtime/linking.py",
     "_runtime/maths.py",
+    "_runtime/products.py",
     "_method/pairs/cues.py",
     "_method/pairs/packing.py",
 )
@@ -37,7 +39,8 @@ SHARED_CODE = (
 
 def inline(function: Function) -> Function:
     """Compile a helper for kernels. Keep it in its callers' file, or list its file in SHARED_CODE."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)(function))
+    options = {"pipeline_class": HelperCompiler, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options, **_FLAGS)(function))
 
 
 def kernel(function: Function) -> Function:

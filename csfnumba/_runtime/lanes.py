@@ -24,37 +24,60 @@ _PLANE, _TABLE, _INDICES = types.float32[::1], types.float32[:, ::1], types.int3
 
 
 @intrinsic
-def differences(_typing: Any, plane: Any, start: Any, offsets: Any, out: Any) -> Any:
-    """``out[i, k] = plane[start + i] - plane[start + i + offsets[k]]``."""
+def load_rows(_typing: Any, table: Any, rows: Any, start: Any, out: Any, first: Any, stride: Any) -> Any:
+    """``out[first + k * stride + i]`` gets the 32 bits of ``table[rows[start + i], k]``; 0 for row -1."""
 
     def generate(*call: Any) -> None:
         code = _Code(*call)
-        plane, start, offsets, out = code.arguments
-        for first in code.groups(offsets):
-            for i, line in enumerate(code.transpose(code.differences(plane, start, offsets, first))):
-                code.store(line, out, code.entry(first.type(i), offsets, first))
+        table, rows, start, out, first, stride = code.arguments
+        builder, width = code.builder, code.builder.extract_value(table.shape, 1)
+        lanes = code.rows(rows, start)
+        for k in code.groups(width):
+            lines = [
+                builder.select(inside, code.load(table, code.entry(row, width, k)), _VECTOR([0.0] * LANES))
+                for row, inside in lanes
+            ]
+            for j, line in enumerate(code.transpose(lines)):
+                code.store(line, out, code.entry(builder.add(k, k.type(j)), stride, first))
 
-    return types.none(_PLANE, types.intp, _INDICES, _TABLE), generate
+    return types.none(table, _INDICES, types.intp, _PLANE, types.intp, types.intp), generate
+
+
+@intrinsic
+def store_rows(_typing: Any, table: Any, rows: Any, start: Any, source: Any, first: Any, stride: Any) -> Any:
+    """The reverse of `load_rows`."""
+
+    def generate(*call: Any) -> None:
+        code = _Code(*call)
+        table, rows, start, source, first, stride = code.arguments
+        builder, width = code.builder, code.builder.extract_value(table.shape, 1)
+        lanes = code.rows(rows, start)
+        for k in code.groups(width):
+            places = [code.entry(builder.add(k, k.type(j)), stride, first) for j in range(LANES)]
+            lines = code.transpose([code.load(source, place) for place in places])
+            for (row, inside), line in zip(lanes, lines, strict=True):
+                with builder.if_then(inside, likely=True):
+                    code.store(line, table, code.entry(row, width, k))
+
+    return types.none(_TABLE, _INDICES, types.intp, _PLANE, types.intp, types.intp), generate
 
 
 @intrinsic
 def weighted_differences(
     _typing: Any, plane: Any, start: Any, offsets: Any, rows: Any, weights: Any, out: Any
 ) -> Any:
-    """``out[start + i]`` is ``weights[rows[start + i]]`` dot the `differences`; junk for a row of -1."""
+    """For LANES pixels p, the sum of ``weights[row, k] * (plane[p] - plane[p + offsets[k]])``."""
 
     def generate(*call: Any) -> None:
         code = _Code(*call)
         plane, start, offsets, rows, weights, out = code.arguments
-        builder, zero = code.builder, start.type(0)
-        lanes = [code.number(rows, start, i) for i in range(LANES)]
-        lanes = [builder.select(builder.icmp_signed("<", row, zero), zero, row) for row in lanes]
+        builder, width, lanes = code.builder, offsets.nitems, [row for row, _ in code.rows(rows, start)]
         # Several sums, so that no addition waits for the one before.
         totals = [cgutils.alloca_once_value(builder, _VECTOR([0.0] * LANES)) for _ in range(4)]
-        for first in code.groups(offsets):
+        for first in code.groups(width):
             # The rows are read out of order, which hides from the processor that it is one stream.
-            code.prefetch(weights, code.entry(lanes[0], offsets, builder.mul(first, first.type(LANES))))
-            columns = code.transpose([code.load(weights, code.entry(row, offsets, first)) for row in lanes])
+            code.prefetch(weights, code.entry(lanes[0], width, builder.mul(first, first.type(LANES))))
+            columns = code.transpose([code.load(weights, code.entry(row, width, first)) for row in lanes])
             terms = map(builder.fmul, columns, code.differences(plane, start, offsets, first))
             for term, total in zip(terms, itertools.cycle(totals)):
                 builder.store(builder.fadd(builder.load(total), term), total)
@@ -73,14 +96,21 @@ class _Code:
             for kind, value in zip(signature.args, values, strict=True)
         ]
 
-    def groups(self, offsets: Any) -> Iterator[Any]:
+    def groups(self, count: Any) -> Iterator[Any]:
         """A loop in the compiled code, over the first k of each group of LANES. It yields once."""
-        count = offsets.nitems
         with cgutils.for_range_slice(self.builder, count.type(0), count, count.type(LANES)) as (first, _):
             yield first
 
-    def entry(self, row: Any, offsets: Any, k: Any) -> Any:
-        return self.builder.add(self.builder.mul(row, offsets.nitems), k)
+    def entry(self, row: Any, width: Any, k: Any) -> Any:
+        return self.builder.add(self.builder.mul(row, width), k)
+
+    def rows(self, rows: Any, start: Any) -> list[tuple[Any, Any]]:
+        """For each pixel, a row that is safe to read, and whether it is inside the mask."""
+        numbers, zero = [self.number(rows, start, i) for i in range(LANES)], start.type(0)
+        tests = [self.builder.icmp_signed(">=", row, zero) for row in numbers]
+        return [
+            (self.builder.select(test, row, zero), test) for row, test in zip(numbers, tests, strict=True)
+        ]
 
     def number(self, indices: Any, at: Any, further: int) -> Any:
         address = self._address(indices, self.builder.add(at, at.type(further)), 1)

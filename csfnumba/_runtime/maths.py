@@ -26,7 +26,7 @@ def _reinterpret(source: Any, target: Any) -> Any:
     return intrinsic(typer)
 
 
-_bits_of = _reinterpret(types.float32, types.int32)
+bits_of = _reinterpret(types.float32, types.int32)
 _float_of = _reinterpret(types.int32, types.float32)
 
 
@@ -43,7 +43,7 @@ def exp(x: float) -> float:
 @inline
 def log(x: float) -> float:
     """The natural logarithm of a positive, normal x, to float32 rounding."""
-    bits = _bits_of(f32(x))
+    bits = bits_of(f32(x))
     whole = i32(i32(bits - 0x3F3504F3) >> 23)  # Leaves a mantissa between sqrt(1/2) and sqrt(2).
     mantissa = _float_of(i32(bits - (whole << 23)))
     t = (mantissa - f32(1)) / (mantissa + f32(1))

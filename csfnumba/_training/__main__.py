@@ -1,4 +1,4 @@
-"""Render the training set and fit the three models. The defaults are those of the shipped coefficients."""
+"""Render the training set and fit the models. The defaults are those of the shipped coefficients."""
 
 import argparse
 import multiprocessing

@@ -17,11 +17,12 @@ from tqdm import tqdm
 from .._coefficients import parse_coefficients, shipped_coefficients
 from .._files import write_atomically
 from .descent import Coefficients, Gradient, descend
-from .examples import is_aside, kind_of, save_cell_example, save_pixel_example
+from .examples import FIRST_HARD, is_aside, save_cell_example, save_pixel_example
 from .fit_pixels import guided_gradient, new_pixel_coefficients, patch_gradient, with_guide
-from .fit_scene import cell_gradient, new_coefficients
+from .fit_scene import cell_gradient
+from .fit_shadows import save_shadow_example, shadow_gradient
 
-STAGES = ("views", "pixels", "scene", "guided")
+STAGES = ("views", "pixels", "scene", "guided", "flat", "flat_guided", "shadows")
 
 _SETS, _VIEW_SHAPE = 440, (240, 320)
 
@@ -48,16 +49,40 @@ class Course:
         self._fit("pixels", new_pixel_coefficients(self.seed), patch_gradient, numbers, 3200, 2, 0.02)
 
     def scene(self) -> None:
-        prepare = partial(save_cell_example, self._rendered(), self._latest("pixels"))
-        folder, numbers = self._make("cells", prepare, 3500)
-        start = new_coefficients(folder, self.seed)
-        self._fit("scene", start, partial(cell_gradient, folder), numbers, 6000, 4, 0.004)
+        """First on the views as they were traced, and then mostly in hard light and worn."""
+        folder, numbers = self._cell_examples("scene", False, FIRST_HARD)
+        gradient = partial(cell_gradient, folder, False, 1.0)
+        self._fit("scene", gradient({}, (0, 0))[1], gradient, numbers, 6000, 4, 0.004)
+        _, hard = self._cell_examples("scene", False, 2500, FIRST_HARD)
+        gradient = partial(cell_gradient, folder, False, 1.6)
+        self._fit("scene", self._latest("scene"), gradient, [*numbers[::5], *hard], 2400, 4, 0.002)
 
     def guided(self) -> None:
-        prepare = partial(save_pixel_example, self._rendered(), self._latest("pixels"), self._latest("scene"))
-        folder, numbers = self._make("photos", prepare, 1000)
-        start = with_guide(self._latest("pixels"))
-        self._fit("guided", start, partial(guided_gradient, folder), numbers, 800, 4, 0.03)
+        self._among_pixels("guided", "scene", 700, 500)
+
+    def flat(self) -> None:
+        folder, numbers = self._cell_examples("flat", True, 3000)
+        gradient = partial(cell_gradient, folder, True, 0.0)
+        self._fit("flat", gradient({}, (0, 0))[1], gradient, numbers, 3000, 6, 0.006)
+
+    def flat_guided(self) -> None:
+        self._among_pixels("flat_guided", "flat", 400, 350)
+
+    def shadows(self) -> None:
+        models = {model: self._latest(model) for model in ("pixels", "scene", "flat")}
+        folder, numbers = self._make("shadows", partial(save_shadow_example, self._rendered(), models), 2000)
+        gradient = partial(shadow_gradient, folder)
+        self._fit("shadows", gradient({}, (0, 0))[1], gradient, numbers, 2200, 8, 0.006)
+
+    def _cell_examples(self, model: str, flat: bool, count: int, first: int = 0) -> tuple[Path, range]:
+        prepare = partial(save_cell_example, self._rendered(), flat, self._latest("pixels"))
+        return self._make(model, prepare, count, first)
+
+    def _among_pixels(self, model: str, guide: str, examples: int, steps: int) -> None:
+        flat, pixels = guide == "flat", self._latest("pixels")
+        prepare = partial(save_pixel_example, self._rendered(), flat, pixels, self._latest(guide))
+        folder, numbers = self._make(model, prepare, examples)
+        self._fit(model, with_guide(pixels), partial(guided_gradient, folder, flat), numbers, steps, 4, 0.03)
 
     def _scaled(self, count: int) -> int:
         return math.ceil(count * self.scale)
@@ -72,8 +97,10 @@ class Course:
         path = self.work / f"{model}.json"
         return parse_coefficients(path.read_bytes()) if path.exists() else shipped_coefficients(model)
 
-    def _make(self, name: str, make: Callable[[Path, int], Any], count: int) -> tuple[Path, range]:
-        folder, numbers = self.work / name, range(self._scaled(count))
+    def _make(
+        self, name: str, make: Callable[[Path, int], Any], count: int, first: int = 0
+    ) -> tuple[Path, range]:
+        folder, numbers = self.work / name, range(first, first + self._scaled(count))
         folder.mkdir(parents=True, exist_ok=True)
         for _ in tqdm(self.pool.imap(partial(make, folder), numbers, 4), name, len(numbers), disable=None):
             pass
@@ -110,10 +137,8 @@ class Course:
         )
         self.work.mkdir(parents=True, exist_ok=True)
         write_atomically(self.work / f"{model}.json", ("{\n" + ",\n".join(lines) + "\n}\n").encode())
-        losses: dict[str, list[float]] = {}
-        for number, (loss, _) in zip(
-            aside, self.pool.imap(partial(gradient, coefficients), [(n, 0) for n in aside], 8), strict=True
-        ):
-            losses.setdefault("patch" if model == "pixels" else kind_of(number), []).append(loss)
-        means = ", ".join(f"{kind} {np.mean(found):.4f}" for kind, found in sorted(losses.items()))
-        tqdm.write(f"{model}.json is written. Its loss on renderings kept aside: {means or 'there are none'}")
+        losses = [
+            loss for loss, _ in self.pool.imap(partial(gradient, coefficients), [(n, 0) for n in aside], 8)
+        ]
+        told = f"Its loss on {len(losses)} examples kept aside is {np.mean(losses):.4f}." if losses else ""
+        tqdm.write(f"{model}.json is written. {told}")

@@ -1,5 +1,6 @@
 """Photos with their true albedo, drawn from the rendered views. An example depends on its number alone."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from .._method.bias.field import subtract_field
 from .._method.canvas import build_canvas
 from .._method.colour.uvb import uvb_basis
 from .._method.pairs.fitted import Model
-from .._method.pairs.structure import build_pairs
+from .._method.pairs.structure import build_pairs, pairs_at_full_size
 from .._method.problem import Photo, Problem
 from .._method.recipe import pose_problem
 from .._method.resample import resized
@@ -23,9 +24,16 @@ from .._settings import Settings
 from .archive import load_arrays, save_arrays
 from .descent import Coefficients
 from .rendering.camera import SPARE, Camera, Exposure, patch_view
+from .rendering.dice import Dice
+from .rendering.flats import Draughtsman
 from .rendering.view import View, load_views
+from .rendering.wear import harden, weather
 
 KINDS = ("room", "shadow", "room", "object", "room", "yard", "patch", "room", "table", "shadow", "room")
+FIRST_HARD = 3500
+"""From this number on, examples have hard light, worn paint, and these kinds."""
+_HARD_KINDS = ("room", "shadow", "room", "yard", "shadow", "room", "patch", "room", "table", "shadow", "yard")
+_SUNNY = {"room": 0.35, "shadow": 0.6, "table": 0.3, "yard": 0.5}
 _ASIDE = 13  # One set in so many is kept aside, and one example in so many is made of those.
 _NEW_PHOTOS = 10_000 * _ASIDE * len(KINDS)  # Added to a number, it gives another photo of its kind and side.
 _PATCH_SIDE = 240
@@ -42,27 +50,41 @@ class CellExample(NamedTuple):
     """Where in the photo the grid starts and stops: 2 x 2, for its rows and its columns."""
 
 
-def kind_of(number: int) -> str:
-    return KINDS[number % len(KINDS)]
-
-
 def is_aside(number: int) -> bool:
     return number % _ASIDE == _ASIDE - 1
 
 
-def expose(views: Path, number: int) -> Exposure:
-    camera, kind = Camera([1, number]), kind_of(number)
+def borrower(views: Path, number: int, dice: Dice) -> Callable[[str], View]:
+    """A function that draws a view of a kind, from the sets on this example's side, or else a patch."""
+
+    def borrow(kind: str) -> View:
+        return dice.pick(_draw(views, number, kind, dice) or [patch_view(10_000 + number, _PATCH_SIDE)])
+
+    return borrow
+
+
+def _draw(views: Path, number: int, kind: str, dice: Dice) -> list[View]:
     files = sorted(views.glob(f"*-{kind}.npz"))
     files = [file for file in files if is_aside(int(file.name[:5])) == is_aside(number)] or files
+    return load_views(dice.pick(files)) or load_views(dice.pick(files)) if files else []
 
-    def draw() -> list[View]:
-        return load_views(camera.pick(files)) if files else []
 
-    view = camera.pick(draw() or draw() or [patch_view(10_000 + number, _PATCH_SIDE)])
+def expose(views: Path, flat: bool, number: int) -> Exposure:
+    hard = number >= FIRST_HARD
+    kinds = _HARD_KINDS if FIRST_HARD <= number < _NEW_PHOTOS else KINDS
+    camera, kind = Camera([1, number]), kinds[number % len(kinds)]
+    borrow = borrower(views, number, camera)
+    if flat:
+        return camera.photograph(Draughtsman(camera.seed(), borrow).flat_view(), "flat")
+    view = borrow(kind)
     kind = kind if view.depth.any() else "patch"
     if kind == "shadow" and camera.chance(0.6):  # Flat ground can take any shadow.
-        shadowed = max(draw() or [view], key=lambda other: other.light[::4, ::4].std() * camera.uniform())
+        others = _draw(views, number, kind, camera) or [view]
+        shadowed = max(others, key=lambda other: other.light[::4, ::4].std() * camera.uniform())
         view = view._replace(light=shadowed.light[::-1])
+    if hard and kind in _SUNNY:
+        view = harden(view, camera.chance(_SUNNY[kind]), camera)
+        view = weather(view, camera) if camera.chance(0.65) else view
     return camera.photograph(view, kind)
 
 
@@ -72,20 +94,22 @@ def posed(photo: Photo, settings: Settings) -> Problem:
     return problem
 
 
-def save_cell_example(views: Path, pixels: Coefficients, folder: Path, number: int) -> None:
-    """Twins: two crops of one photo, a little apart, and the second upside down."""
+def save_cell_example(views: Path, flat: bool, pixels: Coefficients, folder: Path, number: int) -> None:
+    """Twins: two crops of one photo, a little apart, and the second upside down. Of a flat subject, one."""
     path = folder / f"{number}.npz"
     if path.exists():
         return
-    (photo, albedo, known), arrays = expose(views, number), []
+    (photo, albedo, known, *_), arrays = expose(views, flat, number), []
     corners = np.random.default_rng(number).integers(SPARE + 1, size=(2, 2))
-    for step, corner in zip((1, -1), corners, strict=True):
+    for step, corner in zip((1,) if flat else (1, -1), corners, strict=False):
         lines = [
             start + np.arange(side - SPARE)[::step] for start, side in zip(corner, known.shape, strict=True)
         ]
         crop = np.ix_(*lines)
         depth = None if photo.depth is None else photo.depth[crop]
-        problem = posed(Photo(photo.linear[crop], photo.mask[crop], depth, photo.intrinsics), Settings())
+        problem = posed(
+            Photo(photo.linear[crop], photo.mask[crop], depth, photo.intrinsics), Settings(flat=flat)
+        )
         survey, box = survey_scene(problem, Model(**pixels)), problem.canvas.box
         truth = resized(np.vstack([albedo, known[None]])[(..., *crop)], survey.inside.shape[1:], box)
         edges = [line[side][[0, -1]] + (-step / 2, step / 2) for line, side in zip(lines, box, strict=True)]
@@ -96,27 +120,30 @@ def save_cell_example(views: Path, pixels: Coefficients, folder: Path, number: i
 
 def load_cell_example(folder: Path, number: int) -> list[CellExample]:
     arrays = load_arrays(folder / f"{number}.npz")
-    twins = arrays[: len(arrays) // 2], arrays[len(arrays) // 2 :]
+    twins = (arrays[start : start + 7] for start in range(0, len(arrays), 7))
     return [CellExample(Survey(*survey), truth, basis, edges) for *survey, truth, basis, edges in twins]
 
 
 def save_pixel_example(
-    views: Path, pixels: Coefficients, scene: Coefficients, folder: Path, number: int
+    views: Path, flat: bool, pixels: Coefficients, scene: Coefficients, folder: Path, number: int
 ) -> None:
     """Always made anew, since it holds what `scene` finds."""
-    exposure = expose(views, number + _NEW_PHOTOS)
-    problem = posed(exposure.photo._replace(depth=None), Settings())
+    exposure = expose(views, flat, number + _NEW_PHOTOS)
+    problem = posed(exposure.photo._replace(depth=None), Settings(flat=flat))
     box = problem.canvas.box
-    cells = solve_cells(problem, survey_scene(problem, Model(**pixels)), Operations(scene))
+    cells = solve_cells(problem, Model(**pixels), Operations(scene)).planes
     truth = exposure.albedo[(..., *box)], exposure.known[box]
     save_arrays(
         folder / f"{number}.npz", [problem.photo.mask[box], problem.uvb, problem.direction, cells, *truth]
     )
 
 
-def load_pixel_example(folder: Path, number: int) -> tuple[Problem, Floats, Floats, Floats]:
+def load_pixel_example(folder: Path, flat: bool, number: int) -> tuple[Problem, Floats, Floats, Floats]:
     """The problem, what the scene level found, the log albedo, and where that is known."""
     mask, uvb, direction, cells, truth, known = load_arrays(folder / f"{number}.npz")
-    canvas, settings = build_canvas(mask > 0), Settings()
-    photo, pairs = Photo(np.empty(0, np.float32), mask > 0, None, None), build_pairs(canvas, settings.pairs)
+    canvas, settings = build_canvas(mask > 0), Settings(flat=flat)
+    photo, pairs = (
+        Photo(np.empty(0, np.float32), mask > 0, None, None),
+        build_pairs(canvas, pairs_at_full_size(settings)),
+    )
     return Problem(photo, canvas, pairs, uvb, direction, settings, Monitor(), _WORKSPACE), cells, truth, known

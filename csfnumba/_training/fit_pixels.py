@@ -12,6 +12,7 @@ import torch
 
 from .._method.colour.uvb import BRIGHTNESS, SHIFTED, uvb_basis
 from .._method.fusion.coarse import CoarseGraph
+from .._method.fusion.embedding import FastEmbedding
 from .._method.fusion.graph import Anchor, brightness_anchor
 from .._method.fusion.refine import Refiner
 from .._method.fusion.robust import RobustSelection
@@ -61,10 +62,13 @@ def patch_gradient(coefficients: Coefficients, draw: tuple[int, int]) -> Gradien
     return _gradient(coefficients, problem, brightness_anchor(problem), loss, np.random.default_rng(draw))
 
 
-def guided_gradient(folder: Path, coefficients: Coefficients, draw: tuple[int, int]) -> Gradient:
-    random, (problem, cells, truth, known) = np.random.default_rng(draw), load_pixel_example(folder, draw[0])
+def guided_gradient(folder: Path, flat: bool, coefficients: Coefficients, draw: tuple[int, int]) -> Gradient:
+    random, (problem, cells, truth, known) = (
+        np.random.default_rng(draw),
+        load_pixel_example(folder, flat, draw[0]),
+    )
     # The views are small. In a photo a cell is twice as many pixels wide, and its guide that much coarser.
-    scale = random.uniform(0.45, 0.8)
+    scale = random.uniform(0.7, 1) if flat else random.uniform(0.45, 0.8)
     cells = resized(cells, (max(round(cells.shape[1] * scale), 2), max(round(cells.shape[2] * scale), 2)))
     paint = problem.uvb[(slice(SHIFTED), *problem.canvas.interior)].copy()
     paint[:BRIGHTNESS] -= resized(cells[SHIFTED : SHIFTED + BRIGHTNESS], known.shape)
@@ -79,7 +83,8 @@ def guided_gradient(folder: Path, coefficients: Coefficients, draw: tuple[int, i
         found, photo = found.logsumexp(0), torch.from_numpy(paint).logsumexp(0)
         errors = paint_errors(found, true, weight, draw_pairs(known, _PAIRS, random))
         local = local_error(found, true, weight) + local_error(photo - found, photo - true, weight)
-        value = (errors["log"] + 0.02).sqrt() + errors["order"] + 2.5 * (local + 0.002).sqrt()
+        value = (errors["log"] + 0.02).sqrt() + 2.5 * (local + 0.002).sqrt()
+        value = value + (4 * errors["edge"] if flat else 1.6 * errors["order"])
         return value.item(), torch.autograd.grad(value, variable)[0].numpy()
 
     return _gradient(coefficients, problem, guide_pixels(problem, cells), loss, random)
@@ -100,8 +105,9 @@ def _gradient(
         np.empty(pairs.shape, np.uint32),
     )
     fill_fitted(problem, cues, model, confidences)
-    selection, shading = RobustSelection(problem, confidences, anchor), anchor.orders.copy()
-    number, graph = selection.rounds.start, selection.graph
+    graph, shading = FastEmbedding(problem).empty_graph(anchor), anchor.orders.copy()
+    selection = RobustSelection(problem, confidences, graph)
+    number = selection.rounds.start
     selection.select(shading, number)
     refiner = Refiner(pairs, graph, CoarseGraph(pairs, graph, shading))
     refiner.solve(refiner.load, shading, 3e-4, 14, carry_on)

@@ -9,56 +9,56 @@ import torch
 from torch.nn import functional
 
 from .._method.colour.uvb import SHIFTED
-from .._method.scene.network import ORDERS, fuse_cells
+from .._method.scene.network import Leaning, fuse_cells
 from .._method.scene.survey import Survey
 from .descent import Coefficients, Gradient
 from .errors import draw_pairs, paint_errors, tint_error
 from .examples import CellExample, load_cell_example
-from .gradients import TorchOperations
+from .gradients import TorchOperations, differentiate
 
 _PAIRS = 8000
-_WITH_DEPTH = 0.3
+_WITH_DEPTH = 0.4
 _STEADINESS = 3.0
 
 
-def new_coefficients(folder: Path, seed: int) -> Coefficients:
-    operations = TorchOperations({}, seed)
-    _paint(operations, load_cell_example(folder, 0)[0])
-    return {name: value.numpy() for name, value in operations.coefficients.items()}
-
-
-def cell_gradient(folder: Path, coefficients: Coefficients, draw: tuple[int, int]) -> Gradient:
-    """`draw` is the number of an example, and a seed."""
+def cell_gradient(
+    folder: Path, flat: bool, evenness: float, coefficients: Coefficients, draw: tuple[int, int]
+) -> Gradient:
+    """`draw` is the number of an example, and a seed. `evenness` weighs the wish for few paints."""
     random, twins = np.random.default_rng(draw), load_cell_example(folder, draw[0])
     if random.random() > _WITH_DEPTH:
         for twin in twins:
             twin.survey.geometry[:] = 0
-    tensors = {name: torch.from_numpy(value).requires_grad_() for name, value in coefficients.items()}
-    losses, errors = zip(*(_loss(TorchOperations(tensors), twin, random) for twin in twins), strict=True)
-    loss = sum(losses) / 2 + _STEADINESS * _disagreement(twins, errors)
-    gradients = torch.autograd.grad(loss, list(tensors.values()))
-    return loss.item(), {name: gradient.numpy() for name, gradient in zip(tensors, gradients, strict=True)}
+
+    def loss(operations: TorchOperations) -> Any:
+        losses, errors = zip(
+            *(_loss(operations, twin, flat, evenness, random) for twin in twins), strict=True
+        )
+        return losses[0] if flat else sum(losses) / 2 + _STEADINESS * _disagreement(twins, errors)
+
+    return differentiate(loss, coefficients)
 
 
-def _paint(operations: TorchOperations, example: CellExample) -> Any:
-    """The log RGB reflectance that the model finds."""
-    survey: Any = Survey._make(map(torch.from_numpy, example.survey))
-    shading = fuse_cells(operations, survey, torch.ones(len(ORDERS), 1, 1)).shading
-    return torch.tensordot(torch.from_numpy(example.basis.T), survey.layers[:SHIFTED] - shading, 1)
-
-
-def _loss(operations: TorchOperations, example: CellExample, random: np.random.Generator) -> tuple[Any, Any]:
+def _loss(
+    operations: TorchOperations,
+    example: CellExample,
+    flat: bool,
+    evenness: float,
+    random: np.random.Generator,
+) -> tuple[Any, Any]:
     """The loss of one twin, and the error of its grey reflectance."""
     truth, known = torch.from_numpy(example.truth[:3]), torch.from_numpy(example.truth[3] ** 2 + 1e-6)
-    found = _paint(operations, example)
+    survey: Any = Survey._make(map(torch.from_numpy, example.survey))
+    shading = fuse_cells(operations, survey, flat, Leaning()).shading
+    found = torch.tensordot(torch.from_numpy(example.basis.T), survey.layers[:SHIFTED] - shading, 1)
     # The paint's lightness is judged under the true white balance.
     found = found - ((found - truth) * known).sum((1, 2), keepdim=True) / known.sum()
     grey, true_grey = found.logsumexp(0), truth.logsumexp(0)
     errors = paint_errors(grey, true_grey, known, draw_pairs(example.truth[3], _PAIRS, random))
     # Square roots make a gain on an easy picture count like one on a hard one.
-    loss = (
-        (errors["log"] + 0.02).sqrt() + (errors["mse"] + 0.003).sqrt() + errors["order"] + 2 * errors["edge"]
-    )
+    loss = (errors["log"] + 0.02).sqrt() + (errors["mse"] + 0.003).sqrt()
+    # All the paint of a flat subject is to stay, alike or not.
+    loss = loss + (6 * errors["edge"] if flat else evenness * errors["order"] + 2 * errors["edge"])
     return loss + (tint_error(found, truth, known) + 0.01).sqrt(), grey - true_grey
 
 

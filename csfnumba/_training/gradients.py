@@ -1,5 +1,6 @@
 """The scene level's operations in PyTorch, so that its model can be differentiated."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,12 @@ import torch
 from numba import prange
 from torch.nn import functional
 
-from .._method.scene.grid_solver import solve_grid
-from .._method.scene.operations import Operations
+from .._method.scene.grid_solver import grid_solver
+from .._method.scene.operations import Operations, net_pull
 from .._runtime import kernel
 from .._runtime.arrays import Floats
 from .._runtime.maths import exp, f32, index
+from .descent import Coefficients, Gradient
 
 _COMPILED = Operations({})
 _RUN = 256
@@ -22,9 +24,9 @@ class TorchOperations(Operations):
 
     exp, tanh = staticmethod(torch.exp), staticmethod(torch.tanh)
 
-    def __init__(self, coefficients: dict[str, torch.Tensor], seed: int = 0) -> None:
+    def __init__(self, coefficients: dict[str, torch.Tensor]) -> None:
         self.coefficients: dict[str, torch.Tensor] = coefficients
-        self._random = torch.Generator().manual_seed(seed)
+        self._random = torch.Generator().manual_seed(0)
 
     def relu(self, planes: Any) -> Any:
         return torch.relu(planes)
@@ -67,6 +69,14 @@ class TorchOperations(Operations):
 
     def embed(self, *weights_and_pulls: Any) -> Any:  # type: ignore[override]
         return _Embed.apply(*weights_and_pulls)
+
+
+def differentiate(loss: Callable[[TorchOperations], Any], coefficients: Coefficients) -> Gradient:
+    """Without `coefficients`, it draws some and returns them in place of a gradient."""
+    tensors = {name: torch.from_numpy(value).requires_grad_() for name, value in coefficients.items()}
+    value = loss(TorchOperations(tensors))
+    found = torch.autograd.grad(value, list(tensors.values())) if coefficients else tensors.values()
+    return value.item(), {name: tensor.numpy() for name, tensor in zip(tensors, found, strict=True)}
 
 
 def _arrays(*tensors: torch.Tensor) -> list[Any]:
@@ -160,14 +170,14 @@ class _Embed(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, *inputs: Any) -> Any:
-        arrays = _arrays(*inputs)
-        context.weights, context.found = [planes[0] for planes in arrays[::2]], _COMPILED.embed(*arrays)
+        down, down_pull, across, across_pull, anchor, pull = _arrays(*inputs)
+        context.solve = grid_solver(down[0], across[0], anchor[0])
+        context.found = context.solve(net_pull(down_pull, across_pull, pull))
         return torch.from_numpy(context.found)
 
     @staticmethod
     def backward(context: Any, gradient: Any) -> Any:
-        down, across, anchor = context.weights
-        adjoint, found = solve_grid(down, across, anchor, gradient.numpy()), context.found
+        adjoint, found = context.solve(gradient.numpy()), context.found
         pairs = [(-np.diff(adjoint, axis=axis), -np.diff(found, axis=axis)) for axis in (1, 2)]
         by = [(-(a * s).sum(axis=0, keepdims=True), a) for a, s in [*pairs, (adjoint, found)]]
         return tuple(torch.from_numpy(part) for both in by for part in both)

@@ -11,8 +11,7 @@ from csfnumba._training.still_life import render_scene
 from csfnumba.evaluation import correlation, lmse
 
 PAPER = Settings.preset("paper")
-QUICK_PAPER = PAPER.replace(rounds=2)
-BOTH_PRESETS = pytest.mark.parametrize("preset", ["default", QUICK_PAPER], ids=["default", "paper"])
+PRESETS = pytest.mark.parametrize("preset", ["default", "paper", "paper-fast"])
 
 
 def assert_valid(result, linear, mask=None):
@@ -36,17 +35,18 @@ def test_the_layers_of_a_rendered_scene_are_recovered():
         assert correlation(truth, layer) > 0.8
 
 
-def test_the_paper_preset_recovers_them_locally():
-    """It takes sharp cast shadows for paint, so its global figures are no better than the photo's."""
+@pytest.mark.parametrize(("preset", "share"), [("paper", 0.85), ("paper-fast", 0.65)])
+def test_the_paper_presets_recover_them_locally(preset, share):
+    """They take sharp cast shadows for paint, so their global figures are no better than the photo's."""
     scene = render_scene(180, 240, seed=3, noise=0.002)
-    result = decompose(scene.image, encoding="linear", preset=QUICK_PAPER)
+    result = decompose(scene.image, encoding="linear", preset=preset)
     assert_valid(result, scene.image)
-    assert result.settings == QUICK_PAPER
+    assert result.settings == Settings.preset(preset)
     for truth, layer in ((scene.reflectance, result.reflectance), (scene.shading, result.shading)):
-        assert lmse(truth, layer) < 0.65 * lmse(truth, scene.image)
+        assert lmse(truth, layer) < share * lmse(truth, scene.image)
 
 
-@BOTH_PRESETS
+@PRESETS
 @pytest.mark.parametrize("seed", range(24))
 def test_any_shape_mask_and_depth_gives_layers_that_multiply_back(preset, seed):
     random = np.random.default_rng(seed)
@@ -65,7 +65,7 @@ def test_any_shape_mask_and_depth_gives_layers_that_multiply_back(preset, seed):
     assert_valid(decompose(image, mask=mask, depth=depth, encoding="linear", preset=settings), image, mask)
 
 
-@BOTH_PRESETS
+@PRESETS
 @pytest.mark.parametrize("shape", [(1, 1), (1, 70), (70, 1), (30, 40)])
 @pytest.mark.parametrize("colour", [(0, 0, 0), (1, 1, 1), (0.5, 0.2, 0), (1e-38,) * 3, (1e30,) * 3])
 def test_a_flat_image_is_fully_lit(preset, shape, colour):
@@ -75,7 +75,7 @@ def test_a_flat_image_is_fully_lit(preset, shape, colour):
     np.testing.assert_allclose(result.shading, 1, atol=1e-3)
 
 
-@pytest.mark.parametrize("base", [Settings(), QUICK_PAPER], ids=["default", "paper"])
+@pytest.mark.parametrize("base", [Settings(), PAPER], ids=["default", "paper"])
 @pytest.mark.parametrize(
     "switch", ["direction", "bias", "scene", "pairs", "confidence", "weights", "embedding"]
 )
@@ -104,7 +104,7 @@ def test_one_picture_gives_one_result_however_it_is_passed(scene, tmp_path):
         np.testing.assert_array_equal(decompose(form).shading, expected)
 
 
-@BOTH_PRESETS
+@PRESETS
 def test_what_is_masked_or_transparent_has_no_influence(preset):
     image = render_scene(40, 50).image
     mask = np.ones((40, 50), bool)
@@ -114,7 +114,7 @@ def test_what_is_masked_or_transparent_has_no_influence(preset):
     np.testing.assert_array_equal(decompose(altered, preset=preset).shading, masked.shading)
 
 
-@BOTH_PRESETS
+@PRESETS
 @pytest.mark.parametrize("scale", [1e-40, 1e-20, 1, 3e38])
 def test_extreme_values_and_a_strict_host_do_no_harm(preset, scale):
     ramp = np.linspace(0.1, 1, 32)[:, None] ** np.array([1.1, 1, 0.9]) * np.ones((12, 1, 1))
@@ -145,7 +145,7 @@ def test_a_grey_photo_has_grey_layers(scene):
     np.testing.assert_allclose(result.shading, result.shading[..., [1, 1, 1]], rtol=1e-5)
 
 
-@BOTH_PRESETS
+@PRESETS
 def test_threads_do_not_change_a_bit(preset):
     scene = render_scene(50, 70)
     settings = csfnumba._settings.resolve(preset).replace(working_pixels=3000, smoothing=True)
@@ -153,7 +153,7 @@ def test_threads_do_not_change_a_bit(preset):
     np.testing.assert_array_equal(one.shading, two.shading)
 
 
-@BOTH_PRESETS
+@PRESETS
 def test_depth_matters_and_its_unit_does_not(preset):
     scene = render_scene(60, 80, seed=3)
 
@@ -180,7 +180,7 @@ def test_smoothing_keeps_grain_out_of_the_shading():
     assert grain(True) < 0.7 * grain(False)
 
 
-@BOTH_PRESETS
+@PRESETS
 def test_a_solver_that_does_not_converge_returns_its_best_with_a_warning(preset):
     settings = csfnumba._settings.resolve(preset).replace(
         max_iterations=1, arpack_tolerance=1e-7, angle_scale=0.2

@@ -79,7 +79,8 @@ def test_a_containers_limit_caps_the_memory(tmp_path, groups, files):
         ((240, 320), Settings(smoothing=True), True),
         ((900, 1200), Settings(working_pixels=20_000), False),
         ((2, 3000), Settings(), False),
-        ((60, 80), Settings.preset("paper").replace(rounds=2), False),
+        ((60, 80), Settings.preset("paper"), False),
+        ((240, 320), Settings.preset("paper-fast"), False),
     ],
 )
 def test_the_estimate_is_a_little_above_the_real_peak(size, settings, with_depth):
@@ -98,7 +99,7 @@ def test_a_job_that_cannot_fit_is_refused_at_once_with_the_way_out(monkeypatch):
     monkeypatch.setattr(memory, "available_memory", lambda: 4_000_000_000)
     stages = []
     with pytest.raises(
-        ValueError, match=r"4000x3000 .* about \d+\.\d+ GB.* 4.00 GB .* working_pixels=100000"
+        ValueError, match=r"4000x3000 .* about \d+\.\d+ GB.* 4.00 GB .* working_pixels=200000"
     ):
         decompose(
             np.zeros((3000, 4000), np.uint8), preset="paper", progress=lambda stage, _: stages.append(stage)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from csfnumba import Settings, remove_shadows
 from csfnumba._files import to_srgb
@@ -57,3 +58,46 @@ def test_the_result_has_the_form_of_the_input(shape, dtype):
     assert (relit.shape, relit.dtype) == (image.shape, image.dtype)
     assert (relit >= image - 1e-5).all()
     np.testing.assert_array_equal(image, original)
+
+
+def two_shadows():
+    """Photos of one ground with both shadows and with the second alone, and where the first lies."""
+    y, x = np.mgrid[:200, :330]
+    first, second = (abs(x - 85) < 45) & (abs(y - 90) < 55), np.hypot(x - 245, y - 110) < 45
+    paint = np.exp(np.random.default_rng(0).normal(0, 0.06, (200, 330, 1))) * [0.4, 0.42, 0.36]
+    covers = (ndimage.gaussian_filter(1.0 * area, 2.5)[..., None] for area in (first | second, second))
+    return *(paint * (1 + (SKY - 1) * cover) for cover in covers), first
+
+
+@pytest.mark.parametrize(
+    "settings", [Settings(), Settings(scene=False), Settings(working_pixels=30_000), "flat"]
+)
+@pytest.mark.parametrize("roughen", [ndimage.binary_dilation, ndimage.binary_erosion])
+def test_a_rough_mask_removes_its_shadow_and_no_other(settings, roughen):
+    photo, wanted, first = two_shadows()
+    relit = remove_shadows(photo, shadow=roughen(first, iterations=3), encoding="linear", preset=settings)
+    assert rms(relit - wanted) < 0.2 * rms(photo - wanted)
+    np.testing.assert_allclose(relit[:, 170:], photo[:, 170:], rtol=1e-6)
+
+
+def test_an_empty_shadow_mask_changes_nothing_and_a_wrong_one_is_named():
+    photo, _, first = two_shadows()
+    np.testing.assert_allclose(remove_shadows(photo, shadow=0 * first, encoding="linear"), photo, rtol=1e-6)
+    with pytest.raises(ValueError, match="shadow mask has shape"):
+        remove_shadows(photo, shadow=first[1:])
+
+
+def test_a_black_object_is_no_shadow():
+    _, photo, thing = two_shadows()
+    photo[thing] = 0.025
+    relit = remove_shadows(photo, encoding="linear")
+    assert relit[thing].mean() < 0.032
+    assert relit[100:120, 235:255].mean() == pytest.approx(0.39, rel=0.15)
+
+
+@pytest.mark.parametrize(("half_width", "left"), [(3, 0.35), (40, 0.75)], ids=["thin", "faint"])
+def test_thin_and_faint_shadows_go(half_width, left):
+    lit, (y, x) = pavement()[0], np.mgrid[:200, :260]
+    cover = ndimage.gaussian_filter(1.0 * (abs(x - 50 - y / 4) < half_width), 1.5)[..., None]
+    photo = lit * (1 - cover * (1 - left * np.array([0.95, 1, 1.06])))
+    assert rms(remove_shadows(photo, encoding="linear") - lit) < 0.45 * rms(photo - lit)

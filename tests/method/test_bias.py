@@ -104,3 +104,19 @@ def test_the_tree_prefers_a_well_attested_path_to_a_single_vote():
     medians = np.array([[0, 1, nan]] * 5 + [[nan, 0, 2]] * 5 + [[0, nan, -7]])
     found = votes.tree_biases(medians)
     np.testing.assert_allclose(found - found[0], [0, 1, 3])
+
+
+def test_a_blurred_border_does_not_vote():
+    """Its pixels are blends. In a patch that holds little more of a paint, they would be its median."""
+    canvas = build_canvas(np.ones((40, 60), bool))
+    x = np.indices(canvas.shape)[1] - canvas.interior[1].start
+    line = np.isin(x % 10, (3, 4, 5))
+    uvb = np.zeros((4, *canvas.shape), np.float32)
+    uvb[2] = -0.6 * line - 0.4 * (x % 10 == 4)
+    votes.subtract_votes(uvb, line.astype(np.int32), canvas, 10)
+    assert np.ptp((uvb[2] - uvb[3])[canvas.interior]) == pytest.approx(1)
+
+
+def test_a_few_well_lit_patches_outvote_many_dark_ones():
+    found = votes.tree_biases(np.array([[-0.2, -1.2]] * 3 + [[-5, -5]] * 30))
+    assert found[0] - found[1] == pytest.approx(1)

@@ -52,7 +52,7 @@ def test_noisy_or_follows_table_1(kind):
     starts, points = structure.line_offsets(pairs.steps, canvas.shape[1], 1)
     strongest = np.stack(
         [
-            features[2:, pairs.positions[:, None] + line].max(axis=2)
+            features[:3, pairs.positions[:, None] + line].max(axis=2)
             for line in np.split(points, starts[1:-1])
         ],
         -1,
@@ -129,9 +129,9 @@ def test_cues_match_scipy():
 @pytest.mark.parametrize("band_pairs", [1 << 24, 3000])
 @pytest.mark.parametrize("guided", [False, True])
 def test_fitted_confidences_match_the_numpy_model(band_pairs, guided, monkeypatch):
-    monkeypatch.setattr(structure, "_BAND_PAIRS", band_pairs)
+    monkeypatch.setattr(structure, "BAND_PAIRS", band_pairs)
     canvas, pairs, uvb = ragged_problem()
-    planes, model = cues.pixel_cues(uvb, Scratch()), shipped_model(guided)
+    planes, model = cues.pixel_cues(uvb, Scratch()), shipped_model("guided" if guided else "pixels")
     problem = posed(canvas, pairs, uvb, Settings(bob_preference=0))
     problem.guide = ragged_problem(seed=1)[2][1:] if guided else None
     actual = over_junk(fitted_confidences, problem)
@@ -195,3 +195,13 @@ def test_depth_cues_match_numpy(settings, lights, monkeypatch):
         )
     assert_same_codes(unpacked(confidences), expected * inside)
     assert_symmetric(confidences, pairs)
+
+
+def test_the_features_along_a_line_match_scipy():
+    _, _, uvb = ragged_problem()
+    features = noisy_or.pixel_features(uvb, None, PAPER)
+    planes = uvb[2], ndimage.median_filter(uvb[3], 3)
+    brightness, shifted = (ndimage.gaussian_filter(x, 1, mode="nearest", truncate=3) for x in planes)
+    steps = [np.sqrt(2 * np.pi) * np.hypot(*np.gradient(x)) / 0.1 for x in (brightness, shifted)]
+    bends = np.array([np.gradient(slope) for slope in np.gradient(brightness)])
+    np.testing.assert_allclose(features[:3], [*steps, np.linalg.norm(bends, axis=(0, 1)) / 0.02], atol=1e-3)

@@ -7,7 +7,8 @@ from csfnumba import Settings
 from csfnumba._method.canvas import BLOCK, build_canvas
 from csfnumba._method.fusion.angles import decode_angles
 from csfnumba._method.fusion.coarse import CoarseGraph
-from csfnumba._method.fusion.embedding import FastEmbedding
+from csfnumba._method.fusion.embedding import FastEmbedding, FullEmbedding
+from csfnumba._method.fusion.graph import Anchor
 from csfnumba._method.fusion.laplacian import build_laplacian, embed_fully
 from csfnumba._method.fusion.refine import Refiner
 from csfnumba._method.pairs.structure import build_pairs
@@ -32,6 +33,19 @@ def test_the_laplacian_is_scipy_csr_hermitian_and_positive():
     np.testing.assert_allclose(dense, dense_laplacian(pairs, graph, 0.2), atol=1e-5)
     np.testing.assert_array_equal(dense, dense.conj().T)
     assert np.linalg.eigvalsh(dense).min() > 0
+
+
+@pytest.mark.parametrize("band", [32, 1001, 5000, 10**6])
+def test_the_laplacian_can_take_its_graphs_place(monkeypatch, band):
+    for module in ("pairs.structure", "fusion.laplacian"):
+        monkeypatch.setattr(f"csfnumba._method.{module}.BAND_PAIRS", band)
+    canvas, pairs, _ = ragged_problem()
+    apart, embedding = noisy_graph(canvas, pairs), FullEmbedding(posed(canvas, pairs, None))
+    within = embedding.empty_graph(Anchor(*apart[2:]))
+    within.weights[:], within.orders[:] = apart[:2]
+    laplacian = build_laplacian(pairs, within, 0.2, embedding.room, carry_on)
+    assert np.shares_memory(laplacian.data, within.weights) == (band < 10**6)
+    assert (laplacian != build_laplacian(pairs, apart, 0.2, Scratch(), carry_on)).nnz == 0
 
 
 @pytest.mark.parametrize("kind", ["sample", "window"])
@@ -80,19 +94,22 @@ def test_the_coarse_graph_is_the_fine_one_summed_over_blocks():
     assert (shifts - first_eigenvector_shading(expected, scale)).std() < 2e-3 < 0.1 * shifts.std()
 
 
-def test_refinement_solves_the_least_squares_system_and_only_improves():
-    canvas, pairs, _ = ragged_problem()
+@pytest.mark.parametrize("kind", ["sample", "near"])
+def test_refinement_solves_the_least_squares_system_and_only_improves(kind):
+    canvas, pairs, _ = ragged_problem(kind)
     graph = noisy_graph(canvas, pairs)
     matrix = dense_laplacian(pairs, graph, 0).real[:-1, :-1]
     load = (graph.weights * graph.orders).sum(axis=1) + graph.anchor_weight * graph.anchor_orders[
         pairs.positions
     ]
     exact = np.linalg.solve(matrix, load)
-    refiner = Refiner(pairs, graph, CoarseGraph(pairs, graph, graph.anchor_orders))
+    refiner = Refiner(
+        pairs, graph, CoarseGraph(pairs, graph, graph.anchor_orders) if kind == "sample" else None
+    )
     energies = []
-    for limit in (1, 2, 4, 100):
+    for limit in (1, 2, 4, 300):
         shading = np.zeros(len(pairs.rows), np.float32)
-        assert refiner.solve(refiner.load, shading, 1e-6, limit, carry_on) == (limit == 100)
+        assert refiner.solve(refiner.load, shading, 1e-6, limit, carry_on) == (limit == 300)
         error = shading[pairs.positions] - exact
         energies.append(error @ matrix @ error)
     assert energies == sorted(energies, reverse=True)

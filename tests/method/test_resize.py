@@ -54,8 +54,8 @@ def test_lifting_matches_plain_regression_and_interpolation():
     def enlarged(planes):
         return ndimage.zoom(planes, (17 / 6, 23 / 9, 1), order=1, mode="nearest", grid_mode=True)
 
-    detail = np.log(photo.linear + 0.01) - enlarged(logs)
-    expected = enlarged(values[..., None])[..., 0] + (enlarged(slopes) * detail).sum(axis=2)
+    constant = enlarged((values - (slopes * logs).sum(axis=2))[..., None])[..., 0]
+    expected = constant + (enlarged(slopes) * np.log(photo.linear + 0.01)).sum(axis=2)
     np.testing.assert_allclose(resize.lift(values, small, photo, 0.01), expected, atol=1e-3)
 
 

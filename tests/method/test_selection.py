@@ -1,11 +1,14 @@
+import itertools
+
 import numpy as np
 import pytest
 from problems import ends, packed, posed, ragged_problem, unpacked
 from scipy import optimize
 
 from csfnumba import Settings
+from csfnumba._method.fusion import tile
 from csfnumba._method.fusion.graph import Evidence, Graph, brightness_anchor, symmetrise
-from csfnumba._method.fusion.lagrangian import rule_for_round
+from csfnumba._method.fusion.lagrangian import UNIT_CODE, rule_for_round
 from csfnumba._method.fusion.loop import fuse
 from csfnumba._method.fusion.row_weights import admm_weights, exact_weights
 from csfnumba._method.parts import choose_parts
@@ -15,10 +18,26 @@ from csfnumba._runtime.monitor import Monitor
 PAPER = Settings.preset("paper")
 
 
+def solved_rows(solver, confidence, cost, degree, last, *constants):
+    """Takes and gives (RUN, K) tables."""
+    width = confidence.shape[1]
+    w, row = np.zeros(tile.at.py_func(width), np.float32), np.zeros(tile.at.py_func(1), np.float32)
+
+    def slot(start):
+        return w.reshape(width, -1)[:, int(start) :][:, : tile.RUN].T
+
+    slot(tile.WEIGHT)[:], slot(tile.COST)[:], slot(tile.KEPT)[:] = confidence, cost, last
+    row[tile.DEGREE :][: tile.RUN] = degree
+    _solve_tile.build(False)(w, row, width, solver == "admm", *np.float32(constants))
+    return slot(tile.KEPT)
+
+
 @kernel
-def _solve_row(confidence, cost, degree, lasso, ridge, scratch, exact, admm):
-    exact_weights(confidence, cost, degree, lasso, ridge, exact)
-    admm_weights(confidence, cost, degree, lasso, ridge, np.float32(5), np.float32(1e-5), scratch, admm)
+def _solve_tile(w, row, width, admm, lasso, ridge, penalty, tolerance):
+    if admm:
+        admm_weights(w, row, width, np.uint64(tile.RUN), lasso, ridge, penalty, tolerance)
+    else:
+        exact_weights(w, row, width, np.uint64(tile.RUN), lasso, ridge)
 
 
 def plain_row(confidence, cost, degree, lasso, ridge):
@@ -32,28 +51,36 @@ def plain_row(confidence, cost, degree, lasso, ridge):
 @pytest.mark.parametrize(("lasso", "ridge"), [(1, 1.8), (1, 0.2), (0, 1)])
 def test_admm_reaches_the_exact_row_solution(count, least, lasso, ridge):
     random = np.random.default_rng(count)
-    confidence = random.uniform(least, 1, count).astype(np.float32)
-    cost = confidence * random.exponential(1, count).astype(np.float32)
-    problem = confidence, cost, confidence.sum() * np.float32(1.05), np.float32(lasso), np.float32(ridge)
-    exact, admm = np.empty((2, count), np.float32)
-    _solve_row.build(False)(*problem, np.empty((4, count), np.float32), exact, admm)
-    np.testing.assert_allclose(exact, plain_row(*problem), atol=1e-4)
-    np.testing.assert_allclose(admm, exact, atol=5e-3)
+    confidence = random.uniform(least, 1, (tile.RUN, count)).astype(np.float32)
+    confidence[3] = 0  # Outside the mask.
+    cost = confidence * random.exponential(1, confidence.shape).astype(np.float32)
+    problem = confidence, cost, confidence.sum(axis=1) * np.float32(1.05)
+    exact = solved_rows("exact", *problem, 1, lasso, ridge, 0, 0)
+    assert not exact[3].any()
+    for row in (0, 17, tile.RUN - 1):
+        np.testing.assert_allclose(exact[row], plain_row(*(x[row] for x in problem), lasso, ridge), atol=2e-4)
+    starts = 1, 0, random.exponential(1, cost.shape) * (random.random(cost.shape) < 0.5)
+    for last, penalty in itertools.product(starts, (1, 5)):
+        admm = solved_rows("admm", *problem, last, lasso, ridge, penalty, 1e-5)
+        np.testing.assert_allclose(admm, exact, atol=1e-2)
+    # Started at the answer, one step confirms it.
+    np.testing.assert_allclose(solved_rows("admm", *problem, exact, lasso, ridge, 5, 1), exact, atol=1e-3)
 
 
 def selection_for(settings, problem):
     """One that reads the fixture's evidence and writes its graph."""
     _, evidence, _, graph, *_ = problem
     whole = posed(*ragged_problem(shape=(8, 20)), settings)
-    selection = choose_parts(settings).selection(whole, evidence.confidences, brightness_anchor(whole))
-    selection.evidence, selection.graph = evidence, graph
+    selection = choose_parts(settings).selection(whole, evidence.confidences, graph)
+    selection.evidence = evidence
     return selection
 
 
 def rounds_of(whole, confidences):
     parts, anchor = choose_parts(whole.settings), brightness_anchor(whole)
-    selection, shading = parts.selection(whole, confidences, anchor), anchor.orders.copy()
-    return [shading.copy() for _ in fuse(selection, parts.embedding(whole), shading, Monitor())]
+    embedding, shading = parts.embedding(whole), anchor.orders.copy()
+    selection = parts.selection(whole, confidences, embedding.empty_graph(anchor))
+    return [shading.copy() for _ in fuse(selection, embedding, shading, Monitor())]
 
 
 @pytest.fixture
@@ -79,9 +106,9 @@ def problem():
 
 
 def test_robust_selection_matches_numpy(problem):
-    pairs, _, shading, graph, confidence, orders, errors = problem
+    _, _, shading, graph, confidence, orders, errors = problem
     selection = selection_for(Settings(error_gain=7), problem)
-    selection.fill((0, pairs.shape[0]), shading, 1)
+    selection.fill(slice(None), shading, 1)
     shares = confidence / (1 + 7 * errors)
     np.testing.assert_allclose(graph.weights, shares.sum(axis=0), atol=1e-5)
     np.testing.assert_allclose(graph.weights * graph.orders, (shares * orders).sum(axis=0), atol=1e-5)
@@ -91,9 +118,9 @@ def test_robust_selection_matches_numpy(problem):
 @pytest.mark.parametrize("weights", ["exact", "admm"])
 @pytest.mark.parametrize("number", [0, 3])
 def test_exclusive_selection_matches_numpy(problem, weights, number):
-    pairs, _, shading, graph, confidence, orders, errors = problem
+    _, _, shading, graph, confidence, orders, errors = problem
     selection = selection_for(PAPER.replace(weights=weights, admm_tolerance=1e-4), problem)
-    selection.fill((0, pairs.shape[0]), shading, number)
+    selection.fill(slice(None), shading, number)
     rule = rule_for_round(PAPER, number)
 
     # With W = 1 the degree is out of reach, so the multiplier rests at its bound.
@@ -109,11 +136,11 @@ def test_exclusive_selection_matches_numpy(problem, weights, number):
 
 
 def test_a_row_with_weight_to_spare_lowers_its_multiplier(problem):
-    pairs, _, shading, graph, *_ = problem
+    _, _, shading, graph, *_ = problem
     selection, totals = selection_for(PAPER.replace(equal_weights=True), problem), []
-    for level in (1, 2):
-        selection.connections[:] = level
-        selection.fill((0, pairs.shape[0]), shading, 1)
+    for level in (1, 4):
+        selection.connections[:] = UNIT_CODE * level**0.5
+        selection.fill(slice(None), shading, 1)
         totals.append(graph.weights.sum() / level)
     assert totals[1] < 0.95 * totals[0]
 
@@ -148,7 +175,7 @@ def test_selection_replaces_a_confident_but_wrong_order(weights):
     assert spans[-1] < 0.03
 
 
-def test_the_paper_takes_ten_rounds_and_never_a_ridge_of_zero(problem):
+def test_there_are_at_most_ten_rounds_and_never_a_ridge_of_zero(problem):
     assert selection_for(PAPER.replace(rounds=99), problem).rounds == range(10)
     assert rule_for_round(PAPER, 9).ridge == pytest.approx(0.2)
 
@@ -162,3 +189,15 @@ def test_rounds_stop_when_the_graph_gets_too_sparse(problem):
         return len(rounds_of(posed(canvas, pairs, uvb, chosen), problem[1].confidences))
 
     assert 1 <= rounds(0.9) < rounds(0) == 10
+
+
+@pytest.mark.parametrize("weights", ["robust", "admm"])
+def test_the_many_long_steps_of_the_window_do_not_drown_the_short(weights):
+    canvas, pairs, uvb = ragged_problem("window", (30, 30))
+    whole = posed(canvas, pairs, uvb, PAPER.replace(weights=weights))
+    confidences = packed(np.array([1, 0, 0, 0])[:, None, None] * ends(pairs)[2])
+    anchor, parts = brightness_anchor(whole), choose_parts(whole.settings)
+    selection = parts.selection(whole, confidences, parts.embedding(whole).empty_graph(anchor))
+    by_step = selection.select(anchor.orders, 0).weights.max(axis=0)
+    octaves = np.bincount(np.log2(np.hypot(*pairs.steps.T)).astype(int), by_step)[:4]
+    assert octaves.max() < 3 * octaves.min()

@@ -25,11 +25,8 @@ def call(**options):
 
 
 def call_both_presets(_=None):
-    import csfnumba
 
-    return np.array(
-        [call(preset=p).shading for p in ("default", csfnumba.Settings.preset("paper").replace(rounds=2))]
-    )
+    return np.array([call(preset=p).shading for p in ("default", "paper", "paper-fast")])
 
 
 def pools():

@@ -14,7 +14,9 @@ from numba.core import event
 import csfnumba
 from csfnumba._method.fusion import refine, robust
 from csfnumba._method.pairs import cues, fitted
+from csfnumba._method.scene import operations
 from csfnumba._runtime import compile as compiling
+from csfnumba._settings import PRESETS
 from csfnumba._training.still_life import render_scene
 
 PACKAGE = Path(csfnumba.__file__).parent
@@ -33,16 +35,18 @@ def test_nothing_is_left_to_compile_after_precompile():
         assert not any(compiled.library.has_dynamic_globals for compiled in builds)
         return {kernel: len(kernel.build(True).signatures) for kernel in kernels}
 
+    presets = [settings.replace(wrap=settings.flat) for settings in PRESETS.values()]
     scene, before = render_scene(30, 40), signatures()
     mask = np.asfortranarray(np.random.default_rng(0).random((30, 40)) > 0.2)
     mask.flags.writeable = False
     with event.install_recorder("numba:compile") as recorder:
         for image in (scene.image, scene.image.astype(float)[::-1], (99 * scene.image).astype("u1")[..., 0]):
-            for preset in (csfnumba.Settings(), csfnumba.Settings.preset("paper").replace(rounds=2)):
+            for preset in presets:
                 small = preset.replace(working_pixels=300, smoothing=True)
                 csfnumba.decompose(image, depth=scene.depth.astype(float), preset=preset)
-                csfnumba.decompose(image, mask=mask, depth=scene.depth[::-1], preset=small)
+                csfnumba.decompose(image, mask=mask, depth=scene.depth[::-1], preset=small).plot()
                 csfnumba.remove_shadows(image[:1], preset=small)
+                csfnumba.remove_shadows(image, shadow=mask, preset=preset)
     assert not recorder.buffer
     assert signatures() == before
 
@@ -85,6 +89,7 @@ def test_the_kernels_stay_within_bounds():
     chosen = [f"{tests}/api/test_decompose.py::test_any_shape_mask_and_depth_gives_layers_that_multiply_back"]
     chosen += [f"{tests}/api/test_shadows.py::test_the_result_has_the_form_of_the_input"]
     chosen += [f"{tests}/method/test_{name}.py" for name in ("bias", "confidences", "selection", "embedding")]
+    chosen += [f"{tests}/method/test_{name}.py" for name in ("resample", "scene_operations")]
     environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}
     command = [sys.executable, "-c", BOUNDS_CHECKED, "-q", "-p", "no:cacheprovider", *chosen]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
@@ -101,6 +106,7 @@ def test_the_kernels_stay_within_bounds():
         ((cues, "_surroundings"), "sqrtps"),
         ((robust, "_select"), "divps"),
         ((refine, "_multiply"), "subps"),
+        ((operations, "_attend"), "minps"),
     ],
 )
 def test_the_hot_loops_are_vectorised(hot, instruction):

@@ -16,7 +16,8 @@ pytest.importorskip("torch", reason="needs the extra 'train'")
 
 from csfnumba._runtime.threads import limited_threads
 from csfnumba._training.fit_pixels import guided_gradient, patch_gradient
-from csfnumba._training.fit_scene import cell_gradient, new_coefficients
+from csfnumba._training.fit_scene import cell_gradient
+from csfnumba._training.fit_shadows import shadow_gradient
 from csfnumba._training.rendering.view import load_views
 
 LISTING = "name#1=Table\ncategory#1=Living room\nmodel#1=/m/m.obj\nwidth#1=40\nheight#1=30\ndepth#1=40\n"
@@ -44,7 +45,7 @@ def work(tmp_path_factory):
     return folder / "work"
 
 
-@pytest.mark.parametrize("model", ["pixels", "scene", "guided"])
+@pytest.mark.parametrize("model", ["pixels", "scene", "guided", "flat", "flat_guided", "shadows"])
 def test_one_command_writes_coefficients_of_the_shipped_shapes(work, model):
     written = parse_coefficients((work / f"{model}.json").read_bytes())
     assert {name: x.shape for name, x in written.items()} == {
@@ -55,7 +56,7 @@ def test_one_command_writes_coefficients_of_the_shipped_shapes(work, model):
 
 def test_a_rerun_on_one_process_gives_the_same(work):
     before = (work / "scene.json").read_bytes()
-    (work / "cells/1.npz").unlink()
+    (work / "scene/1.npz").unlink()
     assert train(work, "--scale", 0.002, "--stages", "scene", "--processes", 1).returncode == 0
     assert (work / "scene.json").read_bytes() == before
 
@@ -73,16 +74,17 @@ def test_each_kind_of_set_renders(work, kind):
         assert depth.max() > 0.1
 
 
-@pytest.mark.parametrize("model", ["pixels", "scene", "guided"])
+@pytest.mark.parametrize("model", ["pixels", "scene", "guided", "shadows"])
 def test_a_step_against_the_gradient_lowers_the_loss_as_predicted(work, model):
     gradient, drop, tolerance = {
         "pixels": (patch_gradient, 0.03, 0.4),
-        "scene": (partial(cell_gradient, work / "cells"), 0.001, 0.1),
-        "guided": (partial(guided_gradient, work / "photos"), 0.005, 0.4),
+        "scene": (partial(cell_gradient, work / "scene", False, 1.0), 0.001, 0.1),
+        "shadows": (partial(shadow_gradient, work / "shadows"), 0.001, 0.1),
+        "guided": (partial(guided_gradient, work / "guided", False), 0.005, 0.4),
     }[model]
     with limited_threads(1):
         start = {name: values / 3 for name, values in shipped_coefficients(model).items()}
-        start = new_coefficients(work / "cells", 0) if model == "scene" else start
+        start = gradient({}, (0, 0))[1] if model in ("scene", "shadows") else start
         draw = 2 * (model == "pixels"), 0
         loss, slopes = gradient(start, draw)
         step = drop / sum((values**2).sum() for values in slopes.values())

@@ -26,7 +26,7 @@ def test_the_loss_gradient_matches_finite_differences(flat):
 def test_a_photo_is_seeded_and_shows_the_albedo_that_comes_with_it(seed):
     view = patch_view(seed, 120)
     view = view._replace(light=np.ones_like(view.light))
-    (photo, albedo, known), again = (Camera(seed).photograph(view, "patch") for _ in range(2))
+    (photo, albedo, known, *_), again = (Camera(seed).photograph(view, "patch") for _ in range(2))
     np.testing.assert_array_equal(photo.linear, again.photo.linear)
     assert not known[~photo.mask].any()
     seen, true = photo.linear.mean(axis=2)[known > 0], np.exp(albedo).mean(axis=0)[known > 0]

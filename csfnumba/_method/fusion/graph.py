@@ -53,9 +53,12 @@ class Graph(NamedTuple):
 
 def gather_evidence(problem: Problem, confidences: Array) -> Evidence:
     uvb = problem.uvb
-    slopes = np.zeros((2, *uvb.shape[1:]), np.float32)
-    if "SS" in problem.settings.methods:
-        slopes[:] = np.gradient(blur_plane(uvb[BRIGHTNESS], 1.0))
+    # Without SS any two planes will do, since its confidence is zero.
+    slopes = (
+        np.array(np.gradient(blur_plane(uvb[BRIGHTNESS], 1.0)))
+        if "SS" in problem.settings.methods
+        else uvb[:2]
+    )
     steps = np.ascontiguousarray(problem.pairs.steps.T, np.float32)
     return Evidence(confidences, uvb[BRIGHTNESS].ravel(), uvb[SHIFTED].ravel(), slopes.reshape(2, -1), steps)
 
@@ -78,11 +81,12 @@ def symmetrise(pairs: Pairs, graph: Graph, band: tuple[int, int]) -> None:
 def _symmetrise(pairs: Pairs, weights: Floats, orders: Floats, band: tuple[int, int]) -> None:
     positions, rows, offsets = pairs.positions, pairs.rows, pairs.offsets
     width = len(offsets)
-    for row in prange(band[0], band[1]):
-        for k in range(width // 2, width):
-            column = rows[index(positions[row] + offsets[k])]
-            if column >= 0:
-                back = width - 1 - k
+    for number in prange(band[0], band[1]):
+        row = index(number)
+        for k in range(index(width // 2), index(width)):
+            found = rows[index(positions[row] + offsets[k])]
+            if found >= 0:
+                column, back = index(found), index(width - 1) - k
                 forward, backward = weights[row, k], weights[column, back]
                 total = forward + backward
                 order = (forward * orders[row, k] - backward * orders[column, back]) / max(

@@ -9,15 +9,43 @@ from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, i32, index
 from ..._settings import Settings
-from ..pairs.packing import BO, BOB, FS, SS, unpack
+from ..pairs.packing import BO, BOB, FS, SS
 from ..pairs.structure import Pairs, bands
 from ..problem import Problem
-from .graph import Anchor, Evidence
+from .graph import Evidence, Graph
 from .row_weights import admm_weights, exact_weights
 from .selection import Selection
+from .tile import (
+    COST,
+    CURRENT,
+    DEGREE,
+    KEPT,
+    METHOD,
+    MULTIPLIER,
+    ORDER,
+    ORDER_BO,
+    ORDER_BOB,
+    ORDER_SS,
+    REACHED,
+    RUN,
+    TOTAL_BO,
+    TOTAL_BOB,
+    TOTAL_FS,
+    TOTAL_SS,
+    TRUST_BO,
+    TRUST_BOB,
+    TRUST_FS,
+    TRUST_SS,
+    WEIGHT,
+    at,
+    load_tile,
+    store_tile,
+)
 
 KEEP, EXACT, ADMM = range(3)
 _ASCENT_STEPS = 8
+UNIT_CODE = 32
+"""Between rounds W is kept in a byte: its square root, times this."""
 
 
 class Rule(NamedTuple):
@@ -47,17 +75,21 @@ def rule_for_round(settings: Settings, number: int) -> Rule:
 
 
 class LagrangianSelection(Selection):
-    def __init__(self, problem: Problem, confidences: Array, anchor: Anchor) -> None:
-        super().__init__(problem, confidences, anchor)
-        self.connections = np.ones(self.pairs.shape, np.float32)
-        """The paper's W."""
+    def __init__(self, problem: Problem, confidences: Array, graph: Graph) -> None:
+        super().__init__(problem, confidences, graph)
+        self.connections = np.full((len(self.tiles.starts), self.pairs.shape[1], RUN), UNIT_CODE, np.uint8)
+        """The paper's W, tile by tile."""
         if self.settings.ridge_step:  # The ridge must stay above zero. Counting keeps rounding out of it.
             steps = int(np.ceil(self.settings.ridge / self.settings.ridge_step - 1e-3))
             self.rounds = range(min(self.rounds.stop, steps))[self.rounds.start :] or range(1)
 
-    def fill(self, band: tuple[int, int], shading: Floats, number: int) -> None:
-        rule, graph = rule_for_round(self.settings, number), (self.graph.weights, self.graph.orders)
-        _select(self.pairs, self.evidence, shading, rule, band, self.connections, graph, self.leaders)
+    def fill(self, tiles: slice, shading: Floats, number: int) -> None:
+        rule, starts, kept = (
+            rule_for_round(self.settings, number),
+            self.tiles.starts[tiles],
+            self.connections[tiles],
+        )
+        _select(self.pairs, self.evidence, shading, rule, starts, RUN, kept, self.graph, self.leaders)
 
     def exhausted(self) -> bool:
         kept = stored = 0
@@ -68,38 +100,82 @@ class LagrangianSelection(Selection):
 
 
 @inline
-def choose_methods(confidence: Floats, error: Floats, weights: Floats, bound: float, choice: Array) -> float:
-    """Fill `choice` from the (4, K) confidences and errors of one row, and return its degree D.
+def _cheaper(
+    best: tuple[float, ...], method: int, confidence: float, order: float, error: float, multiplier: float
+) -> tuple[float, ...]:
+    """`best` holds a method's Lagrangian, its number, its confidence, its order and its error."""
+    value = confidence * (error - multiplier) if confidence > 0 else f32(1e30)
+    better = value < best[0]
+    return (
+        min(value, best[0]),
+        f32(method) if better else best[1],
+        confidence if better else best[2],
+        order if better else best[3],
+        error if better else best[4],
+    )
+
+
+@inline
+def _add_to_degree(w: Floats, row: Floats, step: int, size: int) -> None:
+    for i in range(size):
+        most = max(w[step + TRUST_BO + i], w[step + TRUST_BOB + i])
+        row[DEGREE + i] += max(most, w[step + TRUST_FS + i], w[step + TRUST_SS + i])
+
+
+@inline
+def _choose(w: Floats, row: Floats, step: int, size: int, gain: float) -> None:
+    for i in range(size):
+        now, multiplier = w[step + CURRENT + i], row[MULTIPLIER + i]
+        bo, bob, ss = w[step + ORDER_BO + i], w[step + ORDER_BOB + i], w[step + ORDER_SS + i]
+        best: tuple[float, ...] = f32(1e30), f32(0), f32(0), f32(0), f32(0)
+        best = _cheaper(best, BO, w[step + TRUST_BO + i], bo, gain * (now - bo) ** 2, multiplier)
+        best = _cheaper(best, BOB, w[step + TRUST_BOB + i], bob, gain * (now - bob) ** 2, multiplier)
+        best = _cheaper(best, FS, w[step + TRUST_FS + i], f32(0), gain * now**2, multiplier)
+        best = _cheaper(best, SS, w[step + TRUST_SS + i], ss, gain * (now - ss) ** 2, multiplier)
+        _, w[step + METHOD + i], confidence, w[step + ORDER + i], error = best
+        w[step + WEIGHT + i], w[step + COST + i] = confidence, confidence * error
+        row[REACHED + i] += w[step + KEPT + i] * confidence
+
+
+@inline
+def choose_methods(w: Floats, row: Floats, width: int, size: int, gain: float, bound: float) -> None:
+    """Fill each pair's METHOD, with its confidence as WEIGHT, its ORDER and its COST; and each row's DEGREE.
 
     Met exactly, the constraint would force the most confident method for ever. So the multiplier stops at
     `bound`: an order whose error exceeds that loses to any consistent one.
     """
-    width = len(choice)
-    degree = f32(0)
     for k in range(width):
-        degree += max(confidence[0, k], confidence[1, k], confidence[2, k], confidence[3, k])
-    multiplier = bound
+        _add_to_degree(w, row, at(k), size)
+    for i in range(size):
+        row[MULTIPLIER + i] = bound
     for _ in range(_ASCENT_STEPS):
-        reached = f32(0)
+        for i in range(size):
+            row[REACHED + i] = 0
         for k in range(width):
-            best, least, chosen = i32(0), f32(1e30), f32(0)
-            for method in range(4):
-                candidate = confidence[method, k]
-                cost = candidate * (error[method, k] - multiplier) if candidate > 0 else f32(1e30)
-                better = cost < least
-                best, chosen, least = (
-                    i32(method) if better else best,
-                    candidate if better else chosen,
-                    min(cost, least),
-                )
-            choice[k] = best
-            reached += weights[k] * chosen
-        ascended = multiplier + bound * (degree - reached) / (degree + f32(1e-30))
-        ascended = min(max(ascended, f32(0)), bound)
-        if abs(ascended - multiplier) < f32(0.01) * bound:
+            _choose(w, row, at(k), size, gain)
+        moved = i32(0)
+        for i in range(size):
+            multiplier = row[MULTIPLIER + i]
+            ascended = multiplier + bound * (row[DEGREE + i] - row[REACHED + i]) / (
+                row[DEGREE + i] + f32(1e-30)
+            )
+            ascended = min(max(ascended, f32(0)), bound)
+            moving = abs(ascended - multiplier) >= f32(0.01) * bound
+            row[MULTIPLIER + i] = ascended if moving else multiplier
+            moved += i32(moving)
+        if not moved:
             break
-        multiplier = ascended
-    return degree
+
+
+@inline
+def _weigh(w: Floats, row: Floats, step: int, size: int) -> None:
+    for i in range(size):
+        weight, method = w[step + WEIGHT + i] * w[step + KEPT + i], w[step + METHOD + i]
+        w[step + WEIGHT + i] = weight
+        row[TOTAL_BO + i] += weight * f32(method == f32(BO))
+        row[TOTAL_BOB + i] += weight * f32(method == f32(BOB))
+        row[TOTAL_FS + i] += weight * f32(method == f32(FS))
+        row[TOTAL_SS + i] += weight * f32(method == f32(SS))
 
 
 @kernel
@@ -108,57 +184,30 @@ def _select(
     evidence: Evidence,
     shading: Floats,
     rule: Rule,
-    band: tuple[int, int],
-    connections: Floats,
-    graph: tuple[Floats, Floats],
+    starts: Array,
+    run: int,
+    connections: Array,
+    graph: Graph,
     leaders: Array,
 ) -> None:
-    positions, offsets = pairs.positions, pairs.offsets
-    confidences, brightness, shifted, slopes, steps = evidence
     gain, bound, solver, lasso, ridge, penalty, tolerance = rule
-    weights, orders = graph
-    width = len(offsets)
-    for row in prange(band[0], band[1]):
-        p = positions[row]
-        own_shading, own_brightness, own_shifted = shading[p], brightness[p], shifted[p]
-        down, across = slopes[0, p], slopes[1, p]
-        order, confidence = np.empty((4, width), np.float32), np.empty((4, width), np.float32)
-        error, scratch = np.empty((4, width), np.float32), np.empty((4, width), np.float32)
-        current, chosen, cost = (
-            np.empty(width, np.float32),
-            np.empty(width, np.float32),
-            np.empty(width, np.float32),
-        )
-        choice = np.empty(width, np.int32)
+    width = len(pairs.offsets)
+    for tile in prange(len(starts)):
+        size = index(run)
+        w, row = load_tile(pairs, evidence, shading, starts[tile], size)
         for k in range(width):
-            q = index(p + offsets[k])
-            current[k] = own_shading - shading[q]
-            order[BO, k] = own_brightness - brightness[q]
-            order[BOB, k] = own_shifted - shifted[q]
-        for k in range(width):
-            order[FS, k] = 0
-            order[SS, k] = -(down * steps[0, k] + across * steps[1, k])
-        for method in range(4):
-            for k in range(width):
-                confidence[method, k] = unpack(confidences[row, k], method)
-                error[method, k] = gain * (current[k] - order[method, k]) ** 2
-
-        connection = connections[row]
-        degree = choose_methods(confidence, error, connection, bound, choice)
-        for k in range(width):
-            chosen[k] = confidence[index(choice[k]), k]
-            cost[k] = chosen[k] * error[index(choice[k]), k]
-            orders[row, k] = order[index(choice[k]), k]
+            step = at(k)
+            for i in range(size):
+                w[step + KEPT + i] = (f32(connections[tile, k, i]) * f32(1 / UNIT_CODE)) ** 2
+        choose_methods(w, row, width, size, gain, bound)
         if solver == EXACT:
-            exact_weights(chosen, cost, degree, lasso, ridge, connection)
+            exact_weights(w, row, width, size, lasso, ridge)
         elif solver == ADMM:
-            admm_weights(chosen, cost, degree, lasso, ridge, penalty, tolerance, scratch, connection)
+            admm_weights(w, row, width, size, lasso, ridge, penalty, tolerance)
         for k in range(width):
-            weights[row, k] = connection[k] * chosen[k]
-        leader, most = 0, f32(-1)
-        for method in range(4):
-            total = f32(0)
-            for k in range(width):
-                total += weights[row, k] * f32(choice[k] == method)
-            leader, most = method if total > most else leader, max(total, most)
-        leaders[row] = leader
+            step = at(k)
+            for i in range(size):
+                kept = w[step + KEPT + i]
+                connections[tile, k, i] = i32(min(np.sqrt(kept) * f32(UNIT_CODE) + f32(0.5), f32(255)))
+            _weigh(w, row, step, size)
+        store_tile(w, row, pairs, starts[tile], size, graph, leaders)

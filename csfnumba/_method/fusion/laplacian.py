@@ -13,11 +13,25 @@ from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, index
 from ..._runtime.scratch import Scratch
 from ..._settings import Settings
-from ..pairs.structure import Pairs, bands
+from ..pairs.structure import BAND_PAIRS, Pairs, bands
 from .angles import decode_angles
 from .graph import Graph
 
 _KRYLOV_VECTORS = 12
+
+
+def lay_out(pairs: Pairs, scratch: Scratch) -> tuple[Array, Array, Floats, Floats]:
+    """Room for the Laplacian's values and columns, and within that for a graph's weights and orders.
+
+    Those lie at the ends of the two, so far ahead that each band is read before the Laplacian reaches it.
+    """
+    size = pairs.shape[0] * pairs.shape[1]
+    entries, lead = size + 3 * pairs.shape[0] + 1, 2 * (min(size, BAND_PAIRS) // 2)
+    kind = np.dtype(np.int32 if entries < 2**31 else np.int64)
+    words = kind.itemsize // 4
+    first, second = np.split(scratch.take((2 + words) * entries + 2 * lead), [2 * entries + lead])
+    values, columns = first[: 2 * entries].view(np.complex64), second[: words * entries].view(kind)
+    return values, columns, first[-size:].reshape(pairs.shape), second[-size:].reshape(pairs.shape)
 
 
 def build_laplacian(
@@ -31,14 +45,9 @@ def build_laplacian(
     lengths = np.empty(count + 1, np.int64)
     lengths[count] = count + 1
     _count_entries(graph.weights, lengths)
-    indptr = np.append(0, np.cumsum(lengths))
-    indptr = indptr.astype(np.int32 if indptr[-1] < 2**31 else np.int64)
-    entries, words = int(indptr[-1]), indptr.itemsize // 4
-    room = scratch.take((2 + words) * (graph.weights.size + 3 * count + 1))
-    data, indices = (
-        room[: 2 * entries].view(np.complex64),
-        room[2 * entries : (2 + words) * entries].view(indptr.dtype),
-    )
+    data, indices, *_ = lay_out(pairs, scratch)
+    indptr = np.append(0, np.cumsum(lengths)).astype(indices.dtype)
+    data, indices = data[: indptr[-1]], indices[: indptr[-1]]
     for band in bands(pairs, checkpoint):
         _fill(pairs, graph, f32(angle_scale), band, indptr, indices, data)
     indices[indptr[count] :] = np.arange(count + 1)

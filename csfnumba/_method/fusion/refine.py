@@ -1,7 +1,7 @@
 """The embedding at full size, near a good estimate.
 
 With the estimate's phases divided out the angles are small, and Angular Embedding is weighted least
-squares. Conjugate gradients solve that, preconditioned by the diagonal plus a solve on the coarse graph.
+squares. Conjugate gradients solve that, preconditioned by the diagonal plus a solve on any coarse graph.
 """
 
 from collections.abc import Callable
@@ -22,10 +22,10 @@ from .graph import Graph
 class Refiner:
     """The least-squares system of one graph. Vectors are flat planes, zero outside the mask."""
 
-    def __init__(self, pairs: Pairs, graph: Graph, coarse: CoarseGraph) -> None:
-        self._pairs, self._graph, self._occupied = pairs, graph, coarse.occupied
-        self._solve_coarse = coarse.solver(0)
-        self._shape = coarse.occupied.shape[0] * BLOCK, coarse.occupied.shape[1] * BLOCK
+    def __init__(self, pairs: Pairs, graph: Graph, coarse: CoarseGraph | None) -> None:
+        self._pairs, self._graph = pairs, graph
+        self._coarse = None if coarse is None else (coarse.occupied, coarse.solver(0))
+        self._shape = len(pairs.line_starts) - 1, len(pairs.rows) // (len(pairs.line_starts) - 1)
         self._inverse_degrees, self.load = np.zeros((2, len(pairs.rows)), np.float32)
         line_degrees = np.zeros(self._shape[0])
         _sum_rows(pairs, graph, self._inverse_degrees, self.load, line_degrees)
@@ -48,29 +48,30 @@ class Refiner:
         solution, inverse_degrees = estimate.reshape(self._shape), self._inverse_degrees.reshape(self._shape)
         heading, product = np.zeros((2, height, width), np.float32)
         column_sums, energies = np.empty((height // BLOCK, width), np.float32), np.empty(height // BLOCK)
-        correction = np.zeros(self._occupied.shape, np.float32)
+        correction = np.zeros(column_sums.shape, np.float32)
         self.multiply(solution, product)
         residual = load.reshape(self._shape) - product
         step, previous = 0.0, np.inf
         for iteration in range(max_iterations + 1):
             _advance(f32(step), heading, product, inverse_degrees, solution, residual, column_sums, energies)
-            coarse_residual = (column_sums.reshape(*correction.shape, BLOCK) @ np.ones(BLOCK))[self._occupied]
-            coarse_solution = self._solve_coarse(coarse_residual)
-            energy = energies.sum() + coarse_residual @ coarse_solution
+            energy = energies.sum() + self._correct(column_sums, correction)
             if energy <= tolerance**2 * self._total_degree:
                 return True
             if iteration < max_iterations:
-                correction[self._occupied] = coarse_solution
-                _turn(
-                    f32(energy / previous),
-                    residual,
-                    inverse_degrees,
-                    correction.repeat(BLOCK, axis=1),
-                    heading,
-                )
+                _turn(f32(energy / previous), residual, inverse_degrees, correction, heading)
                 step, previous = energy / self.multiply(heading, product), energy
                 checkpoint()
         return False
+
+    def _correct(self, column_sums: Floats, correction: Floats) -> float:
+        """Write the coarse graph's answer to the residual into `correction`, and return its energy."""
+        if self._coarse is None:
+            return 0
+        occupied, solve = self._coarse
+        residual = (column_sums.reshape(*occupied.shape, BLOCK) @ np.ones(BLOCK))[occupied]
+        solution = solve(residual)
+        correction.reshape(*occupied.shape, BLOCK)[occupied] = solution[:, None]
+        return float(residual @ solution)
 
     def multiply(self, vector: Floats, product: Floats) -> float:
         """Write the real Laplacian times `vector` into `product`, and return their dot product."""

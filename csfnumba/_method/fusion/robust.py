@@ -4,33 +4,68 @@ A method's share is ``C / (1 + error_gain * e)``, with e its squared disagreemen
 A wrong order fades however confident it was, and no threshold flips between two nearly equal photos.
 """
 
-import numpy as np
 from numba import prange
 
-from ..._runtime import kernel
+from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.lanes import LANES, differences
-from ..._runtime.maths import f32, i64, index
-from ..pairs.packing import BO, BOB, FS, SS, unpack
+from ..._runtime.maths import f32, index
 from ..pairs.structure import Pairs
 from ..problem import Problem
-from .graph import Anchor, Evidence
+from .graph import Evidence, Graph
 from .selection import Selection
+from .tile import (
+    CURRENT,
+    ORDER,
+    ORDER_BO,
+    ORDER_BOB,
+    ORDER_SS,
+    RUN,
+    TOTAL_BO,
+    TOTAL_BOB,
+    TOTAL_FS,
+    TOTAL_SS,
+    TRUST_BO,
+    TRUST_BOB,
+    TRUST_FS,
+    TRUST_SS,
+    WEIGHT,
+    at,
+    load_tile,
+    store_tile,
+)
 
 _ROUGH = 6  # Times the tolerance. A round before the last only has to show which orders are consistent.
 
 
 class RobustSelection(Selection):
-    def __init__(self, problem: Problem, confidences: Array, anchor: Anchor) -> None:
-        super().__init__(problem, confidences, anchor)
+    def __init__(self, problem: Problem, confidences: Array, graph: Graph) -> None:
+        super().__init__(problem, confidences, graph)
         self.symmetric = "SS" not in self.settings.methods
 
-    def fill(self, band: tuple[int, int], shading: Floats, number: int) -> None:
-        gain, graph = f32(self.settings.error_gain if number else 0), self.graph
-        _select(self.pairs, self.evidence, shading, gain, band, graph.weights, graph.orders, self.leaders)
+    def fill(self, tiles: slice, shading: Floats, number: int) -> None:
+        gain, starts = f32(self.settings.error_gain if number else 0), self.tiles.starts[tiles]
+        _select(self.pairs, self.evidence, shading, gain, starts, RUN, self.graph, self.leaders)
 
     def slack(self, number: int) -> int:
         return _ROUGH if number < self.rounds[-1] else 1
+
+
+@inline
+def _share_out(w: Floats, row: Floats, step: int, size: int, gain: float) -> None:
+    for i in range(size):
+        now = w[step + CURRENT + i]
+        bo, bob, ss = w[step + ORDER_BO + i], w[step + ORDER_BOB + i], w[step + ORDER_SS + i]
+        share_bo = w[step + TRUST_BO + i] / (f32(1) + gain * (now - bo) ** 2)
+        share_bob = w[step + TRUST_BOB + i] / (f32(1) + gain * (now - bob) ** 2)
+        share_fs = w[step + TRUST_FS + i] / (f32(1) + gain * now**2)
+        share_ss = w[step + TRUST_SS + i] / (f32(1) + gain * (now - ss) ** 2)
+        weight = share_bo + share_bob + share_fs + share_ss
+        w[step + WEIGHT + i] = weight
+        w[step + ORDER + i] = (share_bo * bo + share_bob * bob + share_ss * ss) / (weight + f32(1e-30))
+        row[TOTAL_BO + i] += share_bo
+        row[TOTAL_BOB + i] += share_bob
+        row[TOTAL_FS + i] += share_fs
+        row[TOTAL_SS + i] += share_ss
 
 
 @kernel
@@ -39,42 +74,13 @@ def _select(
     evidence: Evidence,
     shading: Floats,
     gain: float,
-    band: tuple[int, int],
-    weights: Floats,
-    orders: Floats,
+    starts: Array,
+    run: int,
+    graph: Graph,
     leaders: Array,
 ) -> None:
-    positions, rows, offsets = pairs.positions, pairs.rows, pairs.offsets
-    confidences, brightness, shifted, slopes, steps = evidence
-    width, first = len(offsets), positions[band[0]]
-    for group in prange((positions[band[1] - 1] - first) // LANES + 1):
-        start = first + i64(group) * LANES
-        current = np.empty((LANES, width), np.float32)
-        bo, bob = np.empty((LANES, width), np.float32), np.empty((LANES, width), np.float32)
-        differences(shading, start, offsets, current)
-        differences(brightness, start, offsets, bo)
-        differences(shifted, start, offsets, bob)
-        for i in range(min(LANES, width)):  # A constant count would be unrolled, and slow to compile.
-            p = index(start + i)
-            if rows[p] < 0:
-                continue
-            row, down, across = index(rows[p]), slopes[0, p], slopes[1, p]
-            total_bo = total_bob = total_fs = total_ss = f32(0)
-            for k in range(width):
-                packed, now = confidences[row, k], current[i, k]
-                ss = -(down * steps[0, k] + across * steps[1, k])
-                share_bo = unpack(packed, BO) / (f32(1) + gain * (now - bo[i, k]) ** 2)
-                share_bob = unpack(packed, BOB) / (f32(1) + gain * (now - bob[i, k]) ** 2)
-                share_fs = unpack(packed, FS) / (f32(1) + gain * now**2)
-                share_ss = unpack(packed, SS) / (f32(1) + gain * (now - ss) ** 2)
-                weight = share_bo + share_bob + share_fs + share_ss
-                pull = share_bo * bo[i, k] + share_bob * bob[i, k] + share_ss * ss
-                weights[row, k], orders[row, k] = weight, pull / (weight + f32(1e-30))
-                total_bo += share_bo
-                total_bob += share_bob
-                total_fs += share_fs
-                total_ss += share_ss
-            most = max(max(total_bo, total_bob), max(total_fs, total_ss))
-            leaders[row] = (
-                BO if total_bo == most else BOB if total_bob == most else FS if total_fs == most else SS
-            )
+    for tile in prange(len(starts)):
+        w, row = load_tile(pairs, evidence, shading, starts[tile], index(run))
+        for k in range(len(pairs.offsets)):
+            _share_out(w, row, at(k), index(run), gain)
+        store_tile(w, row, pairs, starts[tile], index(run), graph, leaders)

@@ -5,20 +5,21 @@ import abc
 import numpy as np
 
 from ..._runtime.arrays import Array, Floats
-from ..pairs.structure import bands
+from ..pairs.structure import Tiles, bands, step_shares
 from ..problem import Problem
-from .graph import Anchor, Graph, gather_evidence, symmetrise
+from .graph import Graph, gather_evidence, symmetrise
+from .tile import RUN
 
 
 class Selection(abc.ABC):
     """Turns each pair's orders into one order and one weight, by their confidence and their consistency."""
 
-    def __init__(self, problem: Problem, confidences: Array, anchor: Anchor) -> None:
+    def __init__(self, problem: Problem, confidences: Array, graph: Graph) -> None:
+        """`graph` holds the anchor, and room for the rest."""
         self.pairs, self.settings = problem.pairs, problem.settings
         self.checkpoint = problem.monitor.checkpoint
         self.evidence = gather_evidence(problem, confidences)
-        weights, orders = problem.workspace.stages.take(2, *self.pairs.shape)
-        self.graph = Graph(weights, orders, *anchor)
+        self.graph, self.tiles = graph, Tiles(self.pairs, RUN)
         self.leaders = np.empty(len(self.pairs.positions), np.uint8)
         """The method with the most weight in each row."""
         # The scene level is a round of its own, so the next one already has a shading to be consistent with.
@@ -29,19 +30,22 @@ class Selection(abc.ABC):
     def select(self, shading: Floats, number: int) -> Graph | None:
         """The graph of one round, or None to stop. Round 0 has no shading to be consistent with."""
         for band in bands(self.pairs, self.checkpoint):
-            self.fill(band, shading, number)
+            self.fill(self.tiles.of(band), shading, number)
         if number > self.rounds.start and self.exhausted():
             return None
         if self.settings.equal_weights:
             np.sign(self.graph.weights, out=self.graph.weights)
+        if self.settings.pairs == "window":
+            for start, stop in bands(self.pairs, self.checkpoint):
+                self.graph.weights[start:stop] *= step_shares(self.pairs)
         if not self.symmetric:
             for band in bands(self.pairs, self.checkpoint):
                 symmetrise(self.pairs, self.graph, band)
         return self.graph
 
     @abc.abstractmethod
-    def fill(self, band: tuple[int, int], shading: Floats, number: int) -> None:
-        """Write a band of rows of `graph` and of `leaders`."""
+    def fill(self, tiles: slice, shading: Floats, number: int) -> None:
+        """Write these tiles' rows of `graph` and of `leaders`."""
 
     def exhausted(self) -> bool:
         """Whether too few pairs are left in `graph` to embed."""

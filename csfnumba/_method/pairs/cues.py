@@ -62,87 +62,92 @@ def _squash(value: float, half: float) -> float:
     return value / (abs(value) + f32(half))
 
 
-@kernel
-def _edges(sources: Floats, moments: Floats, cues: Floats) -> None:
+@inline
+def _edges_of_line(y: int, sources: Floats, moments: Floats, cues: Floats) -> None:
     """The cues that are taken along a line, and the moments for the others."""
     height, width = sources.shape[1:]
-    for line in prange(height):
-        y, w = i64(line), np.empty((_SLOTS, TILE), np.float32)
-        above, below = max(y - 1, 0), min(y + 1, height - 1)
-        for start in range(1, width - 1, TILE):
-            count, x = index(min(TILE, width - 1 - start)), index(start)
-            left, right = index(start - 1), index(start + 1)
-            for plane in range(len(sources)):
-                for i in range(count):
-                    w[_DX + plane, i] = f32(0.5) * (
-                        sources[plane, y, right + i] - sources[plane, y, left + i]
-                    )
-                    w[_DY + plane, i] = f32(0.5) * (
-                        sources[plane, below, x + i] - sources[plane, above, x + i]
-                    )
-                    w[_VALUE + plane, i] = sources[plane, y, x + i]
+    w = np.empty((_SLOTS, TILE), np.float32)
+    above, below = max(y - 1, 0), min(y + 1, height - 1)
+    for start in range(1, width - 1, TILE):
+        count, x = index(min(TILE, width - 1 - start)), index(start)
+        left, right = index(start - 1), index(start + 1)
+        for plane in range(len(sources)):
             for i in range(count):
-                ux, uy, vx, vy = w[_DX + _U, i], w[_DY + _U, i], w[_DX + _V, i], w[_DY + _V, i]
-                bx, by, sx, sy = w[_DX + _B, i], w[_DY + _B, i], w[_DX + _S, i], w[_DY + _S, i]
-                edge = np.sqrt(w[_DX + _RAW_B, i] ** 2 + w[_DY + _RAW_B, i] ** 2)
-                shifted = np.sqrt(w[_DX + _RAW_S, i] ** 2 + w[_DY + _RAW_S, i] ** 2)
-                wide = np.sqrt(w[_DX + _MEAN_B, i] ** 2 + w[_DY + _MEAN_B, i] ** 2)
-                colour = np.sqrt(ux * ux + uy * uy + vx * vx + vy * vy)
-                w[_UU, i], w[_VV, i], w[_UV, i] = ux * ux + uy * uy, vx * vx + vy * vy, ux * vx + uy * vy
-                w[_UB, i], w[_VB, i], w[_SS, i] = ux * bx + uy * by, vx * bx + vy * by, sx * sx + sy * sy
-                w[_XX, i], w[_YY, i], w[_XY, i] = bx * bx, by * by, bx * by
-                w[_ACTIVITY, i], w[_SLOPING, i], w[_COLOUR, i] = (
-                    _squash(edge, 0.08),
-                    _squash(wide, 0.03),
-                    colour,
-                )
-                w[_SIGN, i] = _squash(w[_VALUE + _RAW_B, i] - w[_VALUE + _MEAN_B, i], 0.1)
-                w[_LIGHT, i] = exp(w[_VALUE + _RAW_B, i] * f32(1 / _ROOT3))
-                w[_CUE + EDGE, i] = _squash(edge, 0.35) - f32(0.5)
-                w[_CUE + COLOUR_EDGE, i] = _squash(colour, 0.04) - f32(0.5)
-                w[_CUE + SHARPNESS, i] = f32(2) * edge / (edge + f32(2) * wide + f32(0.06)) - f32(1)
-                w[_CUE + SHIFTED_EDGE, i] = _squash(shifted, 0.2) - f32(0.5)
-            for slot in range(len(moments) + RELIEF):
-                target = moments[slot, y] if slot < _CUE else cues[slot - _CUE, y]
-                for i in range(count):
-                    target[x + i] = w[slot, i]
+                w[_DX + plane, i] = f32(0.5) * (sources[plane, y, right + i] - sources[plane, y, left + i])
+                w[_DY + plane, i] = f32(0.5) * (sources[plane, below, x + i] - sources[plane, above, x + i])
+                w[_VALUE + plane, i] = sources[plane, y, x + i]
+        for i in range(count):
+            ux, uy, vx, vy = w[_DX + _U, i], w[_DY + _U, i], w[_DX + _V, i], w[_DY + _V, i]
+            bx, by, sx, sy = w[_DX + _B, i], w[_DY + _B, i], w[_DX + _S, i], w[_DY + _S, i]
+            edge = np.sqrt(w[_DX + _RAW_B, i] ** 2 + w[_DY + _RAW_B, i] ** 2)
+            shifted = np.sqrt(w[_DX + _RAW_S, i] ** 2 + w[_DY + _RAW_S, i] ** 2)
+            wide = np.sqrt(w[_DX + _MEAN_B, i] ** 2 + w[_DY + _MEAN_B, i] ** 2)
+            colour = np.sqrt(ux * ux + uy * uy + vx * vx + vy * vy)
+            w[_UU, i], w[_VV, i], w[_UV, i] = ux * ux + uy * uy, vx * vx + vy * vy, ux * vx + uy * vy
+            w[_UB, i], w[_VB, i], w[_SS, i] = ux * bx + uy * by, vx * bx + vy * by, sx * sx + sy * sy
+            w[_XX, i], w[_YY, i], w[_XY, i] = bx * bx, by * by, bx * by
+            w[_ACTIVITY, i], w[_SLOPING, i], w[_COLOUR, i] = (
+                _squash(edge, 0.08),
+                _squash(wide, 0.03),
+                colour,
+            )
+            w[_SIGN, i] = _squash(w[_VALUE + _RAW_B, i] - w[_VALUE + _MEAN_B, i], 0.1)
+            w[_LIGHT, i] = exp(w[_VALUE + _RAW_B, i] * f32(1 / _ROOT3))
+            w[_CUE + EDGE, i] = _squash(edge, 0.35) - f32(0.5)
+            w[_CUE + COLOUR_EDGE, i] = _squash(colour, 0.04) - f32(0.5)
+            w[_CUE + SHARPNESS, i] = f32(2) * edge / (edge + f32(2) * wide + f32(0.06)) - f32(1)
+            w[_CUE + SHIFTED_EDGE, i] = _squash(shifted, 0.2) - f32(0.5)
+        for slot in range(len(moments) + RELIEF):
+            target = moments[slot, y] if slot < _CUE else cues[slot - _CUE, y]
+            for i in range(count):
+                target[x + i] = w[slot, i]
+
+
+@kernel
+def _edges(sources: Floats, moments: Floats, cues: Floats) -> None:
+    for y in prange(sources.shape[1]):
+        _edges_of_line(i64(y), sources, moments, cues)
+
+
+@inline
+def _surroundings_of_line(y: int, sources: Floats, local: Floats, cues: Floats) -> None:
+    """The other cues, from the blurred moments."""
+    w, width = np.empty((_SLOTS, TILE), np.float32), sources.shape[2]
+    for start in range(0, width, TILE):
+        count, x = index(min(TILE, width - start)), index(start)
+        for slot in range(len(local)):
+            for i in range(count):
+                w[slot, i] = local[slot, y, x + i]
+        for i in range(count):
+            brightness = sources[_RAW_B, y, x + i]
+            uu, vv, uv, ub, vb = (
+                w[_UU, i] + f32(2e-5),
+                w[_VV, i] + f32(2e-5),
+                w[_UV, i],
+                w[_UB, i],
+                w[_VB, i],
+            )
+            xx, yy, xy = w[_XX, i], w[_YY, i], w[_XY, i]
+            energy, shifted = xx + yy + f32(2e-4), w[_SS, i] + f32(2e-4)
+            # How much of the brightness gradient a linear function of the colour gradient explains.
+            explained = (vv * ub * ub - f32(2) * uv * ub * vb + uu * vb * vb) / (
+                f32(1.001) * uu * vv - uv * uv
+            )
+            w[_CUE + RELIEF, i] = f32(3) * w[_SLOPING, i] - f32(1.5)
+            w[_CUE + COLOUR_TEXTURE, i] = f32(2) * _squash(w[_COLOUR, i], 0.03) - f32(1)
+            w[_CUE + BUSY, i] = f32(2) * w[_ACTIVITY, i] - f32(1)
+            w[_CUE + SKEW, i] = f32(4) * w[_SIGN, i]
+            w[_CUE + COLOUR_FIT, i] = explained / energy - f32(0.5)
+            w[_CUE + UNEXPLAINED, i] = shifted / (shifted + energy) - f32(0.5)
+            w[_CUE + COHERENCE, i] = np.sqrt((xx - yy) ** 2 + f32(4) * xy * xy) / energy - f32(0.5)
+            w[_CUE + DETAIL, i] = _squash(brightness - sources[_MEAN_B, y, x + i], 0.3)
+            w[_CUE + CONTRAST, i] = _squash(brightness - f32(_ROOT3) * log(w[_LIGHT, i]), 0.8)
+        for cue in range(RELIEF, len(cues)):
+            for i in range(count):
+                cues[cue, y, x + i] = w[_CUE + cue, i]
 
 
 @kernel
 def _surroundings(sources: Floats, local: Floats, cues: Floats) -> None:
-    """The other cues, from the blurred moments."""
-    height, width = sources.shape[1:]
-    for y in prange(height):
-        w = np.empty((_SLOTS, TILE), np.float32)
-        for start in range(0, width, TILE):
-            count, x = index(min(TILE, width - start)), index(start)
-            for slot in range(len(local)):
-                for i in range(count):
-                    w[slot, i] = local[slot, y, x + i]
-            for i in range(count):
-                brightness = sources[_RAW_B, y, x + i]
-                uu, vv, uv, ub, vb = (
-                    w[_UU, i] + f32(2e-5),
-                    w[_VV, i] + f32(2e-5),
-                    w[_UV, i],
-                    w[_UB, i],
-                    w[_VB, i],
-                )
-                xx, yy, xy = w[_XX, i], w[_YY, i], w[_XY, i]
-                energy, shifted = xx + yy + f32(2e-4), w[_SS, i] + f32(2e-4)
-                # How much of the brightness gradient a linear function of the colour gradient explains.
-                explained = (vv * ub * ub - f32(2) * uv * ub * vb + uu * vb * vb) / (
-                    f32(1.001) * uu * vv - uv * uv
-                )
-                w[_CUE + RELIEF, i] = f32(3) * w[_SLOPING, i] - f32(1.5)
-                w[_CUE + COLOUR_TEXTURE, i] = f32(2) * _squash(w[_COLOUR, i], 0.03) - f32(1)
-                w[_CUE + BUSY, i] = f32(2) * w[_ACTIVITY, i] - f32(1)
-                w[_CUE + SKEW, i] = f32(4) * w[_SIGN, i]
-                w[_CUE + COLOUR_FIT, i] = explained / energy - f32(0.5)
-                w[_CUE + UNEXPLAINED, i] = shifted / (shifted + energy) - f32(0.5)
-                w[_CUE + COHERENCE, i] = np.sqrt((xx - yy) ** 2 + f32(4) * xy * xy) / energy - f32(0.5)
-                w[_CUE + DETAIL, i] = _squash(brightness - sources[_MEAN_B, y, x + i], 0.3)
-                w[_CUE + CONTRAST, i] = _squash(brightness - f32(_ROOT3) * log(w[_LIGHT, i]), 0.8)
-            for cue in range(RELIEF, len(cues)):
-                for i in range(count):
-                    cues[cue, y, x + i] = w[_CUE + cue, i]
+    for y in prange(sources.shape[1]):
+        _surroundings_of_line(i64(y), sources, local, cues)

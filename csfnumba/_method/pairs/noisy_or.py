@@ -11,17 +11,19 @@
 import numpy as np
 from numba import prange
 
-from ..._runtime import kernel
+from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, index, unlikely
 from ..._settings import Settings
+from ..canvas import TILE
 from ..colour.blur import blur
 from ..colour.uvb import BRIGHTNESS, SHIFTED, U, V
 from ..problem import Problem
-from .packing import BO, BOB, FS, SS, method_bits, pack
-from .structure import Pairs, bands, line_offsets
+from .packing import BO, BOB, FS, SS, method_bits, pack, store_step
+from .structure import Pairs, Tiles, bands, line_offsets
 
-CALM, MEMBERSHIP, EDGE, SHIFTED_EDGE, CURVATURE = range(5)
+EDGE, SHIFTED_EDGE, CURVATURE, CALM, MEMBERSHIP = range(5)
+_COLOUR = 5  # After those, a pair has one more measure.
 _STEP = (2 * np.pi) ** 0.5  # The height of a step over its steepest slope, once blurred by a sigma of 1.
 
 
@@ -35,10 +37,11 @@ def noisy_or_confidences(problem: Problem) -> Array:
     features = pixel_features(uvb, membership, settings).reshape(5, -1)
     lines = line_offsets(pairs.steps, uvb.shape[2], 1)
     colours = uvb[:2].reshape(2, -1) / np.float32(settings.colour_distance_half)
-    for start, stop in bands(pairs, problem.monitor.checkpoint):
-        packed[start:stop] = 0
+    tiles, enabled = Tiles(pairs, TILE), method_bits(settings.methods)
     for band in bands(pairs, problem.monitor.checkpoint):
-        _noisy_or(pairs, colours, features, lines, distances, method_bits(settings.methods), band, packed)
+        _noisy_or(
+            pairs, colours, features, lines, distances, enabled, tiles.starts[tiles.of(band)], TILE, packed
+        )
     return packed
 
 
@@ -49,22 +52,49 @@ def image_distances(pairs: Pairs, settings: Settings) -> Floats:
 
 
 def pixel_features(uvb: Floats, membership: Floats | None, settings: Settings) -> Floats:
-    """1 - P_LCV, P_C, and the three features that are read along a line, each over its half-point."""
-    from scipy import ndimage
-
-    colours = uvb[:2].astype(np.float64)
-    variance = ndimage.uniform_filter(colours**2, (1, 3, 3)) - ndimage.uniform_filter(colours, (1, 3, 3)) ** 2
-    spread = np.sqrt(variance.sum(axis=0).clip(0)) / settings.colour_variance_half
-    brightness, shifted = blur(np.stack([uvb[BRIGHTNESS], ndimage.median_filter(uvb[SHIFTED], 3)]), 1.0)
-
-    features = np.empty((5, *uvb.shape[1:]), np.float32)
-    features[CALM] = 2 / (1 + 3 ** spread.clip(max=20))
+    """The three features that are read along a line, each over its half-point; 1 - P_LCV; and P_C."""
+    features, planes = np.empty((5, *uvb.shape[1:]), np.float32), np.empty((2, *uvb.shape[1:]), np.float32)
+    planes[0] = uvb[BRIGHTNESS]
+    _neighbourhoods(uvb, f32(1 / settings.colour_variance_half), features[CALM], planes[1])
     features[MEMBERSHIP] = 0.5**0.5 if membership is None else membership
-    features[EDGE] = _STEP * np.hypot(*np.gradient(brightness)) / settings.brightness_edge_half
-    features[SHIFTED_EDGE] = _STEP * np.hypot(*np.gradient(shifted)) / settings.clustering_edge_half
-    second_derivatives = np.array([np.gradient(slope) for slope in np.gradient(brightness)])
-    features[CURVATURE] = np.sqrt((second_derivatives**2).sum(axis=(0, 1))) / settings.curvature_half
+    slopes, shifted_slopes = map(np.gradient, blur(planes, 1.0))
+    bends = [bend for slope in slopes for bend in np.gradient(slope)]
+    for feature, parts, scale in (
+        (EDGE, slopes, _STEP / settings.brightness_edge_half),
+        (SHIFTED_EDGE, shifted_slopes, _STEP / settings.clustering_edge_half),
+        (CURVATURE, bends, 1 / settings.curvature_half),
+    ):
+        features[feature] = np.sqrt(sum(part * part for part in parts)) * f32(scale)
     return features
+
+
+@inline
+def _middle(a: float, b: float, c: float) -> float:
+    return max(min(a, b), min(max(a, b), c))
+
+
+@kernel
+def _neighbourhoods(uvb: Floats, per_spread: float, calm: Floats, median: Floats) -> None:
+    """Over each 3x3 pixels: 1 - P_LCV, and the median of SHIFTED. The border repeats."""
+    height, width = calm.shape
+    for line in prange(height):
+        y = np.int64(line)
+        lines = max(y - 1, 0), y, min(y + 1, height - 1)
+        for x in range(width):
+            u = v = squares = f32(0)
+            low, high, first, second, third = f32(-np.inf), f32(np.inf), f32(0), f32(0), f32(0)
+            for column in (index(max(x - 1, 0)), index(x), index(min(x + 1, width - 1))):
+                for near in lines:
+                    du = uvb[U, index(near), column] - uvb[U, index(y), index(x)]
+                    dv = uvb[V, index(near), column] - uvb[V, index(y), index(x)]
+                    u, v, squares = u + du, v + dv, squares + du * du + dv * dv
+                a, b = uvb[SHIFTED, index(lines[0]), column], uvb[SHIFTED, index(y), column]
+                c = uvb[SHIFTED, index(lines[2]), column]
+                low, high = max(low, min(a, b, c)), min(high, max(a, b, c))
+                first, second, third = second, third, _middle(a, b, c)
+            variance = squares * f32(1 / 9) - (u * u + v * v) * f32(1 / 81)
+            calm[y, x] = unlikely(np.sqrt(max(variance, f32(0))) * per_spread)
+            median[y, x] = _middle(low, _middle(first, second, third), high)
 
 
 @kernel
@@ -75,35 +105,41 @@ def _noisy_or(
     lines: tuple[Array, Array],
     distances: Floats,
     enabled: np.uint32,
-    band: tuple[int, int],
+    starts: Array,
+    tile_size: int,
     packed: Array,
 ) -> None:
-    positions, rows, offsets, steps = pairs.positions, pairs.rows, pairs.offsets, pairs.steps
+    """Takes one step at a time for a tile of consecutive pixels, so that every read is contiguous."""
+    rows, offsets, steps = pairs.rows, pairs.offsets, pairs.steps
     line_starts, line_points = lines
-    width = len(offsets)
-    for row in prange(band[0], band[1]):
-        p = positions[row]
-        for k in range(width // 2, width):
-            q = p + offsets[k]
-            if rows[q] < 0:
-                continue
-            edge = shifted_edge = curvature = f32(0)
-            for point in range(index(line_starts[k]), index(line_starts[k + 1])):
-                on_line = index(p + line_points[point])
-                edge = max(edge, features[EDGE, on_line])
-                shifted_edge = max(shifted_edge, features[SHIFTED_EDGE, on_line])
-                curvature = max(curvature, features[CURVATURE, on_line])
-            colour = np.sqrt((colours[U, p] - colours[U, q]) ** 2 + (colours[V, p] - colours[V, q]) ** 2)
-            calm = min(features[CALM, p], features[CALM, q])
-            reflectance_change = (f32(1) - unlikely(colour)) * (f32(1) - unlikely(edge))
-            misplaced = f32(1) - features[MEMBERSHIP, p] * features[MEMBERSHIP, q]
-            clustering_error = misplaced * (f32(1) - unlikely(shifted_edge))
+    for tile in prange(len(starts)):
+        w, codes = np.empty((_COLOUR + 1, TILE), np.float32), np.empty(TILE, np.uint32)
+        start, size = starts[tile], index(tile_size)
+        for k in range(len(offsets) // 2, len(offsets)):
+            p, q = index(start), index(start + offsets[k])
+            for feature in range(CALM):
+                for i in range(size):
+                    w[feature, i] = features[feature, p + i]
+                for point in range(line_starts[k] + 1, line_starts[k + 1]):
+                    on_line = index(start + line_points[point])
+                    for i in range(size):
+                        w[feature, i] = max(w[feature, i], features[feature, on_line + i])
+            for i in range(size):
+                w[CALM, i] = min(features[CALM, p + i], features[CALM, q + i])
+                w[MEMBERSHIP, i] = features[MEMBERSHIP, p + i] * features[MEMBERSHIP, q + i]
+            for i in range(size):
+                du, dv = colours[U, p + i] - colours[U, q + i], colours[V, p + i] - colours[V, q + i]
+                w[_COLOUR, i] = np.sqrt(du * du + dv * dv)
             # The error of a linear fit grows with the curvature times the squared distance.
-            linear = unlikely(curvature * f32(steps[k, 0] ** 2 + steps[k, 1] ** 2) / f32(2))
-            codes = (
-                pack(calm * (f32(1) - reflectance_change), BO)
-                | pack(calm * (f32(1) - clustering_error), BOB)
-                | pack(unlikely(distances[k]), FS)
-                | pack(calm * linear * unlikely(distances[k] / f32(2)), SS)
-            )
-            packed[row, k] = packed[rows[q], width - 1 - k] = codes & enabled
+            reach = f32(steps[k, 0] ** 2 + steps[k, 1] ** 2) / f32(2)
+            flat, near = pack(unlikely(distances[k]), FS), unlikely(distances[k] / f32(2))
+            for i in range(size):
+                reflectance_change = (f32(1) - unlikely(w[_COLOUR, i])) * (f32(1) - unlikely(w[EDGE, i]))
+                clustering_error = (f32(1) - w[MEMBERSHIP, i]) * (f32(1) - unlikely(w[SHIFTED_EDGE, i]))
+                codes[i] = (
+                    pack(w[CALM, i] * (f32(1) - reflectance_change), BO)
+                    | pack(w[CALM, i] * (f32(1) - clustering_error), BOB)
+                    | flat
+                    | pack(w[CALM, i] * unlikely(w[CURVATURE, i] * reach) * near, SS)
+                )
+            store_step(codes, enabled, rows, start, offsets[k], k, packed)

@@ -11,12 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.arrays import Array
+from ..._runtime.arrays import Array, Floats
+from ..._settings import Settings
 from ..canvas import REACH, Canvas
 
-# Beyond the adjacent pixels: (down, across) steps whose mirror images and opposites are added.
-_SAMPLE = ((0, 1), (1, 0), (1, 1), (1, 3), (3, 1), (0, 7), (7, 0), (5, 5), (5, 12), (12, 5))
-_BAND_PAIRS = 1 << 24
+# (down, across) steps, whose mirror images and opposites are added.
+_STEPS = {
+    "near": ((0, 1), (1, 0), (1, 1)),
+    "sample": ((0, 1), (1, 0), (1, 1), (1, 3), (3, 1), (0, 7), (7, 0), (5, 5), (5, 12), (12, 5)),
+    "window": tuple(np.ndindex(REACH + 1, REACH + 1))[1:],
+}
+BAND_PAIRS = 1 << 24
 
 
 class Pairs(NamedTuple):
@@ -36,15 +41,37 @@ class Pairs(NamedTuple):
         return len(self.positions), len(self.offsets)
 
 
+class Tiles:
+    """Runs of `size` consecutive positions. Those that the mask leaves empty are left out."""
+
+    def __init__(self, pairs: Pairs, size: int) -> None:
+        edges = np.arange(pairs.positions[0], pairs.positions[-1] + size + 1, size, dtype=np.int32)
+        first_rows = np.searchsorted(pairs.positions, edges)
+        filled = np.diff(first_rows) > 0
+        self.starts, self._first_rows = edges[:-1][filled].astype(np.int64), first_rows[:-1][filled]
+
+    def of(self, band: tuple[int, int]) -> slice:
+        """The tiles that start in a band of rows."""
+        return slice(*np.searchsorted(self._first_rows, band))
+
+
+def pairs_at_full_size(settings: Settings) -> str:
+    """A scene level has already used the sample's longer steps, on a smaller photo."""
+    return "near" if settings.scene and settings.pairs == "sample" else settings.pairs
+
+
 def window_steps(kind: str) -> Array:
-    """The K x 2 steps of the whole "window", or of a fixed "sample" that is dense near and sparse far."""
-    if kind == "window":
-        steps = {(down, across) for down in range(REACH + 1) for across in range(REACH + 1)} - {(0, 0)}
-    else:
-        steps = set(_SAMPLE)
+    """The K x 2 steps of the whole "window", of a "sample" that thins outwards, or the "near" ones."""
+    steps = _STEPS[kind]
     return np.array(
         sorted({(y * down, x * across) for down, across in steps for y in (1, -1) for x in (1, -1)})
     )
+
+
+def step_shares(pairs: Pairs) -> Floats:
+    """Weights for the steps of a window. Nearly all are long, and unweighted they would drown the short."""
+    shares = np.hypot(*pairs.steps.T) ** -1.5
+    return (shares / shares.mean()).astype(np.float32)
 
 
 def build_pairs(canvas: Canvas, kind: str) -> Pairs:
@@ -68,7 +95,7 @@ def line_offsets(steps: Array, stride: int, spacing: int) -> tuple[Array, Array]
 def bands(pairs: Pairs, checkpoint: Callable[[], None]) -> Iterator[tuple[int, int]]:
     """Ranges of rows, each a moment's work. A kernel cannot be interrupted, so long jobs go band by band."""
     count, width = pairs.shape
-    size = _BAND_PAIRS // width
+    size = BAND_PAIRS // width
     for start in range(0, count, size):
         yield start, min(start + size, count)
         checkpoint()

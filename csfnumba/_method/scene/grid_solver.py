@@ -1,5 +1,7 @@
 """Weighted least squares on a grid whose cells are tied to their four neighbours and to the anchor."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numba import prange
 
@@ -10,34 +12,39 @@ from ..._runtime.maths import f32, index
 _VECTOR = 32  # Loops of a multiple of this have no slow remainder.
 
 
-def solve_grid(down: Floats, across: Floats, anchor: Floats, load: Array) -> Floats:
-    """Solve for each plane of `load` with the Laplacian of these weights. The sides are multiples of four."""
+def grid_solver(down: Floats, across: Floats, anchor: Floats) -> Callable[[Array], Floats]:
+    """A function that solves for a stack of planes with the Laplacian of these weights.
+
+    The grid's sides are multiples of four.
+    """
     height, width = anchor.shape
     if width > height:  # Numbered along the shorter side, the cells make the narrowest band.
-        return np.ascontiguousarray(
-            solve_grid(across.T, down.T, anchor.T, load.swapaxes(1, 2)).swapaxes(1, 2)
-        )
+        transposed = grid_solver(across.T, down.T, anchor.T)
+        return lambda load: np.ascontiguousarray(transposed(load.swapaxes(1, 2)).swapaxes(1, 2))
     # A line of cells without links stands before the first and after the last.
     links = np.zeros((height + 2, width, width + _VECTOR + 4), np.float32)
-    links[1:-2, :, width], links[1:-1, :-1, 1] = down, across
-    links[:, :, 0] = 1
-    links[1:-1, :, 0] = anchor
-    planes = np.zeros((len(load), height + 2, width))
-    planes[:, 1:-1] = load
-    _solve(links.reshape(-1, links.shape[2]), width, planes.reshape(len(planes), -1))
-    return planes[:, 1:-1].astype(np.float32)
+    links[1:-1, :, 0], links[1:-1, :-1, 1], links[1:-2, :, width] = anchor, across, down
+    inverse = np.zeros((height + 2) * width, np.float32)
+
+    def solve(load: Array) -> Floats:
+        planes = np.zeros((len(load), height + 2, width))
+        planes[:, 1:-1] = load
+        _solve(links.reshape(len(inverse), -1), inverse, width, planes.reshape(len(planes), -1))
+        return planes[:, 1:-1].astype(np.float32)
+
+    return solve
 
 
 @kernel
-def _solve(links: Floats, width: int, planes: Array) -> None:
+def _solve(links: Floats, inverse: Floats, width: int, planes: Array) -> None:
     """Gaussian elimination. ``links[cell]`` holds its weight to the anchor, then those to the cells after it.
 
     Removing a cell only adds weight among its neighbours, and a degree is the sum of what is left. Nothing is
-    subtracted, so float32 serves however far apart the weights lie.
+    subtracted, so float32 serves however far apart the weights lie. Once `inverse` holds the degrees'
+    reciprocals, the elimination is done, and only `planes` are solved for.
     """
-    count = len(links)
-    inverse, row = np.zeros(count, np.float32), np.zeros(width + _VECTOR, np.float32)
-    for cell in range(width, count - width):
+    count, row = len(links), np.zeros(width + _VECTOR, np.float32)
+    for cell in range(width, 0 if inverse[width] else count - width):
         anchor = links[cell, 0]
         for j in range(index(width)):
             row[j] = links[cell, j + index(1)]

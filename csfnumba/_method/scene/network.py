@@ -7,20 +7,14 @@ Every step treats left, right, up and down alike, so a mirrored photo gets the m
 from typing import Any, NamedTuple
 
 from ..colour.uvb import BRIGHTNESS, SHIFTED
+from .features import NEIGHBOURS, Planes, mean, positive, squash, u_net
 from .operations import Operations
 from .survey import FIRST, Survey
 
-Planes = Any
-"""(N, rows, columns): a NumPy array, or in training a tensor."""
-
 ORDERS = ("BO", "BOB", "FS", "first")
 
-_WIDTHS, _STEPS = (20, 28, 36, 36), (1, 2, 2, 1)  # Of each level of the network, the finest first.
+_WIDTHS, _FLAT_WIDTHS = (20, 28, 36, 36), (10, 12, 16, 16)
 _ROUNDS = 3
-_NEIGHBOURS = (  # The two ends of the pairs that run down, and of those that run across.
-    ((..., slice(0, -1), slice(None)), (..., slice(1, None), slice(None))),
-    ((..., slice(0, -1)), (..., slice(1, None))),
-)
 
 
 class Scene(NamedTuple):
@@ -30,29 +24,42 @@ class Scene(NamedTuple):
     """Two planes, -1 to 1: how surely a cell has the paint of its neighbours, and of cells far away."""
 
 
-def fuse_cells(ops: Operations, survey: Survey, enabled: Planes) -> Scene:
-    """`enabled` is (4, 1, 1): 1 for each of ORDERS that may be used."""
+class Leaning(NamedTuple):
+    """How the model is used. The defaults are how it is fitted."""
+
+    trust: tuple[float, ...] = (1, 1, 1, 1)
+    """Multiplies the confidence of each of ORDERS."""
+    boldness: float = 1
+    """Multiplies the prior's departure from the first shading."""
+    repeats: int = 0
+    """Of the last round."""
+
+
+def fuse_cells(ops: Operations, survey: Survey, flat: bool, leaning: Leaning) -> Scene:
     layers, inside = survey.layers, survey.inside
     photo, first = layers[:SHIFTED], layers[FIRST:]
-    features = _features(ops, ops.join(survey.cues, _depth_cues(ops, survey)), inside)
+    features = u_net(
+        ops, ops.join(survey.cues, _depth_cues(ops, survey)), inside, _FLAT_WIDTHS if flat else _WIDTHS
+    )
     ends = ops.dense("ends", features, 16)
-    pairs = [_near_pairs(ops, survey, ends, enabled, *sides) for sides in _NEIGHBOURS]
-    colours = photo[:BRIGHTNESS] - _mean(photo[:BRIGHTNESS], inside)
+    trust = ops.join(*(0 * inside[:, :1, :1] + factor for factor in leaning.trust))
+    pairs = [_near_pairs(ops, survey, ends, trust, *sides) for sides in NEIGHBOURS]
+    colours = photo[:BRIGHTNESS] - mean(photo[:BRIGHTNESS], inside)
     # A grey photo keeps a grey light, and an even photo an even one.
-    colourful = _squash(_mean(abs(colours), inside).sum(), 0.01)
-    uneven = _squash(_mean(abs(photo - _mean(photo, inside)), inside).sum(), 0.02)
+    colourful = squash(mean(abs(colours), inside).sum(), 0.01)
+    uneven = squash(mean(abs(photo - mean(photo, inside)), inside).sum(), 0.02)
 
     shading = ops.join(0 * colours, first)
-    for number in range(_ROUNDS):
+    for number in [*range(_ROUNDS), *[_ROUNDS - 1] * leaning.repeats]:
         paint = photo - shading
-        paint = paint - _mean(paint, inside)
+        paint = paint - mean(paint, inside)
         seen = ops.with_detail(ops.join(paint, shading[BRIGHTNESS:] - first))
         hidden = ops.relu(ops.dense(f"cell{number}", ops.join(features, seen), 16))
         said = ops.dense(f"anchor{number}", hidden, 6, 0.1)
         # The prior: an order against the anchor, as a change to the first shading.
-        light = first + uneven * said[:1] + said[1:2] * paint[BRIGHTNESS:]
+        light = first + leaning.boldness * (uneven * said[:1] + said[1:2] * paint[BRIGHTNESS:])
         tint = said[2:3] * colours + 0.2 * colourful * said[3:5]
-        weight = _positive(ops, said[5:] - 3) * (inside + 1e-3)
+        weight = positive(ops, said[5:] - 3) * (inside + 1e-3)
         pull = weight * ops.join(tint, light)
         if number:
             far_weight, far_paint = _far_pairs(ops, f"far{number}", hidden, photo - shading, inside)
@@ -60,49 +67,26 @@ def fuse_cells(ops: Operations, survey: Survey, enabled: Planes) -> Scene:
         gain = ops.exp(ops.numbers(f"gain{number}", len(ORDERS))) if number else 0
         links = [
             _select(ops, *pair, gain, shading[p] - shading[q])
-            for pair, (p, q) in zip(pairs, _NEIGHBOURS, strict=True)
+            for pair, (p, q) in zip(pairs, NEIGHBOURS, strict=True)
         ]
         shading = ops.embed(*links[0], *links[1], weight, pull)
     shares = [confidence[:1] / (confidence.sum(0) + 1e-9) for confidence, _, _ in pairs]
-    return Scene(shading, ops.join(2 * ops.at_cells(*shares) - 1, 2 * _squash(far_weight, 0.1) - 1))
-
-
-def _features(ops: Operations, cues: Planes, inside: Planes) -> Planes:
-    """A small U-Net, whose coarser levels also see the mean of the whole picture."""
-
-    def mix(name: str, planes: Planes, inside: Planes, level: int) -> Planes:
-        for step in range(_STEPS[level]):
-            active = ops.relu(planes)
-            planes = planes + ops.dense(f"{name}{level}.{step}", ops.with_detail(active), len(planes), 0.5)
-        if level > 1:
-            planes = planes + ops.dense(f"{name}{level}.whole", _mean(active, inside), len(planes), 0.5)
-        return planes
-
-    def descend(planes: Planes, inside: Planes, level: int) -> Planes:
-        planes = ops.dense(f"enter{level}", planes, _WIDTHS[level])
-        planes = mix("down", planes, inside, level)
-        if level + 1 == len(_WIDTHS):
-            return planes
-        coarser = descend(ops.halve(ops.relu(planes)), ops.halve(inside), level + 1)
-        planes = planes + ops.double(ops.dense(f"leave{level}", ops.relu(coarser), len(planes), 0.5))
-        return mix("up", planes, inside, level)
-
-    return ops.relu(descend(cues, inside, 0))
+    return Scene(shading, ops.join(2 * ops.at_cells(*shares) - 1, 2 * squash(far_weight, 0.1) - 1))
 
 
 def _depth_cues(ops: Operations, survey: Survey) -> Planes:
     """Whether depth is known, how a cell faces the camera, the light that this explains, and its bends."""
     normals, known = survey.geometry[:3], survey.geometry[4:]
     weight, first = survey.inside * known + 1e-6, survey.layers[FIRST:]
-    turned = normals - _mean(normals, weight)
-    lit = (turned * _mean(turned * first, weight) / (_mean(turned * turned, weight) + 0.02)).sum(0)[None]
+    turned = normals - mean(normals, weight)
+    lit = (turned * mean(turned * first, weight) / (mean(turned * turned, weight) + 0.02)).sum(0)[None]
     bends = ops.with_detail(survey.geometry[:4])[4:]
-    bent = _squash(abs(bends[:3]).sum(0)[None], 0.15)
-    return known * ops.join(known, 2 * normals[2:] + 1, 2 * lit, 2 * bent - 1, _squash(bends[3:], 0.02))
+    bent = squash(abs(bends[:3]).sum(0)[None], 0.15)
+    return known * ops.join(known, 2 * normals[2:] + 1, 2 * lit, 2 * bent - 1, squash(bends[3:], 0.02))
 
 
 def _near_pairs(
-    ops: Operations, survey: Survey, ends: Planes, enabled: Planes, p: Any, q: Any
+    ops: Operations, survey: Survey, ends: Planes, trust: Planes, p: Any, q: Any
 ) -> tuple[Planes, Planes, Planes]:
     """For adjacent cells: the confidence of each order, its brightness, and the change of colour under BO."""
     change = survey.layers[p] - survey.layers[q]
@@ -114,10 +98,10 @@ def _near_pairs(
         4 * colour, change[BRIGHTNESS:], step - change[FIRST:], bend[:3].sum(0)[None], 5 * bend[3:4]
     )
     inputs = ops.join(
-        ends[:10][p] + ends[:10][q], abs(ends[10:][p] - ends[10:][q]), 3 * _squash(abs(sizes), 0.25)
+        ends[:10][p] + ends[:10][q], abs(ends[10:][p] - ends[10:][q]), 3 * squash(abs(sizes), 0.25)
     )
     odds = ops.dense("confidence", ops.relu(ops.dense("pair", inputs, 16)), len(ORDERS), 0.3)
-    return _positive(ops, 2 * odds) * (enabled * survey.inside[p] * survey.inside[q]), orders, colour
+    return positive(ops, 2 * odds) * (trust * survey.inside[p] * survey.inside[q]), orders, colour
 
 
 def _select(
@@ -137,35 +121,23 @@ def _far_pairs(
     that are nearly one paint become one, and others do not feel each other.
     """
     said, scales = ops.dense(name, hidden, 6, 0.1), ops.exp(ops.numbers(f"{name}.scales", 3))
-    centred = paint - _mean(paint, inside)
+    centred = paint - mean(paint, inside)
     traits = ops.join(
         8 * scales[0] * centred[:BRIGHTNESS],
         2 * scales[1] * centred[BRIGHTNESS:],
         3 * scales[2] * ops.places(inside),
         2 * said[:3],
     )
-    mass, lengths = _positive(ops, said[3:4]) * inside, (traits * traits).sum(0)[None]
+    mass, lengths = positive(ops, said[3:4]) * inside, (traits * traits).sum(0)[None]
     sums = ops.blocks(mass * ops.join(traits, lengths, paint, 1 + 0 * mass))
     means = sums[:-1] / (sums[-1:] + 1e-9)
     centres, block_paint = means[: len(traits)], means[len(traits) + 1 :]
     squares = (centres * centres).sum(0)[None]
     # The mean of a block of two paints is no paint.
     block_mass = sums[-1:] * ops.exp(squares - means[len(traits) : len(traits) + 1])
-    sharpness = ops.exp(_squash(said[4:5], 1) * 2)
+    sharpness = ops.exp(squash(said[4:5], 1) * 2)
     queries = sharpness * ops.join(2 * traits, -lengths, 0 * mass - 1)
     keys = ops.join(centres, 1 + 0 * squares, squares)
     found = ops.attend(queries, keys, block_mass * ops.join(block_paint, 1 + 0 * squares))
-    found = found * (_positive(ops, 2 * said[5:] - 3) * inside / (1 + found[3:]))
+    found = found * (positive(ops, 2 * said[5:] - 3) * inside / (1 + found[3:]))
     return found[3:], found[:3]
-
-
-def _positive(ops: Operations, odds: Planes) -> Planes:
-    return ops.exp(8 * ops.tanh(odds / 8))
-
-
-def _squash(value: Planes, half: float) -> Planes:
-    return value / (abs(value) + half)
-
-
-def _mean(planes: Planes, weight: Planes) -> Planes:
-    return (planes * weight).sum((1, 2))[:, None, None] / weight.sum()

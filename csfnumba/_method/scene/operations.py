@@ -8,10 +8,10 @@ import numpy as np
 from numba import prange
 
 from ..._runtime import kernel
-from ..._runtime.arrays import Floats
+from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import exp, f32, i64, index
 from ..resample import Taps, resample, resized
-from .grid_solver import solve_grid
+from .grid_solver import grid_solver
 
 _RUN = 128  # The cells that a kernel takes at a time.
 
@@ -79,12 +79,16 @@ class Operations:
 
     def embed(self, down: Any, down_pull: Any, across: Any, across_pull: Any, anchor: Any, pull: Any) -> Any:
         """The planes that agree best with the orders. A `pull` is a weight times its orders."""
-        load = pull.astype(np.float64)
-        load[:, :-1] += down_pull
-        load[:, 1:] -= down_pull
-        load[..., :-1] += across_pull
-        load[..., 1:] -= across_pull
-        return solve_grid(down[0], across[0], anchor[0], load)
+        return grid_solver(down[0], across[0], anchor[0])(net_pull(down_pull, across_pull, pull))
+
+
+def net_pull(down: Floats, across: Floats, anchor: Floats) -> Array:
+    load = anchor.astype(np.float64)
+    load[:, :-1] += down
+    load[:, 1:] -= down
+    load[..., :-1] += across
+    load[..., 1:] -= across
+    return load
 
 
 @functools.lru_cache(maxsize=16)

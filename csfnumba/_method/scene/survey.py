@@ -29,6 +29,7 @@ _CELLS = 5600
 _CELL_SIDE = 3  # In pixels of the small photo that the first shading is found on.
 _MULTIPLE = 8  # The network halves the grid three times.
 _FIRST_SLACK = 6
+_PRINT = 0.007  # Of the photo's side: half the width of the thickest stroke.
 
 
 class Survey(NamedTuple):
@@ -46,7 +47,7 @@ class Survey(NamedTuple):
 
 def grid_shape(height: int, width: int) -> tuple[int, int]:
     scale = min(np.sqrt(_CELLS / (height * width)), 1 / _CELL_SIDE)
-    longest = _CELLS // _MULTIPLE
+    longest = _CELLS // _MULTIPLE**2 * _MULTIPLE
     rows, columns = (
         np.clip(round(side * scale / _MULTIPLE) * _MULTIPLE, _MULTIPLE, longest) for side in (height, width)
     )
@@ -64,7 +65,7 @@ def survey_scene(problem: Problem, model: Model) -> Survey:
 
     fine_cues = pixel_cues(small.uvb, small.workspace.stages)
     textures = cells(fine_cues)
-    first = _first_shading(small, fine_cues, model)
+    first = _envelope(problem, small) if problem.settings.flat else _first_shading(small, fine_cues, model)
     fine = np.concatenate([small.uvb, first[None]])
     layers, inside = cells(fine), resized(problem.canvas.inside[None], shape, box)
     # What varies within a cell: its colour, its light and its paint.
@@ -98,12 +99,23 @@ def _first_shading(small: Problem, cues: Floats, model: Model) -> Floats:
     shading = anchor.orders.copy()
     confidences = small.workspace.confidences.take(*small.pairs.shape).view(np.uint32)
     fill_fitted(small, cues, preferring_bob(model, small.settings.bob_preference), confidences)
-    graph = RobustSelection(small, confidences, anchor).select(shading, 0)
+    embedding = FastEmbedding(small)
+    graph = RobustSelection(small, confidences, embedding.empty_graph(anchor)).select(shading, 0)
     assert graph is not None
-    FastEmbedding(small).embed(graph, shading, _FIRST_SLACK)
+    embedding.embed(graph, shading, _FIRST_SLACK)
     guess = small.uvb[SHIFTED] * np.float32(small.settings.anchor_share)
     first, inside = shading.reshape(guess.shape), small.canvas.inside
     return np.where(inside, first, guess + (first - guess).mean(where=inside))
+
+
+def _envelope(problem: Problem, small: Problem) -> Floats:
+    """On a flat subject the first shading is the brightness with all thin dark marks closed over."""
+    from scipy.ndimage import grey_closing
+
+    brightness = problem.uvb[BRIGHTNESS][problem.canvas.interior]
+    closed = grey_closing(brightness, 2 * round(_PRINT * brightness.size**0.5) + 1)
+    old = [(0, side) for side in closed.shape]
+    return resample(closed[None], *map(taps, old, small.canvas.shape, spans(small.canvas.interior)))[0]
 
 
 def _levels(layers: Floats, inside: Floats, direction: Array) -> Array:

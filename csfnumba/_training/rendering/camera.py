@@ -1,6 +1,7 @@
 """A random camera: it turns a view into a photo, and the view's albedo into what that photo's should be."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import imagecodecs
 import numpy as np
@@ -24,6 +25,10 @@ class Exposure(NamedTuple):
     """3 x H x W, in logarithms and up to a factor in each channel."""
     known: Floats
     """H x W: 1 where the albedo can be told, inside the mask and not burnt out."""
+    lit: Floats
+    """3 x H x W: the photo without its noise and the shadow that was laid on it."""
+    lack: Floats
+    """The log of that over the photo."""
 
 
 def patch_view(seed: int, side: int) -> View:
@@ -32,29 +37,37 @@ def patch_view(seed: int, side: int) -> View:
 
 
 class Camera(Dice):
-    def photograph(self, view: View, kind: str) -> Exposure:
+    def photograph(self, view: View, kind: str, shadow: Array | None = None) -> Exposure:
+        """`shadow` is the H x W x 3 share of the view's light that is left."""
         height, width = view.depth.shape
         rows, columns = (round(side * self.uniform(0.8, 1)) for side in (height, width))
         if self.chance(0.7):  # These need no resampling, and stay as sharp as a photo that was shrunk.
             rows, columns = np.minimum(np.add(self.pick(_EXACT_SIZES), SPARE), (height, width)).tolist()
         top, left = self.count(0, height - rows), self.count(0, width - columns)
-        crop = np.s_[:, :] if kind == "object" else np.s_[top : top + rows, left : left + columns]
+        crop = np.s_[:, :] if kind in ("object", "flat") else np.s_[top : top + rows, left : left + columns]
         albedo, light = (np.ascontiguousarray(x[crop].transpose(2, 0, 1), np.float32) for x in view[:2])
         depth = view.depth[crop].astype(np.float32)
         mask = self.mask(depth, kind)
         albedo, light = self.vary(albedo, light, mask, kind)
 
         focus = self.uniform(0.2, 0.55)
-        radiance, albedo = blur(albedo * light, focus), np.log(blur(albedo, focus))
+        shares: list[Any] = [1] if shadow is None else [shadow[crop].transpose(2, 0, 1), 1]
+        radiances = [
+            blur(np.ascontiguousarray(albedo * light * share, np.float32), focus) for share in shares
+        ]
+        albedo = np.log(blur(albedo, focus))
         laboratory = self.chance(0.8 if kind == "object" or not mask.all() else 0.2)
-        image, contrast = self.expose(radiance, mask, laboratory)
+        curve, contrast = self.expose(radiances[0].mean(axis=0)[mask][::7], laboratory, not mask.all())
         saturation = 0 if self.chance(0.02) else 1 if laboratory else self.uniform(0.85, 1.25)
-        image = _saturated(np.log(image + 1e-5), saturation)
-        image = self.store(np.exp(image), laboratory)
+        images = [np.exp(_saturated(np.log(curve(radiance) + 1e-5), saturation)) for radiance in radiances]
+        image = self.store(images[0], laboratory)
+        lack = np.log(images[-1] + 2e-3) - np.log(images[0] + 2e-3)
         known = mask & (image.min(axis=2) < 0.98) & ((depth > 0) | (not depth.any()))
         camera = view.focal, view.focal, (depth.shape[1] - 1) / 2, (depth.shape[0] - 1) / 2
         photo = Photo(image, mask, depth, camera) if depth.any() else Photo(image, mask, None, None)
-        return Exposure(photo, _saturated(albedo * contrast, saturation), known.astype(np.float32))
+        return Exposure(
+            photo, _saturated(albedo * contrast, saturation), known.astype(np.float32), images[-1], lack
+        )
 
     def mask(self, depth: Array, kind: str) -> Array:
         if kind == "object":
@@ -83,14 +96,13 @@ class Camera(Dice):
         albedo *= self.uniform(0.8, 1.15)
         return np.exp(albedo, dtype=np.float32), np.exp(light + cast[:, None, None], dtype=np.float32)
 
-    def expose(self, radiance: Floats, mask: Array, laboratory: bool) -> tuple[Array, float]:
-        """The picture through a tone curve for each channel, and that curve's mean slope in logarithms."""
-        grey = radiance.mean(axis=0)[mask][::7]
-        if laboratory and (not mask.all() or self.chance(0.3)):
-            return radiance / np.percentile(grey, 99.5) * self.uniform(0.4, 0.9), 1.0
-        gain = self.between(0.3, 1.0) / np.percentile(grey, 90)
+    def expose(self, grey: Array, laboratory: bool, masked: bool) -> tuple[Callable[[Array], Array], float]:
+        """A tone curve for a scene of these brightnesses, and its mean slope in logarithms."""
+        unclipped = laboratory and (masked or self.chance(0.3))
+        level = self.uniform(0.4, 0.9) if unclipped else self.between(0.3, 1.0)
+        gain = level / np.percentile(grey, 99.5 if unclipped else 90)
         if laboratory:
-            return radiance * gain, 1.0
+            return lambda values: values * gain, 1.0
         power, knee, flare = self.uniform(1, 1.5), self.between(0.3, 3), self.between(1e-4, 3e-3)
 
         def curve(values: Array) -> Array:
@@ -98,7 +110,7 @@ class Camera(Dice):
             return raised / (raised + knee) * (1 + knee / 1.5)
 
         slope = np.polyfit(np.log(grey + 1e-3 / gain), np.log(curve(grey).clip(1e-3, 1)), 1)[0]
-        return curve(radiance), float(np.clip(slope, 0.85, 1.3))
+        return curve, float(np.clip(slope, 0.85, 1.3))
 
     def store(self, planes: Array, laboratory: bool) -> Floats:
         """H x W x 3, with noise, clipping and mostly the faults of a JPEG file."""

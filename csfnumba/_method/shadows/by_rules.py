@@ -1,4 +1,4 @@
-"""Telling cast shadows from the rest of the shading.
+"""Cast shadows where there is no scene level, by a few rules.
 
 A cast shadow is well below the smooth level of the lit surface, wide, and falls on a paint that is also seen
 in the light. Gentle shading fails the first test, crevices the second, and dark objects the third.
@@ -6,13 +6,13 @@ in the light. Gentle shading fails the first test, crevices the second, and dark
 
 import numpy as np
 
-from .._runtime.arrays import Array, Floats, Mask
-from .._settings import Settings
-from .canvas import filled_outside
-from .colour.blur import blur, blur_plane
-from .colour.uvb import to_uvb
-from .problem import Photo
-from .recipe import Estimate
+from ..._runtime.arrays import Array, Floats, Mask
+from ..._settings import Settings
+from ..canvas import filled_outside
+from ..colour.blur import blur, blur_plane
+from ..colour.uvb import to_uvb
+from ..problem import Photo
+from ..recipe import Estimate
 
 _TEXTURE = 0.03  # A local variance of the shading below this is texture.
 _LIT_TOLERANCE = 0.4  # Shading this near the lit level counts as lit.
@@ -28,23 +28,21 @@ def missing_light(photo: Photo, estimate: Estimate, settings: Settings) -> tuple
     shading = _without_texture(filled_outside(estimate.brightness, photo.mask), max(width / 3, 0.5))
     deficit = _lit_level(shading, photo.mask) - shading
     depth = settings.shadow_depth
-    dark = _ramp(deficit, _PENUMBRA * depth, depth) * photo.mask
+    dark = ramp(deficit, _PENUMBRA * depth, depth) * photo.mask
     familiar = _seen_in_light(photo, estimate, dark, settings.shadow_colour_match)
 
-    cores = _ramp(
-        blur_plane(_ramp(deficit, 0.7 * depth, 1.3 * depth) * familiar * photo.mask, width), 0.3, 0.6
-    )
+    cores = ramp(blur_plane(ramp(deficit, 0.7 * depth, 1.3 * depth) * familiar * photo.mask, width), 0.3, 0.6)
     if not cores.any():
         return np.zeros_like(deficit), depth
     full_shadow = max(float(np.median(deficit[cores > cores.max() / 2])), depth / 2)
-    near_a_core = _ramp(blur_plane(cores, 2 * width), 0, 0.2)
+    near_a_core = ramp(blur_plane(cores, 2 * width), 0, 0.2)
     # A penumbra goes with its umbra: its own colour is a mixture.
     familiar = blur_plane(familiar * dark, width) / (blur_plane(dark, width) + 1e-3)
-    missing = np.minimum(deficit, _OVERSHOOT * full_shadow) * _ramp(deficit, 0, _PENUMBRA * depth)
+    missing = np.minimum(deficit, _OVERSHOOT * full_shadow) * ramp(deficit, 0, _PENUMBRA * depth)
     return (missing * familiar * near_a_core * photo.mask).astype(np.float32), full_shadow
 
 
-def _ramp(values: Array, low: float, high: float) -> Array:
+def ramp(values: Array, low: float, high: float) -> Array:
     """0 up to `low`, 1 from `high`, and smooth between."""
     share = ((values - low) / (high - low)).clip(0, 1)
     return share * share * (3 - 2 * share)
@@ -88,4 +86,4 @@ def _seen_in_light(photo: Photo, estimate: Estimate, dark: Array, enough: float)
         return counts / counts.sum()
 
     odds = np.log(shares(photo.mask - dark) / shares(dark) / enough)
-    return _ramp(odds, np.log(0.3), 0).astype(np.float32)[bins]
+    return ramp(odds, np.log(0.3), 0).astype(np.float32)[bins]

@@ -1,0 +1,118 @@
+"""What `remove_shadows` takes out of a photo at the working size."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._coefficients import shipped_coefficients
+from ..._runtime.arrays import Array, Floats
+from ..._settings import Settings
+from ..canvas import filled_outside
+from ..colour.blur import blur, blur_plane
+from ..colour.light import Light, one_light
+from ..colour.uvb import BRIGHTNESS, uvb_basis
+from ..problem import Photo
+from ..recipe import Estimate
+from ..resample import resized
+from ..scene.guide import Cells
+from ..scene.operations import Operations
+from .by_rules import missing_light, ramp
+from .network import fuse_shadows
+
+_FAINTEST = 1 / 6  # Of `shadow_depth`. A lack that stays below half of this is taken for the model's noise.
+_LIT_PERCENT = 25  # At least so much of a photo is taken to be lit.
+_SMALLEST = 0.3  # A length as a share of the photo's side, times a depth as a share of `shadow_depth`.
+_EVEN = 0.004  # Where the shading's variance is well below this, it shows no edge for the lack to follow.
+_HINT_REACH = 0.02  # Of the photo's side: the sigma of how far a penumbra may lie outside a rough mask.
+
+
+class Relighting(NamedTuple):
+    missing: Floats
+    """H x W: the brightness to add."""
+    light: Light
+    """Its colour."""
+    full_shadow: float
+    """What is missing where the matte is 1."""
+    least: float = 0.0
+    """The bound below `missing`, at any size."""
+
+
+def plan_relighting(photo: Photo, estimate: Estimate, hint: Floats | None, settings: Settings) -> Relighting:
+    """`hint` is the share of each pixel that a rough mask of the shadows covers."""
+    if settings.flat and hint is None:
+        return Relighting(
+            -estimate.brightness, estimate.light, _usual(-estimate.brightness, settings), -np.inf
+        )
+    if estimate.cells is None:
+        (missing, full_shadow), light = (
+            missing_light(photo, estimate, settings),
+            one_light(estimate.direction),
+        )
+    else:
+        missing, light = _fitted(photo, estimate, estimate.cells, hint, settings)
+        full_shadow = _usual(missing, settings)
+    if hint is not None:
+        missing *= ramp(blur_plane(hint, max(_HINT_REACH * hint.size**0.5, 2)), 1e-3, 0.02)
+    return Relighting(missing, light, full_shadow)
+
+
+def _fitted(
+    photo: Photo, estimate: Estimate, cells: Cells, hint: Floats | None, settings: Settings
+) -> tuple[Floats, Light]:
+    from scipy.ndimage import maximum_filter
+
+    survey, box, grid = cells.survey, cells.box, cells.shading.shape[1:]
+    hinted = np.zeros_like(survey.inside) if hint is None else 2 * resized(hint[None], grid, box) - 1
+    lack = cells.filled(
+        fuse_shadows(Operations(shipped_coefficients("shadows")), survey, cells.shading, hinted)
+    )
+    faintest = _FAINTEST * settings.shadow_depth
+    if hint is None:
+        lack *= _beyond_the_usual(lack[BRIGHTNESS], survey.inside[0])
+        lack *= _large_enough(lack[BRIGHTNESS], 2 * faintest, settings.shadow_depth)
+    found = ramp(maximum_filter(lack[BRIGHTNESS], 3), faintest / 2, faintest)
+
+    # Near each cell the lack is a linear function of the pixels' shading, so it has that shading's edges,
+    # and none of its texture.
+    fine = filled_outside(estimate.brightness[box], photo.mask[box])
+    amount, shading = lack[BRIGHTNESS], resized(fine[None], grid)[0]
+    means = blur(np.array([amount, shading, amount * shading, shading * shading]), 1.0)
+    slope = (means[2] - means[0] * means[1]) / ((means[3] - means[1] ** 2).clip(0) + _EVEN)
+    amount, shading, slope, found = resized(
+        np.array([amount, shading, slope.clip(-1.3, 0), found]), fine.shape
+    )
+    missing = np.zeros_like(estimate.brightness)
+    missing[box] = (amount + slope * (fine - shading)).clip(0) * found * photo.mask[box]
+
+    sums = blur(lack * lack[BRIGHTNESS].clip(0), 2.0)
+    colour = (sums[:BRIGHTNESS] / (sums[BRIGHTNESS] + 0.01)).clip(-0.3, 0.3)
+    to_rgb = uvb_basis(estimate.direction).T
+    direction = np.tensordot(to_rgb[:, :BRIGHTNESS], colour, 1) + to_rgb[:, BRIGHTNESS, None, None]
+    return missing, Light(np.concatenate([direction.clip(0), 0 * direction]), estimate.light.extent)
+
+
+def _beyond_the_usual(lack: Floats, inside: Floats) -> Array:
+    """The share of each cell's lack that is a shadow. What most of a photo lacks is its exposure."""
+    usual = max(float(np.percentile(lack[inside >= inside.max() / 2], _LIT_PERCENT)), 0)
+    return (1 - usual / np.maximum(lack, 1e-6)).clip(0)
+
+
+def _large_enough(lack: Floats, least: float, depth: float) -> Array:
+    """0 to 1 for the patch nearest to each cell. A stain is small or faint, and a thin shadow is long."""
+    from scipy import ndimage
+
+    labels, count = ndimage.label(lack > least)
+    if not count:
+        return np.zeros_like(lack)
+    lengths = (
+        np.array([np.hypot(*labels[box].shape) for box in ndimage.find_objects(labels)]) / lack.size**0.5
+    )
+    sizes = lengths * ndimage.mean(lack, labels, range(1, count + 1)) / depth
+    return ramp(sizes, _SMALLEST, 2 * _SMALLEST)[filled_outside(labels, labels > 0) - 1]
+
+
+def _usual(missing: Array, settings: Settings) -> float:
+    """What the deeper half of the shadows lack."""
+    some = missing[::3, ::3]
+    deep = some[some > some.max() / 2]
+    return max(float(np.median(deep)) if deep.size else 0, settings.shadow_depth / 2)
