@@ -10,12 +10,16 @@ from .measure import unit
 
 
 class Accuracy:
-    params = (("default", "paper"), ("lmse", "mse"))
+    params = (("default", "paper-fast", "paper"), ("lmse", "mse"))
     param_names = ("preset", "metric")
 
     def setup_cache(self):
         errors = {}
-        for preset, count, size in (("default", 4, "640x480"), ("paper", 1, "240x200")):
+        for preset, count, size in (
+            ("default", 4, "640x480"),
+            ("paper-fast", 4, "640x480"),
+            ("paper", 1, "240x200"),
+        ):
             layers = []
             for rendered in (scene(seed, size) for seed in range(count)):
                 result = csfnumba.decompose(rendered.image, encoding="linear", preset=preset)

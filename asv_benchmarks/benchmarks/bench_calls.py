@@ -21,17 +21,17 @@ class Default:
         self.call()
 
 
-class Paper:
-    rounds = repeat = number = 1
-    warmup_time = 0
+class Presets:
+    params = ("flat", "paper-fast", "paper")
+    param_names = ("preset",)
 
-    def setup(self):
-        self.call = decomposing(photo("160x120"), "paper")
+    def setup(self, preset):
+        self.call = decomposing(photo("160x120" if preset == "paper" else "640x480"), preset)
 
-    def time_decompose(self):
+    def time_decompose(self, preset):
         self.call()
 
-    def peakmem_decompose(self):
+    def peakmem_decompose(self, preset):
         self.call()
 
 
@@ -54,12 +54,15 @@ class Options:
 
 
 class Retinex:
-    def setup(self):
-        self.call = baseline(photo())
+    params = ("pyamg", "cosine")
+    param_names = ("solver",)
+
+    def setup(self, solver):
+        self.call = baseline(photo(), solver)
         self.call()
 
-    def time_decompose(self):
+    def time_decompose(self, solver):
         self.call()
 
-    def peakmem_decompose(self):
+    def peakmem_decompose(self, solver):
         self.call()

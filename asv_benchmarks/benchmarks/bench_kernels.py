@@ -7,6 +7,7 @@ from unittest import mock
 import numba
 import numpy as np
 
+from csfnumba import Settings
 from csfnumba._method.fusion import coarse, refine, robust
 from csfnumba._method.pairs import fitted
 
@@ -47,7 +48,7 @@ class Bandwidth:
             return call
 
         values = np.ones(1000 if SMALL else 200_000_000, np.float32)  # Far beyond any cache.
-        call = decomposing(photo())
+        call = decomposing(photo(), Settings(scene=False))  # All 32 steps at full size: beyond the caches.
         for _ in range(7):
             timed("memory", _read, lambda array: array.nbytes)(values)
         for name, (module, attribute, width) in KERNELS.items():

@@ -10,7 +10,7 @@ from csfnumba._runtime import scratch
 from .inputs import photo
 from .measure import decomposing, unit
 
-SIZES = {"default": "640x480", "paper": "160x120"}
+SIZES = {"default": "640x480", "paper-fast": "640x480", "paper": "160x120"}
 
 
 def stage_peaks(image, preset):
@@ -30,22 +30,25 @@ def stage_peaks(image, preset):
 
 
 class Stages:
-    params = (tuple(SIZES), ("input", "direction", "bias", "confidence", "selection", "embedding", "layers"))
+    params = (
+        tuple(SIZES),
+        ("input", "direction", "bias", "scene", "confidence", "selection", "embedding", "layers"),
+    )
     param_names = ("preset", "stage")
 
     def setup_cache(self):
         figures = {}
         for preset, size in SIZES.items():
             call = decomposing(photo(size), preset)
-            timings = [call().timings for _ in range(15 if preset == "default" else 1)]
+            timings = [call().timings for _ in range(1 if preset == "paper" else 9)]
             times = {stage: float(np.median([timing[stage] for timing in timings])) for stage in timings[0]}
             figures[preset] = times, stage_peaks(photo(size), preset)
         return figures
 
     @unit("seconds")
     def track_time(self, figures, preset, stage):
-        return figures[preset][0][stage]
+        return figures[preset][0].get(stage, 0)
 
     @unit("MB")
     def track_memory(self, figures, preset, stage):
-        return figures[preset][1][stage]
+        return figures[preset][1].get(stage, 0)

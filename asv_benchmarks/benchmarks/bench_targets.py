@@ -1,6 +1,10 @@
-"""The figures that the project holds itself to. docs/speed.md has the bound for each."""
+"""The ratios and peaks that docs/speed.md gives."""
 
 import tempfile
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
 
 import csfnumba
 
@@ -15,7 +19,12 @@ UNBOUNDED = csfnumba.Settings(working_pixels=None)
 
 @unit("runs")
 def track_default_time():
-    return ratio(decomposing(photo()), baseline(photo()))
+    return ratio(decomposing(photo()), baseline(photo()), turns=15)
+
+
+@unit("times Retinex by cosine transform")
+def track_cosine_time():
+    return ratio(decomposing(photo()), baseline(photo(), "cosine"), turns=21)
 
 
 @unit("MB")
@@ -26,6 +35,32 @@ def track_default_memory():
 @unit("times 640x480")
 def track_12_megapixel_time():
     return ratio(decomposing(photo("4000x3000")), decomposing(photo()), turns=5)
+
+
+@unit("times Pillow's decoding")
+def track_12_megapixel_files():
+    with tempfile.TemporaryDirectory() as folder:
+        path = _jpeg(folder)
+
+        def decode():
+            with Image.open(path) as picture:
+                picture.load()
+
+        return ratio(lambda: csfnumba.decompose(path, threads=2).save(folder), decode)
+
+
+@unit("MB")
+def track_12_megapixel_file_size():
+    with tempfile.TemporaryDirectory() as folder:
+        return sum(path.stat().st_size for path in csfnumba.decompose(_jpeg(folder)).save(folder)) / 1e6
+
+
+def _jpeg(folder):
+    """With a sensor's grain, or the enlarged photo would be unduly easy to compress."""
+    path, smooth = Path(folder, "photo.jpg"), photo("4000x3000")
+    grain = np.random.default_rng(0).integers(-3, 4, (*smooth.shape[:2], 1), np.int16)
+    Image.fromarray((smooth + grain).clip(0, 255).astype(np.uint8)).save(path, quality=90)
+    return path
 
 
 @unit("MB")
@@ -50,7 +85,17 @@ def track_paper_time():
 
 @unit("MB")
 def track_paper_memory():
-    return extra_megabytes("640x480", "paper", rounds=2)  # Later rounds reuse the same arrays.
+    return extra_megabytes("640x480", "paper")
+
+
+@unit("runs")
+def track_paper_fast_time():
+    return ratio(decomposing(photo(), "paper-fast"), baseline(photo()))
+
+
+@unit("MB")
+def track_paper_fast_memory():
+    return extra_megabytes("640x480", "paper-fast")
 
 
 @unit("share of one thread's time")
@@ -64,6 +109,16 @@ def track_depth_time():
     plain = decomposing(rendered.image, encoding="linear")
     camera = {"depth": rendered.depth, "intrinsics": rendered.intrinsics}
     return ratio(decomposing(rendered.image, encoding="linear", **camera), plain)
+
+
+@unit("times without")
+def track_scene_time():
+    return ratio(decomposing(photo()), decomposing(photo(), csfnumba.Settings(scene=False)), turns=21)
+
+
+@unit("times default")
+def track_flat_time():
+    return ratio(decomposing(photo(), "flat"), decomposing(photo()), turns=21)
 
 
 @unit("times plain")

@@ -1,18 +1,36 @@
-"""The baseline: Color Retinex (Grosse et al., 2009) with a PyAMG Poisson solve. Its time is one "run"."""
+"""The baselines: Color Retinex (Grosse et al., 2009), solved two ways. With PyAMG, its time is one "run"."""
 
 import numpy as np
 import pyamg
-from scipy import sparse
+from scipy import fft, sparse
 
 from csfnumba._files import to_linear
 
 COLOUR_THRESHOLD, BRIGHTNESS_THRESHOLD = 0.075, 1.0
 
 
-def baseline(stored):
+def baseline(stored, solver="pyamg"):
     """A call of Color Retinex on an 8-bit photo. Decoding sRGB is left out of it, in its favour."""
     linear = to_linear(stored / 255)
-    return lambda: color_retinex(linear)
+    return lambda: {"pyamg": color_retinex, "cosine": cosine_retinex}[solver](linear)
+
+
+def cosine_retinex(linear):
+    """The same equation by a cosine transform, which needs the whole rectangle and so allows no mask."""
+    planes = np.maximum(linear.transpose(2, 0, 1), 3 / 257, dtype=np.float32, order="C")
+    logs, grey = np.log(planes), np.log(planes.mean(axis=0))
+    load = np.zeros_like(grey)
+    for ahead, behind in ((np.s_[..., 1:, :], np.s_[..., :-1, :]), (np.s_[..., 1:], np.s_[..., :-1])):
+        steps = logs[ahead] - logs[behind]
+        brightness = steps.mean(axis=0)
+        is_paint = ((steps - brightness) ** 2).sum(axis=0) > COLOUR_THRESHOLD**2
+        paint_steps = (grey[ahead] - grey[behind]) * (is_paint | (np.abs(brightness) > BRIGHTNESS_THRESHOLD))
+        load[ahead] += paint_steps
+        load[behind] -= paint_steps
+    down, across = (4 * np.sin(np.pi / 2 * np.arange(n, dtype=np.float32) / n) ** 2 for n in grey.shape)
+    eigenvalues = down[:, None] + across
+    eigenvalues[0, 0] = np.inf
+    return np.exp(fft.idctn(fft.dctn(load) / eigenvalues))
 
 
 def color_retinex(linear):
