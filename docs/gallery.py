@@ -1,0 +1,77 @@
+"""Draws the pictures of gallery.md: python docs/gallery.py"""
+
+import textwrap
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+from scipy.ndimage import gaussian_filter
+from sklearn.datasets import load_sample_image
+
+import csfnumba
+from csfnumba._files import to_linear, to_srgb
+
+FOLDER = Path(__file__).with_name("gallery")
+RANDOM = np.random.default_rng(0)
+PROSE = (
+    "Light moves a pixel along one direction, and paint moves it across. Each pair of pixels has a guess. "
+)
+
+
+def save(name, *linear):
+    row = np.hstack([np.pad(picture, ((0, 0), (0, 6), (0, 0)), constant_values=1) for picture in linear])
+    Image.fromarray(np.rint(255 * to_srgb(row.clip(0, 1))).astype(np.uint8)).save(FOLDER / name, quality=85)
+
+
+def noise(shape, sigma):
+    """Seamless, and of unit variance."""
+    field = gaussian_filter(RANDOM.normal(size=shape), sigma, mode="wrap")
+    return (field / field.std())[..., None]
+
+
+def hand_shadow(shape, penumbra, left):
+    picture = Image.new("L", (400, 400))
+    draw = ImageDraw.Draw(picture)
+    draw.line([(90, 420), (170, 260)], 255, 70)
+    draw.ellipse([125, 190, 235, 300], 255)
+    for x, y in ((105, 170), (165, 110), (215, 105), (260, 130), (295, 185)):
+        draw.line([(180, 245), (x, y)], 255, 22)
+        draw.ellipse([x - 11, y - 11, x + 11, y + 11], 255)
+    cover = gaussian_filter(np.asarray(picture.resize(shape[::-1])) / 255, penumbra)
+    return 1 - cover[..., None] * (1 - np.array(left))
+
+
+def bricks(shape):
+    y, x = np.indices(shape)
+    x = (x + y // 32 % 2 * 32) % shape[1]
+    shades = RANDOM.normal(0, 0.15, (shape[0] // 32, shape[1] // 64))[y // 32, x // 64, None]
+    paint = np.where(((y % 32 < 3) | (x % 64 < 3))[..., None], 0.5, np.exp(shades) * (0.45, 0.22, 0.15))
+    return gaussian_filter(paint, (0.6, 0.6, 0), mode="wrap") * np.exp(0.1 * noise(shape, 0.8))
+
+
+def page():
+    picture = Image.new("RGB", (460, 600), (235, 233, 226))
+    draw, font = ImageDraw.Draw(picture), ImageFont.load_default(11)
+    draw.rectangle([30, 423, 300, 450], (240, 230, 110))
+    draw.text((30, 25), "Paint and light", (20, 50, 120), ImageFont.load_default(28))
+    for top, repeats in ((75, 6), (380, 9)):
+        draw.text((30, top), textwrap.fill(PROSE * repeats, 78), (30, 30, 30), font)
+    picture.paste(Image.fromarray(load_sample_image("flower.jpg")).resize((225, 150)), (200, 215))
+    return to_linear(np.asarray(picture) / 255)
+
+
+for name, file in (("temple.jpg", "china.jpg"), ("dahlia.jpg", "flower.jpg")):
+    csfnumba.decompose(load_sample_image(file)).plot().save(FOLDER / name, quality=85)
+
+photo = bricks((320, 448)) * hand_shadow((320, 448), 1.8, (0.22, 0.26, 0.34))
+lit, matte = csfnumba.remove_shadows(photo, encoding="linear", return_matte=True)
+save("shadow.jpg", photo, lit, to_linear(matte)[..., None].repeat(3, axis=2))
+
+photo = page() * hand_shadow((600, 460), 6, (0.35, 0.37, 0.42)) * np.linspace(0.95, 0.6, 460)[:, None]
+save("page.jpg", photo, csfnumba.remove_shadows(photo, encoding="linear", preset="flat"))
+
+tile = bricks((256, 256)) * np.exp(0.4 * noise((256, 256), 28) * (1.1, 1, 0.85) - 0.4)
+result = csfnumba.decompose(
+    tile, encoding="linear", preset=csfnumba.Settings.preset("flat").replace(wrap=True)
+)
+save("texture.jpg", *(np.tile(picture, (2, 2, 1)) for picture in (tile, result.reflectance)))
