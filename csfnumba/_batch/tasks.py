@@ -18,7 +18,7 @@ from .._settings import Settings
 
 _DIAGNOSTICS = "-diagnostics.png"
 _LIT_PNG, _LIT_TIFF, _MATTE = "-lit.png", "-lit.tiff", "-matte.png"
-_FAINT = 0.1  # A matte that stays below this changes a photo by a few levels at most.
+_FAINT = 0.2  # A matte that stays below this changes a photo by a few levels at most.
 
 Side = Path | bytes
 """A mask or a depth map: a file, its content, or until each photo has been paired, a folder."""
