@@ -70,7 +70,7 @@ def remove_shadows(
     lit : array
         Of the input's shape, dtype and encoding. A file with a colour profile of its own comes back as sRGB.
     matte : (H, W) float32
-        Only with `return_matte`: 0 where the photo was left alone, 1 in full shadow.
+        Only with `return_matte`: 0 where no light was added, 1 in full shadow.
 
     Examples
     --------

@@ -80,6 +80,20 @@ def test_a_rough_mask_removes_its_shadow_and_no_other(settings, roughen):
     np.testing.assert_allclose(relit[:, 170:], photo[:, 170:], rtol=1e-6)
 
 
+@pytest.mark.parametrize("preset", ["default", "flat", "paper-fast"])
+@pytest.mark.parametrize(
+    ("side", "left"), [(10, 0.3), (130, 0.3), (60, 0.85)], ids=["small", "sharp", "faint"]
+)
+def test_a_marked_shadow_goes_however_much_it_looks_like_paint(preset, side, left):
+    ground = 0.5 * np.exp(np.random.default_rng(0).normal(0, 0.02, (300, 400, 1))) * np.ones(3)
+    square = np.zeros((300, 400), bool)
+    square[90 : 90 + side, 120 : 120 + side] = True
+    photo = ground * np.where(square, left, 1)[..., None]
+    rough = ndimage.binary_dilation(square, iterations=2)
+    relit = remove_shadows(photo, shadow=rough, encoding="linear", preset=preset)
+    assert rms(relit - ground) < 0.3 * rms(photo - ground)
+
+
 def test_an_empty_shadow_mask_changes_nothing_and_a_wrong_one_is_named():
     photo, _, first = two_shadows()
     np.testing.assert_allclose(remove_shadows(photo, shadow=0 * first, encoding="linear"), photo, rtol=1e-6)

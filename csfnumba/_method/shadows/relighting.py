@@ -17,6 +17,7 @@ from ..resample import resized
 from ..scene.guide import Cells
 from ..scene.operations import Operations
 from .by_rules import missing_light, ramp
+from .marked import with_marked
 from .network import fuse_shadows
 
 _FAINTEST = 1 / 6  # Of `shadow_depth`. A lack that stays below half of this is taken for the model's noise.
@@ -44,14 +45,15 @@ def plan_relighting(photo: Photo, estimate: Estimate, hint: Floats | None, setti
             -estimate.brightness, estimate.light, _usual(-estimate.brightness, settings), -np.inf
         )
     if estimate.cells is None:
-        (missing, full_shadow), light = (
-            missing_light(photo, estimate, settings),
-            one_light(estimate.direction),
-        )
+        missing, full_shadow = missing_light(photo, estimate, settings)
+        light = one_light(estimate.direction)
     else:
         missing, light = _fitted(photo, estimate, estimate.cells, hint, settings)
         full_shadow = _usual(missing, settings)
     if hint is not None:
+        brightness = np.log(photo.linear + np.float32(estimate.black)) @ estimate.direction.astype(np.float32)
+        missing = with_marked(missing, brightness, hint > 0.5, photo.mask)
+        full_shadow = _usual(missing, settings)
         missing *= ramp(blur_plane(hint, max(_HINT_REACH * hint.size**0.5, 2)), 1e-3, 0.02)
     return Relighting(missing, light, full_shadow)
 
