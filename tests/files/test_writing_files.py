@@ -1,5 +1,7 @@
 import io
 import os
+import subprocess
+import sys
 import zlib
 
 import numpy as np
@@ -30,6 +32,28 @@ def test_a_png_of_several_bands_is_one_valid_stream_on_any_threads(shape):
     np.testing.assert_array_equal(Image.open(io.BytesIO(data)), samples)
     stream = b"".join(chunk[8:-4] for name, chunk in _chunks(data) if name == b"IDAT")
     assert len(zlib.decompress(stream)) == samples.size + len(samples)  # Pillow would not test the checksum.
+
+
+OUTLIVING = """
+import threading, numpy, csfnumba
+
+def work():
+    threading.main_thread().join()
+    result = csfnumba.decompose(numpy.full((500, 600, 3), 0.5), threads=2)
+    for format in ("png", "png16"):
+        assert csfnumba.decompose(result.save(".", format=format)[0]).converged
+    print("saved")
+
+threading.Thread(target=work).start()
+"""
+
+
+@pytest.mark.parametrize("before", ["", "import concurrent.futures.thread"])
+def test_a_thread_that_outlives_the_main_one_can_write_and_read_pngs(before, tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-c", before + OUTLIVING], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stdout.strip() == "saved", done.stderr
 
 
 def test_other_readers_see_the_png_tags():

@@ -3,11 +3,11 @@
 ISA-L compresses them, several times as fast as libpng's zlib and on several threads.
 """
 
+import contextlib
 import struct
 import zlib
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import BinaryIO
+from collections.abc import Callable, Iterator
+from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
@@ -80,11 +80,21 @@ def _image_data(lines: Array, threads: int) -> Iterator[bytes]:
         return _chunk(b"IDAT", body), isal_zlib.adler32(filtered.data, 0), filtered.size
 
     low, high = 1, 0  # The two sums of Adler-32.
-    with ThreadPoolExecutor(threads) as pool:
-        for chunk, sums, size in (pool.map if threads > 1 else map)(pack, bands(*lines.shape)):
-            low, high = low + (sums & 0xFFFF), high + (sums >> 16) + size * low
-            yield chunk
+    for chunk, sums, size in _mapped(pack, list(bands(*lines.shape)), threads):
+        low, high = low + (sums & 0xFFFF), high + (sums >> 16) + size * low
+        yield chunk
     yield _chunk(b"IDAT", struct.pack(">HH", high % 65521, low % 65521))
+
+
+def _mapped(function: Callable[[slice], Any], parts: list[slice], threads: int) -> list[Any]:
+    if min(threads, len(parts)) > 1:
+        # Once the main thread has ended, Python refuses to start a pool, and even to import one.
+        with contextlib.suppress(RuntimeError):
+            from concurrent.futures import ThreadPoolExecutor
+
+            with ThreadPoolExecutor(threads) as pool:
+                return list(pool.map(function, parts))
+    return list(map(function, parts))
 
 
 def _chunk(name: bytes, body: bytes) -> bytes:
