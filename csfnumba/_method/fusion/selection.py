@@ -36,8 +36,9 @@ class Selection(abc.ABC):
         if self.settings.equal_weights:
             np.sign(self.graph.weights, out=self.graph.weights)
         if self.settings.pairs == "window":
+            shares = step_shares(self.pairs)
             for start, stop in bands(self.pairs, self.checkpoint):
-                self.graph.weights[start:stop] *= step_shares(self.pairs)
+                self.graph.weights[start:stop] *= shares
         if not self.symmetric:
             for band in bands(self.pairs, self.checkpoint):
                 symmetrise(self.pairs, self.graph, band)

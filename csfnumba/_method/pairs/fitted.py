@@ -17,7 +17,7 @@ from ..._runtime.products import affine
 from ..canvas import TILE
 from ..colour.uvb import BRIGHTNESS, SHIFTED, U, V
 from ..problem import Problem
-from .cues import ALONG_LINE, CUES, SIDED, pixel_cues
+from .cues import ALONG_LINE, CUES, SIDED, pixel_cues, squash
 from .packing import BOB, method_bits, pack, store_step
 from .structure import Pairs, Tiles, bands, line_offsets
 
@@ -81,23 +81,18 @@ def fill_fitted(problem: Problem, cues: Floats, model: Model, packed: Array) -> 
 
 
 @inline
-def _squash(value: float, half: float) -> float:
-    return value / (abs(value) + f32(half))
-
-
-@inline
 def _from_colours(uvb: Floats, p: int, q: int, signs: Floats, inputs: Floats) -> None:
     for i in range(index(len(signs))):
         step = uvb[BRIGHTNESS, p + i] - uvb[BRIGHTNESS, q + i]
         shifted = uvb[SHIFTED, p + i] - uvb[SHIFTED, q + i]
-        signs[i] = _squash(step, 0.005)  # Soft, so that a tie has no brighter end.
-        inputs[0, i] = _squash(abs(step), 0.4) - f32(0.5)
-        inputs[1, i] = signs[i] * _squash(shifted, 0.4)
-        inputs[2, i] = _squash(abs(step - shifted), 0.3) - f32(0.5)
+        signs[i] = squash(step, 0.005)  # Soft, so that a tie has no brighter end.
+        inputs[0, i] = squash(abs(step), 0.4) - f32(0.5)
+        inputs[1, i] = signs[i] * squash(shifted, 0.4)
+        inputs[2, i] = squash(abs(step - shifted), 0.3) - f32(0.5)
     for i in range(index(len(signs))):
         inputs[3, i] = min(uvb[BRIGHTNESS, p + i], uvb[BRIGHTNESS, q + i]) * f32(0.15) + f32(0.5)
         du, dv = uvb[U, p + i] - uvb[U, q + i], uvb[V, p + i] - uvb[V, q + i]
-        inputs[4, i] = f32(2) * _squash(np.sqrt(du * du + dv * dv), 0.1) - f32(1)
+        inputs[4, i] = f32(2) * squash(np.sqrt(du * du + dv * dv), 0.1) - f32(1)
 
 
 @inline
@@ -128,11 +123,11 @@ def _from_guide(uvb: Floats, guide: Floats, p: int, q: int, signs: Floats, input
     for i in range(size):
         light = guide[0, p + i] - guide[0, q + i]
         paint = uvb[BRIGHTNESS, p + i] - uvb[BRIGHTNESS, q + i] - light
-        inputs[_VARYING, i] = f32(2) * signs[i] * _squash(paint, 0.2)
-        inputs[_VARYING + 1, i] = f32(2) * signs[i] * _squash(light, 0.2)
+        inputs[_VARYING, i] = f32(2) * signs[i] * squash(paint, 0.2)
+        inputs[_VARYING + 1, i] = f32(2) * signs[i] * squash(light, 0.2)
     for i in range(size):
         apart = abs(uvb[SHIFTED, p + i] - uvb[SHIFTED, q + i] - guide[0, p + i] + guide[0, q + i])
-        inputs[_VARYING + 2, i] = f32(2) * _squash(apart, 0.2) - f32(1)
+        inputs[_VARYING + 2, i] = f32(2) * squash(apart, 0.2) - f32(1)
     for plane in range(1, len(guide)):
         for i in range(size):
             inputs[_VARYING + 2 + plane, i] = min(guide[plane, p + i], guide[plane, q + i])

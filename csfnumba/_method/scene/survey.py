@@ -21,6 +21,7 @@ from ..pairs.fitted import Model, fill_fitted, preferring_bob
 from ..pairs.structure import build_pairs
 from ..problem import Problem
 from ..resample import resample, resized, spans, taps
+from .features import mean
 
 FIRST = 4
 """After U, V, BRIGHTNESS and SHIFTED, the plane of the first shading."""
@@ -71,7 +72,7 @@ def survey_scene(problem: Problem, model: Model) -> Survey:
     # What varies within a cell: its colour, its light and its paint.
     fine[BRIGHTNESS] -= first
     spreads = np.sqrt((cells(fine * fine) - cells(fine) ** 2).clip(0))
-    layers[FIRST] -= _mean(layers[FIRST:], inside)[0]
+    layers[FIRST] -= mean(layers[FIRST:], inside)[0]
     cues = [
         _levels(layers, inside, problem.direction),
         textures,
@@ -126,7 +127,7 @@ def _levels(layers: Floats, inside: Floats, direction: Array) -> Array:
     relative = np.array(
         [2 * u, 3 * v, brightness / 2, (brightness - shifted) / 1.5, first / 1.5, brightness - first]
     )
-    relative -= _mean(relative, inside)
+    relative -= mean(relative, inside)
     colours = [warmth, 2 * tint, np.hypot(warmth, tint), np.hypot(*relative[:2])]
     brightest = np.maximum(np.maximum(red, green), blue)
     absolute = [brightness / 3 + 1, 2 * np.exp(brightest.clip(max=0.5)) - 1]
@@ -143,7 +144,3 @@ def _geometry(problem: Problem, shape: tuple[int, int]) -> Floats:
     planes[:4] /= planes[4] + 1e-6
     planes[4] = (4 * planes[4] - 3).clip(0)
     return planes
-
-
-def _mean(planes: Array, inside: Floats) -> Array:
-    return (planes * inside).sum(axis=(1, 2), keepdims=True) / inside.sum()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._runtime.arrays import Floats, Mask
+from ..canvas import filled_outside
 from ..colour.blur import blur_plane
 from .by_rules import ramp
 
@@ -22,7 +23,7 @@ def with_marked(missing: Floats, brightness: Floats, marked: Mask, inside: Mask)
     if not lit.any():
         return missing
     level = blur_plane(brightness * lit, reach / 2) / (blur_plane(lit, reach / 2) + 1e-6)
-    level = level[tuple(ndimage.distance_transform_edt(~lit, return_distances=False, return_indices=True))]
+    level = filled_outside(level, lit)
 
     labels, count = ndimage.label(marked)
     patches, inwards = np.arange(1, count + 1), ndimage.distance_transform_edt(marked)
