@@ -1,7 +1,7 @@
-"""The fitted numbers that ship with the package. `csfnumba._training` makes them."""
+"""The fitted numbers that ship with the package, as half floats. `csfnumba._training` makes them."""
 
 import functools
-import json
+import io
 from importlib import resources
 
 import numpy as np
@@ -11,8 +11,9 @@ from .._runtime.arrays import Floats
 
 @functools.cache
 def shipped_coefficients(model: str) -> dict[str, Floats]:
-    return parse_coefficients(resources.files(__package__).joinpath(f"{model}.json").read_bytes())
+    return parse_coefficients(resources.files(__package__).joinpath(f"{model}.npz").read_bytes())
 
 
-def parse_coefficients(text: bytes) -> dict[str, Floats]:
-    return {name: np.array(values, np.float32) for name, values in json.loads(text).items()}
+def parse_coefficients(content: bytes) -> dict[str, Floats]:
+    with np.load(io.BytesIO(content)) as stored:
+        return {name: stored[name].astype(np.float32) for name in stored.files}

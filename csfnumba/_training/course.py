@@ -1,12 +1,13 @@
 """The stages of the training, in order. Each model is fitted on what those before it give."""
 
-import json
+import io
 import math
+import pickle
 from collections.abc import Callable, Sequence
 from functools import partial
 from multiprocessing.pool import Pool
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -16,15 +17,32 @@ from tqdm import tqdm
 
 from .._coefficients import parse_coefficients, shipped_coefficients
 from .._files import write_atomically
-from .descent import Coefficients, Gradient, descend
-from .examples import FIRST_HARD, is_aside, save_cell_example, save_pixel_example
+from .descent import Coefficients, Descent, Draw, Gradient, sum_gradients
+from .examples import Sources, save_cell_example, save_pixel_example
 from .fit_pixels import guided_gradient, new_pixel_coefficients, patch_gradient, with_guide
-from .fit_scene import cell_gradient
-from .fit_shadows import save_shadow_example, shadow_gradient
+from .fit_scene import cell_gradient, new_scene_coefficients
+from .rendering.catalogue import Assets
+from .rendering.subjects import is_aside
 
-STAGES = ("views", "pixels", "scene", "guided", "flat", "flat_guided", "shadows")
+STAGES = ("views", "pixels", "scene", "guided")
 
-_SETS, _VIEW_SHAPE = 440, (240, 320)
+_SETS, _VIEW_SHAPE = 364, (240, 320)
+_SHARES = 2  # A batch is summed in so many parts, however many processes there are.
+_STEPS_A_CHECKPOINT = 100
+
+
+class Plan(NamedTuple):
+    examples: int
+    steps: int
+    batch: int
+    rate: float
+
+
+_PLANS = {
+    "pixels": Plan(900, 3200, 2, 0.02),
+    "scene": Plan(15_000, 15_000, 8, 0.0025),
+    "guided": Plan(1200, 900, 4, 0.02),
+}
 
 
 def one_thread() -> None:
@@ -36,7 +54,7 @@ def one_thread() -> None:
 
 
 class Course:
-    def __init__(self, work: Path, assets: Path, scale: float, seed: int, pool: Pool) -> None:
+    def __init__(self, work: Path, assets: Assets, scale: float, seed: int, pool: Pool) -> None:
         self.work, self.assets, self.scale, self.seed, self.pool = work, assets, scale, seed, pool
 
     def views(self) -> None:
@@ -45,100 +63,85 @@ class Course:
         self._make("views", partial(render_set, self.assets, _VIEW_SHAPE), _SETS)
 
     def pixels(self) -> None:
-        numbers = range(self._scaled(900))
-        self._fit("pixels", new_pixel_coefficients(self.seed), patch_gradient, numbers, 3200, 2, 0.02)
+        self._fit("pixels", new_pixel_coefficients(self.seed), patch_gradient)
 
     def scene(self) -> None:
-        """First on the views as they were traced, and then mostly in hard light and worn."""
-        folder, numbers = self._cell_examples("scene", False, FIRST_HARD)
-        gradient = partial(cell_gradient, folder, False, 1.0)
-        self._fit("scene", gradient({}, (0, 0))[1], gradient, numbers, 6000, 4, 0.004)
-        _, hard = self._cell_examples("scene", False, 2500, FIRST_HARD)
-        gradient = partial(cell_gradient, folder, False, 1.6)
-        self._fit("scene", self._latest("scene"), gradient, [*numbers[::5], *hard], 2400, 4, 0.002)
+        prepare = partial(save_cell_example, self._sources(), self._latest("pixels"))
+        folder = self._make("scene", prepare, _PLANS["scene"].examples)
+        self._fit("scene", new_scene_coefficients(folder), partial(cell_gradient, folder))
 
     def guided(self) -> None:
-        self._among_pixels("guided", "scene", 700, 500)
-
-    def flat(self) -> None:
-        folder, numbers = self._cell_examples("flat", True, 3000)
-        gradient = partial(cell_gradient, folder, True, 0.0)
-        self._fit("flat", gradient({}, (0, 0))[1], gradient, numbers, 3000, 6, 0.006)
-
-    def flat_guided(self) -> None:
-        self._among_pixels("flat_guided", "flat", 400, 350)
-
-    def shadows(self) -> None:
-        models = {model: self._latest(model) for model in ("pixels", "scene", "flat")}
-        folder, numbers = self._make("shadows", partial(save_shadow_example, self._rendered(), models), 2000)
-        gradient = partial(shadow_gradient, folder)
-        self._fit("shadows", gradient({}, (0, 0))[1], gradient, numbers, 2200, 8, 0.006)
-
-    def _cell_examples(self, model: str, flat: bool, count: int, first: int = 0) -> tuple[Path, range]:
-        prepare = partial(save_cell_example, self._rendered(), flat, self._latest("pixels"))
-        return self._make(model, prepare, count, first)
-
-    def _among_pixels(self, model: str, guide: str, examples: int, steps: int) -> None:
-        flat, pixels = guide == "flat", self._latest("pixels")
-        prepare = partial(save_pixel_example, self._rendered(), flat, pixels, self._latest(guide))
-        folder, numbers = self._make(model, prepare, examples)
-        self._fit(model, with_guide(pixels), partial(guided_gradient, folder, flat), numbers, steps, 4, 0.03)
+        pixels = self._latest("pixels")
+        prepare = partial(save_pixel_example, self._sources(), pixels, self._latest("scene"))
+        folder = self._make("guided", prepare, _PLANS["guided"].examples)
+        self._fit("guided", with_guide(pixels), partial(guided_gradient, folder))
 
     def _scaled(self, count: int) -> int:
         return math.ceil(count * self.scale)
 
-    def _rendered(self) -> Path:
+    def _sources(self) -> Sources:
         if not any(self.work.glob("views/*.npz")):
             raise ValueError(f"{self.work} holds no renderings. Run the stage 'views' first.")
-        return self.work / "views"
+        return Sources(self.assets, self.work / "views")
 
     def _latest(self, model: str) -> Coefficients:
         """As fitted in this folder, or else as shipped."""
-        path = self.work / f"{model}.json"
+        path = self.work / f"{model}.npz"
         return parse_coefficients(path.read_bytes()) if path.exists() else shipped_coefficients(model)
 
-    def _make(
-        self, name: str, make: Callable[[Path, int], Any], count: int, first: int = 0
-    ) -> tuple[Path, range]:
-        folder, numbers = self.work / name, range(first, first + self._scaled(count))
+    def _make(self, name: str, make: Callable[[Path, int], Any], count: int) -> Path:
+        folder, numbers = self.work / name, range(self._scaled(count))
         folder.mkdir(parents=True, exist_ok=True)
         for _ in tqdm(self.pool.imap(partial(make, folder), numbers, 4), name, len(numbers), disable=None):
             pass
-        return folder, numbers
+        return folder
 
     def _fit(
-        self,
-        model: str,
-        coefficients: Coefficients,
-        gradient: Callable[[Coefficients, tuple[int, int]], Gradient],
-        numbers: Sequence[int],
-        steps: int,
-        batch: int,
-        rate: float,
+        self, model: str, start: Coefficients, gradient: Callable[[Coefficients, Draw], Gradient]
     ) -> None:
-        random, steps = np.random.default_rng(self.seed), self._scaled(steps)
+        examples, steps, batch, rate = _PLANS[model]
+        plan, random = (
+            Plan(self._scaled(examples), self._scaled(steps), batch, rate),
+            np.random.default_rng(self.seed),
+        )
         fitted_on, aside = (
-            [number for number in numbers if is_aside(number) == side] for side in (False, True)
+            [n for n in range(plan.examples) if is_aside(n) == side] for side in (False, True)
         )
-        order = np.concatenate(
-            [random.permutation(fitted_on) for _ in range(steps * batch // len(fitted_on) + 1)]
-        )
+        passes = range(plan.steps * batch // len(fitted_on) + 1)
+        order = np.concatenate([random.permutation(fitted_on) for _ in passes])[: plan.steps * batch]
 
-        def gradients(values: Coefficients, step: int) -> list[Gradient]:
-            draws = [(number, step) for number in order[step * batch : (step + 1) * batch].tolist()]
-            return self.pool.map(partial(gradient, values), draws, 1)
+        checkpoint = self.work / f"{model}.checkpoint"
+        descent = _resumed(checkpoint, (plan, self.seed)) or Descent(start, plan.steps, rate)
+        for step in tqdm(range(descent.step, plan.steps), model, disable=None):
+            draws = [Draw(int(n), step, step / plan.steps) for n in order[step * batch : (step + 1) * batch]]
+            share = partial(sum_gradients, gradient, descent.values, descent.limit)
+            descent.advance(self.pool.map(share, [draws[part::_SHARES] for part in range(_SHARES)], 1))
+            if descent.step % _STEPS_A_CHECKPOINT == 0 or descent.step == plan.steps:
+                write_atomically(checkpoint, pickle.dumps(((plan, self.seed), descent)))
 
-        *_, (_, coefficients) = tqdm(
-            descend(coefficients, gradients, steps, rate), model, steps, disable=None
-        )
-        lines = (
-            f'"{name}": {json.dumps(value.astype(float).round(4).tolist())}'
-            for name, value in coefficients.items()
-        )
-        self.work.mkdir(parents=True, exist_ok=True)
-        write_atomically(self.work / f"{model}.json", ("{\n" + ",\n".join(lines) + "\n}\n").encode())
-        losses = [
-            loss for loss, _ in self.pool.imap(partial(gradient, coefficients), [(n, 0) for n in aside], 8)
-        ]
+        content = io.BytesIO()
+        arrays: Any = {name: values.astype(np.float16) for name, values in descent.values.items()}
+        np.savez_compressed(content, **arrays)
+        write_atomically(self.work / f"{model}.npz", content.getvalue())
+        self._report(model, gradient, aside)
+
+    def _report(
+        self, model: str, gradient: Callable[[Coefficients, Draw], Gradient], aside: Sequence[int]
+    ) -> None:
+        share = partial(sum_gradients, gradient, self._latest(model), 1)
+        shares = self.pool.map(share, [[Draw(n) for n in aside[part::_SHARES]] for part in range(_SHARES)], 1)
+        losses = [loss for share in shares for loss in share.losses]
         told = f"Its loss on {len(losses)} examples kept aside is {np.mean(losses):.4f}." if losses else ""
-        tqdm.write(f"{model}.json is written. {told}")
+        tqdm.write(f"{model}.npz is written. {told}")
+
+
+def _resumed(checkpoint: Path, plan: object) -> Descent | None:
+    checkpoint.parent.mkdir(parents=True, exist_ok=True)
+    if not checkpoint.exists():
+        return None
+    stored_plan, descent = pickle.loads(checkpoint.read_bytes())
+    if stored_plan != plan:
+        raise ValueError(
+            f"{checkpoint} is of a fit with another scale or seed. Delete it, or use another folder."
+        )
+    return descent

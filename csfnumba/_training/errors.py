@@ -10,9 +10,10 @@ from torch.nn import functional
 from .._runtime.arrays import Floats
 
 _SAME = float(np.log(1.1))  # People call two paints the same up to this.
+_PLAINLY = float(np.log(1.5))
 
 
-def paint_errors(found: Any, truth: Any, known: Any, pairs: tuple[Any, Any]) -> dict[str, Any]:
+def paint_errors(found: Any, truth: Any, known: Any, pairs: tuple[Any, Any], photo: Any) -> dict[str, Any]:
     """Errors of H x W grey planes, all blind to a constant. `pairs` holds two lists of flat positions."""
     weight = known / known.sum()
     error = found - truth
@@ -21,17 +22,26 @@ def paint_errors(found: Any, truth: Any, known: Any, pairs: tuple[Any, Any]) -> 
     cross, energy = (true * paint * weight).sum(), (true * true * weight).sum()
     # People are asked about even spots only. Elsewhere, wiping out texture would count as a gain.
     even = torch.from_numpy(ndimage.morphological_gradient(truth.numpy(), 3) < 2.5 * _SAME)
-    true_step, step, both = (
-        combine(plane.flatten()[pairs[0]], plane.flatten()[pairs[1]])
-        for plane, combine in ((truth, torch.sub), (found, torch.sub), (known * even, torch.mul))
+    true_step, step, seen, both = (
+        combine(*(plane.flatten().index_select(0, ends) for ends in pairs))
+        for plane, combine in (
+            (truth, torch.sub),
+            (found, torch.sub),
+            (photo, torch.sub),
+            (known * even, torch.mul),
+        )
     )
     same, other = both * (abs(true_step) < _SAME), both * (abs(true_step) > 2.75 * _SAME)
-    split = (step - true_step) ** 2 / ((step - true_step) ** 2 + _SAME**2)
-    merged = torch.sigmoid((_SAME - step * torch.sign(true_step)) / 0.07)
+    # Those that anyone would notice: one paint under two lights, and a dark paint beside a light one.
+    two_lights, two_paints = same * (abs(seen) > _PLAINLY), both * (abs(true_step) > 2.7 * _PLAINLY)
+    square = (step - true_step) ** 2
+    unordered = torch.sigmoid((_SAME - step * torch.sign(true_step)) / 0.07)
     return {
         "log": (abs(error) * weight).sum(),
         "mse": 1 - cross**2 / (energy * (paint * paint * weight).sum()),
-        "order": 0.63 * _mean(split, same) + 0.37 * _mean(merged, other),
+        "order": 0.63 * _mean(square / (square + _SAME**2), same) + 0.37 * _mean(unordered, other),
+        "split": _mean(square / (square + _PLAINLY**2), two_lights),
+        "merged": _mean(square / (square + (2 * _PLAINLY) ** 2), two_paints),
         "edge": sum(
             _mean(abs(error.diff(dim=axis)), known.narrow(axis, 1, known.shape[axis] - 1)) for axis in (0, 1)
         ),
@@ -44,14 +54,6 @@ def local_error(found: Any, truth: Any, known: Any) -> Any:
     products = torch.stack([true * true, true * paint, paint * paint])
     energy, cross, own = functional.avg_pool2d(products, 16, ceil_mode=True)
     return (1 - (cross**2 / (own + 1e-9)).sum() / energy.sum()).clip(min=0)
-
-
-def tint_error(found: Any, truth: Any, known: Any) -> Any:
-    """The mean distance between the chromaticities of two RGB stacks, after one white balance."""
-    found, truth = (
-        torch.softmax(planes - _level(planes, known) + _level(truth, known), 0) for planes in (found, truth)
-    )
-    return _mean((((found - truth) ** 2).sum(0) + 1e-5).sqrt(), known)
 
 
 def draw_pairs(known: Floats, count: int, random: np.random.Generator) -> tuple[Any, Any]:
@@ -70,9 +72,5 @@ def draw_pairs(known: Floats, count: int, random: np.random.Generator) -> tuple[
     return p, q
 
 
-def _level(planes: Any, known: Any) -> Any:
-    return (planes * known).sum((1, 2), keepdim=True) / known.sum()
-
-
 def _mean(values: Any, weight: Any) -> Any:
-    return (values * weight).sum() / (weight.sum() + 10)
+    return (values * weight).sum() / (weight.sum() + 30)

@@ -1,6 +1,5 @@
-"""Photos with their true albedo, drawn from the rendered views. An example depends on its number alone."""
+"""Photos with their true layers, drawn from the rendered views. An example depends on its number alone."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from .._method.bias.field import subtract_field
 from .._method.canvas import build_canvas
-from .._method.colour.uvb import uvb_basis
+from .._method.colour.uvb import CHROMA
 from .._method.pairs.fitted import Model
 from .._method.pairs.structure import build_pairs, pairs_at_full_size
 from .._method.problem import Photo, Problem
@@ -17,75 +16,75 @@ from .._method.resample import resized
 from .._method.scene.guide import solve_cells
 from .._method.scene.operations import Operations
 from .._method.scene.survey import Survey, survey_scene
-from .._runtime.arrays import Floats
+from .._runtime.arrays import Array, Floats
 from .._runtime.monitor import Monitor
 from .._runtime.scratch import Scratch, Workspace
 from .._settings import Settings
 from .archive import load_arrays, save_arrays
 from .descent import Coefficients
-from .rendering.camera import SPARE, Camera, Exposure, patch_view
+from .rendering.camera import Camera, Exposure
+from .rendering.catalogue import Assets
 from .rendering.dice import Dice
-from .rendering.flats import Draughtsman
-from .rendering.view import View, load_views
-from .rendering.wear import harden, weather
+from .rendering.subjects import ASIDE, SPARE, Director, is_aside
 
-KINDS = ("room", "shadow", "room", "object", "room", "yard", "patch", "room", "table", "shadow", "room")
-FIRST_HARD = 3500
-"""From this number on, examples have hard light, worn paint, and these kinds."""
-_HARD_KINDS = ("room", "shadow", "room", "yard", "shadow", "room", "patch", "room", "table", "shadow", "yard")
-_SUNNY = {"room": 0.35, "shadow": 0.6, "table": 0.3, "yard": 0.5}
-_ASIDE = 13  # One set in so many is kept aside, and one example in so many is made of those.
-_NEW_PHOTOS = 10_000 * _ASIDE * len(KINDS)  # Added to a number, it gives another photo of its kind and side.
-_PATCH_SIDE = 240
+_SHARES = {
+    "room": 7,
+    "figure": 4,
+    "table": 3,
+    "flat": 3,
+    "object": 3,
+    "street": 2,
+    "shadow": 2,
+    "ground": 2,
+    "nature": 2,
+    "yard": 1,
+    "patch": 1,
+    "painting": 1,
+}
+KINDS = tuple(kind for kind, share in _SHARES.items() for _ in range(share))
+NEW_PHOTOS = 10_000 * ASIDE * len(KINDS)
+"""Added to a number, it gives another photo of its kind and side."""
+_WITH_TWIN = 0.12
+_CUE_STEP = 1 / 48  # Cues are stored in bytes.
 _WORKSPACE = Workspace(Scratch(), Scratch())
+
+
+class Sources(NamedTuple):
+    assets: Assets
+    views: Path
+
+
+class Truth(NamedTuple):
+    """Of each cell, in logarithms."""
+
+    albedo: Floats
+    known: Floats
+    colour: Floats
+    """The chroma of the light."""
+    lack: Floats
+    """The RGB that cast shadows take."""
+    lit: Floats
+    """The grey of the photo without them, linear."""
+    detail: Floats
+    """As `Scene.detail`, and then how much fine detail there is."""
 
 
 class CellExample(NamedTuple):
     survey: Survey
-    truth: Floats
-    """The log albedo's three planes, and how much of each cell it is known for."""
-    basis: Floats
-    """From log RGB to UVB."""
+    truth: Truth
+    direction: Floats
     edges: Floats
     """Where in the photo the grid starts and stops: 2 x 2, for its rows and its columns."""
 
 
-def is_aside(number: int) -> bool:
-    return number % _ASIDE == _ASIDE - 1
+def kind_of(number: int) -> str:
+    return KINDS[number * 7 % len(KINDS)]
 
 
-def borrower(views: Path, number: int, dice: Dice) -> Callable[[str], View]:
-    """A function that draws a view of a kind, from the sets on this example's side, or else a patch."""
-
-    def borrow(kind: str) -> View:
-        return dice.pick(_draw(views, number, kind, dice) or [patch_view(10_000 + number, _PATCH_SIDE)])
-
-    return borrow
-
-
-def _draw(views: Path, number: int, kind: str, dice: Dice) -> list[View]:
-    files = sorted(views.glob(f"*-{kind}.npz"))
-    files = [file for file in files if is_aside(int(file.name[:5])) == is_aside(number)] or files
-    return load_views(dice.pick(files)) or load_views(dice.pick(files)) if files else []
-
-
-def expose(views: Path, flat: bool, number: int) -> Exposure:
-    hard = number >= FIRST_HARD
-    kinds = _HARD_KINDS if FIRST_HARD <= number < _NEW_PHOTOS else KINDS
-    camera, kind = Camera([1, number]), kinds[number % len(kinds)]
-    borrow = borrower(views, number, camera)
-    if flat:
-        return camera.photograph(Draughtsman(camera.seed(), borrow).flat_view(), "flat")
-    view = borrow(kind)
-    kind = kind if view.depth.any() else "patch"
-    if kind == "shadow" and camera.chance(0.6):  # Flat ground can take any shadow.
-        others = _draw(views, number, kind, camera) or [view]
-        shadowed = max(others, key=lambda other: other.light[::4, ::4].std() * camera.uniform())
-        view = view._replace(light=shadowed.light[::-1])
-    if hard and kind in _SUNNY:
-        view = harden(view, camera.chance(_SUNNY[kind]), camera)
-        view = weather(view, camera) if camera.chance(0.65) else view
-    return camera.photograph(view, kind)
+def expose(sources: Sources, number: int) -> Exposure:
+    kind, dice = kind_of(number), Dice([1, number])
+    subject = Director(dice.seed(), *sources, is_aside(number)).subject(kind)
+    return Camera(dice.seed(), sources.assets).photograph(subject, kind)
 
 
 def posed(photo: Photo, settings: Settings) -> Problem:
@@ -94,54 +93,87 @@ def posed(photo: Photo, settings: Settings) -> Problem:
     return problem
 
 
-def save_cell_example(views: Path, flat: bool, pixels: Coefficients, folder: Path, number: int) -> None:
-    """Twins: two crops of one photo, a little apart, and the second upside down. Of a flat subject, one."""
-    path = folder / f"{number}.npz"
+def save_cell_example(sources: Sources, pixels: Coefficients, folder: Path, number: int) -> None:
+    """Some have a twin: a crop a little apart, upside down, and perhaps with a lamp that the first lacks."""
+    path, dice = folder / f"{number}.npz", Dice([2, number])
     if path.exists():
         return
-    (photo, albedo, known, *_), arrays = expose(views, flat, number), []
-    corners = np.random.default_rng(number).integers(SPARE + 1, size=(2, 2))
-    for step, corner in zip((1,) if flat else (1, -1), corners, strict=False):
-        lines = [
-            start + np.arange(side - SPARE)[::step] for start, side in zip(corner, known.shape, strict=True)
-        ]
-        crop = np.ix_(*lines)
-        depth = None if photo.depth is None else photo.depth[crop]
-        problem = posed(
-            Photo(photo.linear[crop], photo.mask[crop], depth, photo.intrinsics), Settings(flat=flat)
-        )
+    exposure, arrays = expose(sources, number), []
+    planes, (linear, mask, depth, camera) = _true_planes(exposure), exposure.photo
+    for step in (1, -1) if dice.chance(_WITH_TWIN) else (1,):
+        lines = [dice.count(0, SPARE) + np.arange(side - SPARE) for side in mask.shape]
+        crop = tuple(slice(line[0], line[-1] + 1) for line in lines)
+        if step < 0 and dice.chance(0.5):
+            y, x = np.indices(mask.shape) - dice.uniform(0, mask.shape)[:, None, None]
+            lamp = np.hypot(y, x) < dice.between(4, 16)
+            linear[lamp], planes[3, lamp] = 1, 0
+        parts = [None if x is None else x[crop][::step].copy() for x in (linear, mask, depth)]
+        problem = posed(Photo._make([*parts, camera]), Settings(flat=kind_of(number) == "flat"))
         survey, box = survey_scene(problem, Model(**pixels)), problem.canvas.box
-        truth = resized(np.vstack([albedo, known[None]])[(..., *crop)], survey.inside.shape[1:], box)
-        edges = [line[side][[0, -1]] + (-step / 2, step / 2) for line, side in zip(lines, box, strict=True)]
-        survey = survey._replace(cues=survey.cues.astype(np.float16))
-        arrays += [*survey, truth, uvb_basis(problem.direction), np.array(edges)]
+        truth = _true_cells(resized(planes[(..., *crop)][:, ::step], survey.inside.shape[1:], box))
+        edges = [
+            line[::way][side][[0, -1]] + (-way / 2, way / 2)
+            for line, side, way in zip(lines, box, (step, 1), strict=True)
+        ]
+        cues, relief = (
+            np.rint(x / _CUE_STEP).clip(-127, 127).astype(np.int8) for x in (survey.cues, survey.relief)
+        )
+        survey = survey._replace(cues=cues, relief=relief, geometry=survey.geometry.astype(np.float16))
+        arrays += [*survey, truth.astype(np.float16), problem.direction, np.array(edges)]
     save_arrays(path, arrays)
 
 
+def _true_planes(exposure: Exposure) -> Floats:
+    """Those of `Truth`, but for its detail, in place of which stand three sums over the steps to the next pixels."""
+    photo, paint = (
+        np.log(exposure.photo.linear.mean(axis=2) + 2e-3),
+        np.log(np.exp(exposure.albedo).mean(axis=0)),
+    )
+    sums = np.zeros((3, *photo.shape), np.float32)
+    for axis in (0, 1):
+        step, of_paint = (np.diff(x, axis=axis, append=x.take([-1], axis)) for x in (photo, paint))
+        damping = 1 / (abs(step) + 0.1)  # Or one edge would speak for all of a cell.
+        sums += [damping * step * (step - of_paint), damping * step * step, abs(of_paint)]
+    colour, lit = np.tensordot(CHROMA, exposure.light, 1), exposure.lit.mean(axis=0).clip(max=1)
+    return np.concatenate([exposure.albedo, [exposure.known], colour, exposure.lack, [lit], sums])
+
+
+def _true_cells(means: Array) -> Array:
+    of_light, energy, of_paint = means[-3:].copy()
+    means[-3] = (2 * of_light / (energy + 1e-4) - 1).clip(-1, 1)
+    means[-2:] = 1 - 2 * of_paint / (of_paint + 0.05), energy / (energy + 0.02)
+    return means
+
+
 def load_cell_example(folder: Path, number: int) -> list[CellExample]:
-    arrays = load_arrays(folder / f"{number}.npz")
-    twins = (arrays[start : start + 7] for start in range(0, len(arrays), 7))
-    return [CellExample(Survey(*survey), truth, basis, edges) for *survey, truth, basis, edges in twins]
+    arrays, count, twins = load_arrays(folder / f"{number}.npz"), len(Survey._fields) + 3, []
+    for start in range(0, len(arrays), count):
+        *planes, truth, direction, edges = arrays[start : start + count]
+        survey = Survey(*planes)
+        survey.cues[:] *= _CUE_STEP
+        survey.relief[:] *= _CUE_STEP
+        twins.append(CellExample(survey, Truth(*np.split(truth, [3, 4, 6, 9, 10])), direction, edges))
+    return twins
 
 
 def save_pixel_example(
-    views: Path, flat: bool, pixels: Coefficients, scene: Coefficients, folder: Path, number: int
+    sources: Sources, pixels: Coefficients, scene: Coefficients, folder: Path, number: int
 ) -> None:
     """Always made anew, since it holds what `scene` finds."""
-    exposure = expose(views, flat, number + _NEW_PHOTOS)
-    problem = posed(exposure.photo._replace(depth=None), Settings(flat=flat))
-    box = problem.canvas.box
-    cells = solve_cells(problem, Model(**pixels), Operations(scene)).planes
+    exposure = expose(sources, number + NEW_PHOTOS)
+    problem = posed(exposure.photo._replace(depth=None), Settings(flat=kind_of(number) == "flat"))
+    box, cells = problem.canvas.box, solve_cells(problem, Model(**pixels), Operations(scene))
     truth = exposure.albedo[(..., *box)], exposure.known[box]
     save_arrays(
-        folder / f"{number}.npz", [problem.photo.mask[box], problem.uvb, problem.direction, cells, *truth]
+        folder / f"{number}.npz",
+        [problem.photo.mask[box], problem.uvb, problem.direction, cells.for_pixels(), *truth],
     )
 
 
-def load_pixel_example(folder: Path, flat: bool, number: int) -> tuple[Problem, Floats, Floats, Floats]:
+def load_pixel_example(folder: Path, number: int) -> tuple[Problem, Floats, Floats, Floats]:
     """The problem, what the scene level found, the log albedo, and where that is known."""
     mask, uvb, direction, cells, truth, known = load_arrays(folder / f"{number}.npz")
-    canvas, settings = build_canvas(mask > 0), Settings(flat=flat)
+    canvas, settings = build_canvas(mask > 0), Settings(flat=kind_of(number) == "flat")
     photo, pairs = (
         Photo(np.empty(0, np.float32), mask > 0, None, None),
         build_pairs(canvas, pairs_at_full_size(settings)),

@@ -4,6 +4,7 @@ The shading s solves a linear system. One more solve, for the loss's gradient, g
 loss changes with a method's share of a pair by (a_p - a_q)(order - s_p + s_q).
 """
 
+import functools
 from collections.abc import Callable
 from pathlib import Path
 
@@ -23,7 +24,7 @@ from .._method.resample import resized
 from .._method.scene.guide import guide_pixels
 from .._runtime.arrays import Array
 from .._settings import Settings
-from .descent import Coefficients, Gradient
+from .descent import Coefficients, Draw, Gradient
 from .errors import draw_pairs, local_error, paint_errors
 from .examples import load_pixel_example, posed
 from .patch_loss import patch_loss
@@ -35,6 +36,8 @@ _UNITS = 16
 _UNGUIDED = Settings(anchor_weight=1e-5, anchor_share=0.7, bob_preference=0, scene=False)
 _ROWS_A_STEP = 900  # The gradient is taken on this many pairs of each step of the window.
 _PAIRS = 20_000
+
+_patch = functools.cache(render_patch)
 
 
 def new_pixel_coefficients(seed: int) -> Coefficients:
@@ -50,28 +53,25 @@ def with_guide(unguided: Coefficients) -> Coefficients:
     return {**unguided, "hidden": hidden}
 
 
-def patch_gradient(coefficients: Coefficients, draw: tuple[int, int]) -> Gradient:
-    """For the model without a guide. `draw` is the number of a patch, and a seed."""
-    patch = render_patch(draw[0])
+def patch_gradient(coefficients: Coefficients, draw: Draw) -> Gradient:
+    """For the model without a guide."""
+    patch = _patch(draw.number)
     problem = posed(Photo(patch.image, np.ones((SIDE, SIDE), bool), None, None), _UNGUIDED)
 
     def loss(shading: Array) -> tuple[float, Array]:
         value, gradient = patch_loss(patch, shading / 3**0.5)
         return value, gradient / 3**0.5
 
-    return _gradient(coefficients, problem, brightness_anchor(problem), loss, np.random.default_rng(draw))
+    return _gradient(coefficients, problem, brightness_anchor(problem), loss, draw.random())
 
 
-def guided_gradient(folder: Path, flat: bool, coefficients: Coefficients, draw: tuple[int, int]) -> Gradient:
-    random, (problem, cells, truth, known) = (
-        np.random.default_rng(draw),
-        load_pixel_example(folder, flat, draw[0]),
-    )
+def guided_gradient(folder: Path, coefficients: Coefficients, draw: Draw) -> Gradient:
+    random, (problem, cells, truth, known) = draw.random(), load_pixel_example(folder, draw.number)
+    flat = problem.settings.flat
     # The views are small. In a photo a cell is twice as many pixels wide, and its guide that much coarser.
     scale = random.uniform(0.7, 1) if flat else random.uniform(0.45, 0.8)
     cells = resized(cells, (max(round(cells.shape[1] * scale), 2), max(round(cells.shape[2] * scale), 2)))
     paint = problem.uvb[(slice(SHIFTED), *problem.canvas.interior)].copy()
-    paint[:BRIGHTNESS] -= resized(cells[SHIFTED : SHIFTED + BRIGHTNESS], known.shape)
     to_rgb = uvb_basis(problem.direction).T
     paint = np.tensordot(to_rgb, paint, 1)
     paint -= ((paint - truth) * known).sum(axis=(1, 2), keepdims=True) / (known.sum() + 1)
@@ -81,7 +81,7 @@ def guided_gradient(folder: Path, flat: bool, coefficients: Coefficients, draw: 
         found = torch.from_numpy(paint) - torch.from_numpy(to_rgb[:, BRIGHTNESS, None, None]) * variable
         true, weight = torch.from_numpy(truth).logsumexp(0), torch.from_numpy(known + 1e-6)
         found, photo = found.logsumexp(0), torch.from_numpy(paint).logsumexp(0)
-        errors = paint_errors(found, true, weight, draw_pairs(known, _PAIRS, random))
+        errors = paint_errors(found, true, weight, draw_pairs(known, _PAIRS, random), photo)
         local = local_error(found, true, weight) + local_error(photo - found, photo - true, weight)
         value = (errors["log"] + 0.02).sqrt() + 2.5 * (local + 0.002).sqrt()
         value = value + (4 * errors["edge"] if flat else 1.6 * errors["order"])

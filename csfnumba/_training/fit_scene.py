@@ -6,72 +6,148 @@ from typing import Any
 
 import numpy as np
 import torch
+from scipy import ndimage
 from torch.nn import functional
 
-from .._method.colour.uvb import SHIFTED
-from .._method.scene.network import Leaning, fuse_cells
+from .._method.colour.light import to_log_rgb
+from .._method.colour.uvb import SHIFTED, uvb_basis
+from .._method.scene.features import mean
+from .._method.scene.network import Scene, fuse_cells
+from .._method.scene.relief import RELIEF_CUES
 from .._method.scene.survey import Survey
-from .descent import Coefficients, Gradient
-from .errors import draw_pairs, paint_errors, tint_error
-from .examples import CellExample, load_cell_example
+from .._method.shadows.network import fuse_shadows
+from .._runtime.arrays import Floats
+from .descent import Coefficients, Draw, Gradient
+from .errors import draw_pairs, paint_errors
+from .examples import CellExample, Truth, kind_of, load_cell_example
 from .gradients import TorchOperations, differentiate
 
 _PAIRS = 8000
-_WITH_DEPTH = 0.4
+_ON_PARTS = 0.65  # This much of the fit is on parts of pictures, which give more steps in the same time.
+_PART = 48, 56
 _STEADINESS = 3.0
+_WITH_SHADOWS = {"shadow": 1, "ground": 1, "table": 0.9, "flat": 0.2, "object": 0.2, "patch": 0}
+_WITH_HINT = 0.25
+_HARM = 2.0  # Light that is wrongly added counts so many times as much as light that is left missing.
 
 
-def cell_gradient(
-    folder: Path, flat: bool, evenness: float, coefficients: Coefficients, draw: tuple[int, int]
-) -> Gradient:
-    """`draw` is the number of an example, and a seed. `evenness` weighs the wish for few paints."""
-    random, twins = np.random.default_rng(draw), load_cell_example(folder, draw[0])
-    if random.random() > _WITH_DEPTH:
-        for twin in twins:
-            twin.survey.geometry[:] = 0
-
-    def loss(operations: TorchOperations) -> Any:
-        losses, errors = zip(
-            *(_loss(operations, twin, flat, evenness, random) for twin in twins), strict=True
-        )
-        return losses[0] if flat else sum(losses) / 2 + _STEADINESS * _disagreement(twins, errors)
-
-    return differentiate(loss, coefficients)
+def new_scene_coefficients(folder: Path) -> Coefficients:
+    """Drawn by running every part of the model once."""
+    example, operations = load_cell_example(folder, 0)[0], TorchOperations({})
+    relief = np.zeros((RELIEF_CUES, *example.survey.inside.shape[1:]), np.float32)
+    survey: Any = Survey._make(map(torch.from_numpy, example.survey._replace(relief=relief)))
+    fuse_shadows(operations, survey, fuse_cells(operations, survey), survey.inside)
+    return {name: values.numpy() for name, values in operations.coefficients.items()}
 
 
-def _loss(
-    operations: TorchOperations,
-    example: CellExample,
-    flat: bool,
-    evenness: float,
-    random: np.random.Generator,
-) -> tuple[Any, Any]:
-    """The loss of one twin, and the error of its grey reflectance."""
-    truth, known = torch.from_numpy(example.truth[:3]), torch.from_numpy(example.truth[3] ** 2 + 1e-6)
-    survey: Any = Survey._make(map(torch.from_numpy, example.survey))
-    shading = fuse_cells(operations, survey, flat, Leaning()).shading
-    found = torch.tensordot(torch.from_numpy(example.basis.T), survey.layers[:SHIFTED] - shading, 1)
+def cell_gradient(folder: Path, coefficients: Coefficients, draw: Draw) -> Gradient:
+    return differentiate(lambda operations: sum(cell_losses(operations, folder, draw).values()), coefficients)
+
+
+def cell_losses(operations: TorchOperations, folder: Path, draw: Draw) -> dict[str, Any]:
+    random, kind, twins = draw.random(), kind_of(draw.number), load_cell_example(folder, draw.number)
+    if draw.progress < _ON_PARTS:
+        twins = [_part(twins[random.integers(len(twins))], random)]
+    losses: dict[str, Any] = {}
+    errors = []
+    for twin in twins:
+        survey: Any = Survey._make(map(torch.from_numpy, twin.survey))
+        truth: Any = Truth._make(map(torch.from_numpy, twin.truth))
+        scene = fuse_cells(operations, survey)
+        terms, error = _layer_losses(scene, survey, truth, twin.direction, kind == "flat", random)
+        losses = {name: losses.get(name, 0) + term / len(twins) for name, term in terms.items()}
+        errors.append(error)
+    if len(twins) > 1:
+        losses["steadiness"] = _STEADINESS * _disagreement(twins, errors)
+    if random.random() < _WITH_SHADOWS.get(kind, 0.4):
+        losses["shadows"] = shadow_loss(operations, scene, survey, twin, random)
+    return losses
+
+
+def _part(example: CellExample, random: np.random.Generator) -> CellExample:
+    spare = np.subtract(example.survey.inside.shape[1:], _PART).clip(0)
+    top, left = random.integers(spare + 1)
+    part = np.s_[:, top : top + _PART[0], left : left + _PART[1]]
+    if example.survey.inside[part].mean() < 0.1:
+        return example
+    survey, truth = ([np.ascontiguousarray(planes[part]) for planes in group] for group in example[:2])
+    return example._replace(survey=Survey(*survey), truth=Truth(*truth))
+
+
+def _layer_losses(
+    scene: Scene, survey: Any, truth: Any, direction: Floats, flat: bool, random: np.random.Generator
+) -> tuple[dict[str, Any], Any]:
+    """The terms of the loss, and the error of the grey reflectance."""
+    known, colour = truth.known**2 + 1e-6, scene.colour.at(scene.brightness)
+    photo = torch.tensordot(torch.from_numpy(uvb_basis(direction).T), survey.layers[:SHIFTED], 1)
     # The paint's lightness is judged under the true white balance.
-    found = found - ((found - truth) * known).sum((1, 2), keepdim=True) / known.sum()
-    grey, true_grey = found.logsumexp(0), truth.logsumexp(0)
-    errors = paint_errors(grey, true_grey, known, draw_pairs(example.truth[3], _PAIRS, random))
+    miss = colour - truth.colour
+    balance = mean(miss, known)
+    found = photo - _in_rgb(torch.cat([colour - balance, scene.brightness]), direction)
+    found = found - mean(found - truth.albedo, known)
+    grey, true_grey = found.logsumexp(0), truth.albedo.logsumexp(0)
+    errors = paint_errors(
+        grey, true_grey, known[0], draw_pairs(known[0].numpy(), _PAIRS, random), photo.logsumexp(0)
+    )
+    tint = mean((((miss - balance) ** 2).sum(0) + 1e-5).sqrt()[None], known * truth.lit.clip(1e-4, 0.1))
+    detail = (scene.detail - truth.detail[:2]) ** 2
     # Square roots make a gain on an easy picture count like one on a hard one.
-    loss = (errors["log"] + 0.02).sqrt() + (errors["mse"] + 0.003).sqrt()
-    # All the paint of a flat subject is to stay, alike or not.
-    loss = loss + (6 * errors["edge"] if flat else evenness * errors["order"] + 2 * errors["edge"])
-    return loss + (tint_error(found, truth, known) + 0.01).sqrt(), grey - true_grey
+    terms = {
+        "log": (errors["log"] + 0.02).sqrt(),
+        "mse": (errors["mse"] + 0.003).sqrt(),
+        "edge": (6 if flat else 2) * errors["edge"],
+        "tint": 1.5 * (tint.sum() + 0.005).sqrt(),
+        "detail": 0.3 * mean(detail[:1] * truth.detail[2:] + detail[1:] / 2, known).sum(),
+    }
+    if not flat:  # All the paint of a flat subject is to stay, alike or not.
+        terms |= {"order": errors["order"], "split": 0.5 * errors["split"], "merged": 0.5 * errors["merged"]}
+    return terms, grey - true_grey
+
+
+def shadow_loss(
+    operations: TorchOperations, scene: Scene, survey: Any, example: CellExample, random: np.random.Generator
+) -> Any:
+    lack, hint = example.truth.lack, np.zeros_like(example.truth.lit)
+    if random.random() < _WITH_HINT:
+        hint, lack = _rough_mask(lack, random)
+    weight, true = survey.inside / survey.inside.sum() / 3, torch.from_numpy(lack)
+    miss = _in_rgb(fuse_shadows(operations, survey, scene, torch.from_numpy(hint)), example.direction) - true
+    outline = sum(abs((miss * survey.inside).diff(dim=axis)).mean() for axis in (1, 2))
+    miss = torch.where((miss > 0) & (true < 0.1), _HARM * miss, miss)
+    # In stored values, as it is seen. A shadow that was plain to see may leave more behind.
+    stored = torch.from_numpy(example.truth.lit.clip(0.02, 1) ** (1 / 2.2) / 2.2)
+    after, before = ((((stored * x) ** 2 * weight).sum() + 1e-5).sqrt() for x in (miss, true))
+    return after / (before + 0.05) + (abs(miss) * weight).sum() + 3 * outline
+
+
+def _in_rgb(chroma_and_brightness: Any, direction: Floats) -> Any:
+    return torch.tensordot(torch.from_numpy(to_log_rgb(direction)), chroma_and_brightness, 1)
+
+
+def _rough_mask(lack: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """A hint that is a little too large, too small or shifted, and the lack of the shadows that it names."""
+    grey = lack.mean(axis=0)
+    labels, count = ndimage.label(grey > 0.1)
+    nearest = labels[tuple(ndimage.distance_transform_edt(labels == 0, return_indices=True)[1])]
+    lack = lack * (random.random(count + 1) < 0.75)[nearest]
+    cover = (lack.mean(axis=0) / (ndimage.maximum_filter(grey, 9).clip(0) + 0.05)).clip(0, 1)
+    cover = ndimage.shift(
+        ndimage.gaussian_filter(cover, 0.6), random.normal(0, 0.4, 2), order=1, mode="nearest"
+    )
+    hint = ((cover - random.uniform(0.12, 0.75)) * 8).clip(-1, 1)
+    return hint[None].astype(np.float32), lack
 
 
 def _disagreement(twins: list[CellExample], errors: Sequence[Any]) -> Any:
-    """How much the result depends on where the grid lies, and on which pixels were sampled."""
+    """How much the result depends on where the grid lies, on which pixels were sampled, and on a lamp."""
     low, high = np.sort([twin.edges for twin in twins]).transpose(2, 0, 1)
     places = np.linspace(low.max(axis=0), high.min(axis=0), 60)
     seen = []
     for twin, error in zip(twins, errors, strict=True):
         y, x = (2 * (places - twin.edges[:, 0]) / np.diff(twin.edges)[:, 0] - 1).T
         grid = torch.from_numpy(np.dstack(np.meshgrid(x, y)).astype(np.float32))[None]
-        planes = torch.stack([error, torch.from_numpy(twin.survey.inside[0])])[None]
+        planes = torch.stack([error, torch.from_numpy(twin.truth.known[0])])[None]
         seen.append(functional.grid_sample(planes, grid, padding_mode="border", align_corners=False)[0])
-    change, weight = seen[0][0] - seen[1][0], (seen[0][1] * seen[1][1]).detach() + 1e-6
+    change, weight = seen[0][0] - seen[1][0], (seen[0][1] * seen[1][1]).detach() ** 2 + 1e-6
     change = change - (change * weight).sum() / weight.sum()
     return ((change**2 * weight).sum() / weight.sum() + 1e-5).sqrt()

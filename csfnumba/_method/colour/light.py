@@ -9,6 +9,7 @@ from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats, Mask
 from ..._runtime.maths import exp, f32, index
 from ..resample import Span, Taps, resample, taps
+from .uvb import CHROMA
 
 _DEEPEST_SHADE = 30.0  # In log units; keeps the shading a normal, positive float32.
 
@@ -24,6 +25,18 @@ class Light(NamedTuple):
 
 def one_light(direction: Array) -> Light:
     return Light(np.append(direction, np.zeros(3)).astype(np.float32).reshape(6, 1, 1), ((0, 1), (0, 1)))
+
+
+def to_log_rgb(direction: Array) -> Floats:
+    """The matrix that takes warmth, tint and the brightness along `direction` to log RGB."""
+    return np.linalg.inv(np.vstack([CHROMA, direction])).astype(np.float32)
+
+
+def coloured_light(direction: Array, slope: Floats, tint: Floats, extent: tuple[Span, Span]) -> Light:
+    """The light whose chroma is ``tint + slope * brightness``."""
+    chroma, grey = np.split(to_log_rgb(direction), [2], axis=1)
+    planes = np.tensordot(chroma, slope, 1) + grey[..., None], np.tensordot(chroma, tint, 1)
+    return Light(np.concatenate(planes, dtype=np.float32), extent)
 
 
 def split_layers(linear: Floats, mask: Mask, brightness: Floats, light: Light) -> tuple[Floats, Floats]:

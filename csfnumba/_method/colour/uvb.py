@@ -10,6 +10,8 @@ from ..canvas import REACH, Canvas, filled_outside
 
 U, V, BRIGHTNESS, SHIFTED = range(4)
 """The planes of a UVB stack. SHIFTED is the brightness less the reflectance bias."""
+CHROMA = (np.array([[1, 0, -1], [-1, 2, -1]]) / np.sqrt([[2], [6]])).astype(np.float32)
+"""Warmth and tint: two unit rows in log RGB, across white."""
 
 _WHITE_PERCENTILE = 99
 _WHITE_SAMPLES = 20_000

@@ -47,7 +47,7 @@ def shipped_model(name: str = "pixels") -> Model:
 def fitted_confidences(problem: Problem) -> Array:
     """The packed confidences, in the workspace."""
     problem.workspace.stages.take(2, *problem.pairs.shape)  # Grow once, to what the graph will need.
-    name = "pixels" if problem.guide is None else "flat_guided" if problem.settings.flat else "guided"
+    name = "pixels" if problem.guide is None else "guided"
     model = preferring_bob(shipped_model(name), problem.settings.bob_preference)
     confidences = problem.workspace.confidences.take(*problem.pairs.shape).view(np.uint32)
     fill_fitted(problem, pixel_cues(problem.uvb, problem.workspace.stages), model, confidences)

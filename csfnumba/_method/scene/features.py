@@ -1,42 +1,69 @@
 """The pieces that the fitted models among cells share. Each treats left, right, up and down alike."""
 
+from types import SimpleNamespace
 from typing import Any
 
 from .operations import Operations
 
 Planes = Any
 """(N, rows, columns): a NumPy array, or in training a tensor."""
+Ends = tuple[Any, Any]
 
-NEIGHBOURS = (
+NEIGHBOURS: tuple[Ends, Ends] = (
     ((..., slice(0, -1), slice(None)), (..., slice(1, None), slice(None))),
     ((..., slice(0, -1)), (..., slice(1, None))),
 )
 """The two ends of the pairs that run down, and of those that run across."""
 
-_STEPS = (1, 2, 2, 1)  # Of each level, the finest first.
+
+def u_net(
+    ops: Operations, planes: Planes, inside: Planes, levels: tuple[tuple[int, int, int], ...]
+) -> list[Planes]:
+    """Features on the grid of `planes`, and on each coarser one.
+
+    A level is a width, and the counts of steps on the way down and up. The first width is that of `planes`.
+    """
+    (width, down, up), *coarser = levels
+
+    def mix(name: str, planes: Planes) -> Planes:
+        own = ops.dense(f"{name}.own", ops.relu(planes), width)
+        return planes + ops.dense(f"{name}.around", ops.with_contrasts(own), width, 0.4)
+
+    for step in range(down):
+        planes = mix(f"down{step}", planes)
+    below = []
+    if coarser:
+        entered = ops.dense("enter", ops.halve(ops.relu(planes)), coarser[0][0])
+        below = u_net(ops.within("half"), entered, ops.halve(inside), tuple(coarser))
+        planes = planes + ops.double(ops.dense("leave", below[0], width, 0.5))
+    for step in range(up):
+        if len(coarser) < 2:
+            planes = planes + ops.dense(f"whole{step}", mean(ops.relu(planes), inside), width, 0.5)
+        planes = mix(f"up{step}", planes)
+    return [ops.relu(planes), *below]
 
 
-def u_net(ops: Operations, cues: Planes, inside: Planes, widths: tuple[int, ...]) -> Planes:
-    """A small U-Net, whose coarser levels also see the mean of the whole picture."""
+def heads(ops: Operations, name: str, planes: Planes, start: float = 0.1, **widths: int) -> Any:
+    """Fitted sums of `planes`, as attributes of the given names and widths."""
+    sums = ops.dense(name, planes, sum(widths.values()), start)
+    return SimpleNamespace(**dict(zip(widths, ops.split(sums, list(widths.values())), strict=True)))
 
-    def mix(name: str, planes: Planes, inside: Planes, level: int) -> Planes:
-        for step in range(_STEPS[level]):
-            active = ops.relu(planes)
-            planes = planes + ops.dense(f"{name}{level}.{step}", ops.with_detail(active), len(planes), 0.5)
-        if level > 1:
-            planes = planes + ops.dense(f"{name}{level}.whole", mean(active, inside), len(planes), 0.5)
-        return planes
 
-    def descend(planes: Planes, inside: Planes, level: int) -> Planes:
-        planes = ops.dense(f"enter{level}", planes, widths[level])
-        planes = mix("down", planes, inside, level)
-        if level + 1 == len(widths):
-            return planes
-        coarser = descend(ops.halve(ops.relu(planes)), ops.halve(inside), level + 1)
-        planes = planes + ops.double(ops.dense(f"leave{level}", ops.relu(coarser), len(planes), 0.5))
-        return mix("up", planes, inside, level)
+def pair_confidences(
+    ops: Operations, features: Planes, differences: list[Planes], orders: int
+) -> list[Planes]:
+    """For the pairs that run down and across, a confidence in each of `orders`.
 
-    return ops.relu(descend(cues, inside, 0))
+    They follow from the features of both ends, and from the sizes of the pair's own `differences`.
+    """
+    ends = heads(ops, "ends", features, 1, shared=12, compared=6)
+    confidences = []
+    for (p, q), difference in zip(NEIGHBOURS, differences, strict=True):
+        sizes = 3 * squash(abs(difference), 0.25)
+        inputs = ops.join(ends.shared[p] + ends.shared[q], abs(ends.compared[p] - ends.compared[q]), sizes)
+        hidden = ops.relu(ops.dense("pair", inputs, 24))
+        confidences.append(positive(ops, 2 * ops.dense("confidence", hidden, orders, 0.3)))
+    return confidences
 
 
 def positive(ops: Operations, odds: Planes) -> Planes:
@@ -48,4 +75,4 @@ def squash(value: Planes, half: float) -> Planes:
 
 
 def mean(planes: Planes, weight: Planes) -> Planes:
-    return (planes * weight).sum((1, 2))[:, None, None] / weight.sum()
+    return (planes * (weight / weight.sum())).sum((1, 2))[:, None, None]

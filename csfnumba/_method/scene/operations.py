@@ -1,13 +1,15 @@
 """The steps that the scene level's model is made of, on stacks of planes."""
 
+import copy
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numba import prange
 
-from ..._runtime import kernel
+from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import exp, f32, i64, index
 from ..resample import Taps, resample, resized
@@ -16,12 +18,38 @@ from .grid_solver import grid_solver
 _RUN = 128  # The cells that a kernel takes at a time.
 
 
+@dataclass(frozen=True)
+class Orders:
+    """Weighted orders, of pairs or against the anchor. Those from several sources add up."""
+
+    weight: Any
+    pull: Any
+    """The weight times the order."""
+
+    @staticmethod
+    def of(order: Any, weight: Any) -> "Orders":
+        return Orders(weight, weight * order)
+
+    def __add__(self, other: "Orders") -> "Orders":
+        return Orders(self.weight + other.weight, self.pull + other.pull)
+
+    def __mul__(self, factor: Any) -> "Orders":
+        return Orders(self.weight * factor, self.pull * factor)
+
+
 class Operations:
     def __init__(self, coefficients: Mapping[str, Any]) -> None:
-        self.coefficients = coefficients
+        self.coefficients, self.prefix = coefficients, ""
+
+    def within(self, part: str) -> "Operations":
+        """The same, for a part of the model whose coefficients have names of their own."""
+        inner = copy.copy(self)
+        inner.prefix += f"{part}."
+        return inner
 
     exp: Any = staticmethod(np.exp)
     tanh: Any = staticmethod(np.tanh)
+    ones: Any = staticmethod(np.ones_like)
 
     def relu(self, planes: Any) -> Any:
         return np.maximum(planes, 0)
@@ -29,20 +57,27 @@ class Operations:
     def join(self, *stacks: Any) -> Any:
         return np.concatenate(stacks, dtype=np.float32)
 
+    def split(self, planes: Any, widths: list[int]) -> Any:
+        return np.split(planes, np.cumsum(widths[:-1]))
+
+    def constants(self, values: Sequence[float]) -> Any:
+        """As planes of one cell."""
+        return np.array(values, np.float32).reshape(-1, 1, 1)
+
     def numbers(self, name: str, count: int) -> Any:
         """`count` fitted numbers, as planes of one cell."""
-        return self.coefficients[name].reshape(count, 1, 1)
+        return self.coefficients[self.prefix + name].reshape(count, 1, 1)
 
     def dense(self, name: str, planes: Any, width: int, start: float = 1) -> Any:
         """`width` fitted sums of the planes and a constant. `start` scales where fitting begins."""
         out = np.empty((width, *planes.shape[1:]), np.float32)
-        _dense(self.coefficients[name], _lines(planes), _RUN, _lines(out))
+        _dense(self.coefficients[self.prefix + name], _lines(planes), _RUN, _lines(out))
         return out
 
-    def with_detail(self, planes: Any) -> Any:
-        """The planes, and then how each cell differs from those around it."""
-        out = np.empty((2 * len(planes), *planes.shape[1:]), np.float32)
-        _with_detail(np.ascontiguousarray(planes), out)
+    def with_contrasts(self, planes: Any) -> Any:
+        """The planes where positive, the sum of the steps to the four adjacent cells, and of their sizes."""
+        out = np.empty((3 * len(planes), *planes.shape[1:]), np.float32)
+        _with_contrasts(_lines(planes), planes.shape[2], _lines(out))
         return out
 
     def blocks(self, planes: Any) -> Any:
@@ -63,23 +98,16 @@ class Operations:
             np.float32
         )
 
-    def at_cells(self, down: Any, across: Any) -> Any:
-        """The mean over the pairs of each cell. Not differentiated."""
-        down, across = (
-            np.pad(down, ((0, 0), (1, 1), (0, 0)), "edge"),
-            np.pad(across, ((0, 0), (0, 0), (1, 1)), "edge"),
-        )
-        return (down[:, 1:] + down[:, :-1] + across[..., 1:] + across[..., :-1]) / 4
-
     def attend(self, queries: Any, keys: Any, values: Any) -> Any:
         """For each cell of `queries`, the sum of the `values` times exp(query . key), which is at most 1."""
         out = np.empty((len(values), *queries.shape[1:]), np.float32)
         _attend(_lines(queries), _lines(keys), _lines(values), _RUN, _lines(out))
         return out
 
-    def embed(self, down: Any, down_pull: Any, across: Any, across_pull: Any, anchor: Any, pull: Any) -> Any:
-        """The planes that agree best with the orders. A `pull` is a weight times its orders."""
-        return grid_solver(down[0], across[0], anchor[0])(net_pull(down_pull, across_pull, pull))
+    def embed(self, down: Orders, across: Orders, anchor: Orders) -> Any:
+        """The planes that agree best with the orders."""
+        solve = grid_solver(down.weight[0], across.weight[0], anchor.weight[0])
+        return solve(net_pull(down.pull, across.pull, anchor.pull))
 
 
 def net_pull(down: Floats, across: Floats, anchor: Floats) -> Array:
@@ -129,21 +157,35 @@ def _dense(coefficients: Floats, inputs: Floats, run: int, out: Floats) -> None:
                 out[unit, start + i] = total[i]
 
 
+@inline
+def steps_to_next(plane: Floats, width: int) -> tuple[Floats, Floats]:
+    """Each cell less the one below it, and less the one to its right, after a line of zeros."""
+    cells, line = len(plane), index(width)
+    down, across = np.zeros(cells + width, np.float32), np.zeros(cells + width, np.float32)
+    for i in range(index(cells - width)):
+        down[line + i] = plane[i] - plane[line + i]
+    for i in range(index(cells - 1)):
+        across[line + i] = plane[i] - plane[i + index(1)]
+    for last in range(width - 1, cells, width):
+        across[width + last] = 0
+    return down, across
+
+
 @kernel
-def _with_detail(planes: Floats, out: Floats) -> None:
-    """The detail is three times what a 3x3 box filter takes away. The border repeats."""
-    count, height, width = planes.shape
+def _with_contrasts(planes: Floats, width: int, out: Floats) -> None:
+    count, cells = planes.shape
     for task in prange(count):
-        plane, sums = i64(task), np.empty(width + 2, np.float32)
-        for y in range(height):
-            above, below = max(y - 1, 0), min(y + 1, height - 1)
-            for x in range(width):
-                sums[index(x + 1)] = planes[plane, above, x] + planes[plane, y, x] + planes[plane, below, x]
-                out[plane, y, x] = planes[plane, y, x]
-            sums[0], sums[width + 1] = sums[1], sums[width]
-            for x in range(width):
-                around = sums[x] + sums[index(x + 1)] + sums[index(x + 2)]
-                out[count + plane, y, x] = f32(3) * planes[plane, y, x] - around * f32(1 / 3)
+        plane, line, left = i64(task), index(width), index(width - 1)
+        down, across = steps_to_next(planes[plane], width)
+        for i in range(index(cells)):
+            out[plane, i] = max(planes[plane, i], f32(0))
+        for i in range(index(cells)):
+            out[count + plane, i] = f32(0.5) * (
+                down[line + i] - down[i] + across[line + i] - across[left + i]
+            )
+        for i in range(index(cells)):
+            sizes = abs(down[line + i]) + abs(down[i]) + abs(across[line + i]) + abs(across[left + i])
+            out[2 * count + plane, i] = f32(0.5) * sizes
 
 
 @kernel

@@ -12,7 +12,7 @@ from ..._runtime.monitor import Monitor
 from ..._settings import Settings
 from ..canvas import build_canvas
 from ..colour.blur import blur
-from ..colour.uvb import BRIGHTNESS, SHIFTED, uvb_basis
+from ..colour.uvb import BRIGHTNESS, CHROMA, SHIFTED, uvb_basis
 from ..fusion.embedding import FastEmbedding
 from ..fusion.graph import brightness_anchor
 from ..fusion.robust import RobustSelection
@@ -22,6 +22,7 @@ from ..pairs.structure import build_pairs
 from ..problem import Problem
 from ..resample import resample, resized, spans, taps
 from .features import mean
+from .relief import survey_depth
 
 FIRST = 4
 """After U, V, BRIGHTNESS and SHIFTED, the plane of the first shading."""
@@ -38,12 +39,16 @@ class Survey(NamedTuple):
 
     layers: Floats
     """U, V, BRIGHTNESS, SHIFTED and FIRST."""
+    chroma: Floats
+    """The photo's warmth and tint. Unlike U and V, they do not depend on the brightening direction."""
     cues: Floats
     """Each about -1 to 1."""
     inside: Floats
     """One plane: the share of the cell that is inside the mask."""
     geometry: Floats
     """The mean normal, the log depth, and whether they are known. Zeros without a depth map."""
+    relief: Floats
+    """The cues from the depth map. No planes without one."""
 
 
 def grid_shape(height: int, width: int) -> tuple[int, int]:
@@ -73,13 +78,18 @@ def survey_scene(problem: Problem, model: Model) -> Survey:
     fine[BRIGHTNESS] -= first
     spreads = np.sqrt((cells(fine * fine) - cells(fine) ** 2).clip(0))
     layers[FIRST] -= mean(layers[FIRST:], inside)[0]
+    logs = np.tensordot(uvb_basis(problem.direction).T, layers[:SHIFTED], 1)
+    chroma = np.tensordot(CHROMA, logs, 1)
+    everywhere = np.array([*(8 * CHROMA @ problem.direction), 2 * problem.settings.flat], np.float32)
     cues = [
-        _levels(layers, inside, problem.direction),
+        _levels(layers, logs, chroma, inside),
         textures,
         2 * spreads / (spreads + 0.15) - 1,
         inside - 1,
+        everywhere[:, None, None] * np.ones_like(inside),
     ]
-    return Survey(layers, np.concatenate(cues, dtype=np.float32), inside, _geometry(problem, shape))
+    geometry, relief = survey_depth(problem, layers[BRIGHTNESS:SHIFTED], inside)
+    return Survey(layers, chroma, np.concatenate(cues, dtype=np.float32), inside, geometry, relief)
 
 
 def _small_problem(problem: Problem, shape: tuple[int, int]) -> Problem:
@@ -119,28 +129,24 @@ def _envelope(problem: Problem, small: Problem) -> Floats:
     return resample(closed[None], *map(taps, old, small.canvas.shape, spans(small.canvas.interior)))[0]
 
 
-def _levels(layers: Floats, inside: Floats, direction: Array) -> Array:
-    """Brightness against white; each layer against its mean and its surroundings; colour and saturation."""
-    u, v, brightness, shifted, first = layers
-    red, green, blue = np.tensordot(uvb_basis(direction).T, layers[:SHIFTED], 1)
-    warmth, tint = (red - blue) / 2, green - (red + blue) / 2
+def _levels(layers: Floats, logs: Floats, chroma: Floats, inside: Floats) -> Array:
+    """Brightness against the photo's bright parts, colour, and each layer against its mean and its surroundings."""
+    _, _, brightness, shifted, first = layers
+    brightest = logs.max(axis=0)
+    ranked = np.sort(brightest[inside[0] >= inside.max() / 2])
+    white = ranked[len(ranked) * 80 // 100 : len(ranked) * 97 // 100 + 1].mean()  # No lamp moves it much.
     relative = np.array(
-        [2 * u, 3 * v, brightness / 2, (brightness - shifted) / 1.5, first / 1.5, brightness - first]
+        [
+            2 * chroma[0],
+            3 * chroma[1],
+            brightness / 2,
+            (brightness - shifted) / 1.5,
+            first / 1.5,
+            brightness - first,
+        ]
     )
     relative -= mean(relative, inside)
-    colours = [warmth, 2 * tint, np.hypot(warmth, tint), np.hypot(*relative[:2])]
-    brightest = np.maximum(np.maximum(red, green), blue)
-    absolute = [brightness / 3 + 1, 2 * np.exp(brightest.clip(max=0.5)) - 1]
+    colours = [chroma[0], 2 * chroma[1], np.hypot(*chroma), np.hypot(*relative[:2])]
+    absolute = [(logs.mean(axis=0) - white) / 1.7 + 0.8, 3 * np.tanh(np.exp(brightest - white) / 1.5) - 1]
     detail = 2 * (relative - blur(relative, 2.0))
     return np.concatenate([absolute, 2 * np.tanh(np.concatenate([colours, relative, detail]) / 2)])
-
-
-def _geometry(problem: Problem, shape: tuple[int, int]) -> Floats:
-    if problem.surface is None:
-        return np.zeros((5, *shape), np.float32)
-    points, normals, valid = problem.surface
-    log_depth = np.log(points[2], out=np.zeros_like(points[2]), where=valid)
-    planes = resized(np.concatenate([normals, [log_depth, valid]]), shape, problem.canvas.box)
-    planes[:4] /= planes[4] + 1e-6
-    planes[4] = (4 * planes[4] - 3).clip(0)
-    return planes

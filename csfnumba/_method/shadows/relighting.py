@@ -9,8 +9,8 @@ from ..._runtime.arrays import Array, Floats
 from ..._settings import Settings
 from ..canvas import filled_outside
 from ..colour.blur import blur, blur_plane
-from ..colour.light import Light, one_light
-from ..colour.uvb import BRIGHTNESS, uvb_basis
+from ..colour.light import Light, coloured_light, one_light
+from ..colour.uvb import BRIGHTNESS
 from ..problem import Photo
 from ..recipe import Estimate
 from ..resample import resized
@@ -63,11 +63,9 @@ def _fitted(
 ) -> tuple[Floats, Light]:
     from scipy.ndimage import maximum_filter
 
-    survey, box, grid = cells.survey, cells.box, cells.shading.shape[1:]
+    survey, box, grid = cells.survey, cells.box, cells.survey.inside.shape[1:]
     hinted = np.zeros_like(survey.inside) if hint is None else 2 * resized(hint[None], grid, box) - 1
-    lack = cells.filled(
-        fuse_shadows(Operations(shipped_coefficients("shadows")), survey, cells.shading, hinted)
-    )
+    lack = cells.filled(fuse_shadows(Operations(shipped_coefficients("scene")), survey, cells.scene, hinted))
     faintest = _FAINTEST * settings.shadow_depth
     if hint is None:
         lack *= _beyond_the_usual(lack[BRIGHTNESS], survey.inside[0])
@@ -88,9 +86,7 @@ def _fitted(
 
     sums = blur(lack * lack[BRIGHTNESS].clip(0), 2.0)
     colour = (sums[:BRIGHTNESS] / (sums[BRIGHTNESS] + 0.01)).clip(-0.3, 0.3)
-    to_rgb = uvb_basis(estimate.direction).T
-    direction = np.tensordot(to_rgb[:, :BRIGHTNESS], colour, 1) + to_rgb[:, BRIGHTNESS, None, None]
-    return missing, Light(np.concatenate([direction.clip(0), 0 * direction]), estimate.light.extent)
+    return missing, coloured_light(estimate.direction, colour, 0 * colour, estimate.light.extent)
 
 
 def _beyond_the_usual(lack: Floats, inside: Floats) -> Array:

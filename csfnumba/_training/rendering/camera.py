@@ -1,7 +1,7 @@
-"""A random camera: it turns a view into a photo, and the view's albedo into what that photo's should be."""
+"""A random camera: it turns a subject into a photo, and tells what that photo's layers should be."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import imagecodecs
 import numpy as np
@@ -10,120 +10,140 @@ from ..._files import to_linear, to_srgb
 from ..._method.colour.blur import blur
 from ..._method.problem import Photo
 from ..._runtime.arrays import Array, Floats
-from .dice import WARM, Dice
-from .patches import Studio
-from .view import View
+from ..._runtime.maths import f32
+from .dice import WARM
+from .swatches import Sampler, grid
+from .view import Subject
 
-SPARE = 6
-"""The rows and columns that a photo has to spare, for crops that are shifted against each other."""
-_EXACT_SIZES = ((192, 264), (192, 264), (216, 240), (168, 312))
+_BLACK = 1.5e-3  # Of the photo's white, as the method adds it before the logarithm.
+_BURNT_OUT = 0.15  # How much a lamp or a window counts.
 
 
 class Exposure(NamedTuple):
+    """Planes are (3, H, W)."""
+
     photo: Photo
     albedo: Floats
-    """3 x H x W, in logarithms and up to a factor in each channel."""
+    """The log of the photo that this camera would take under an even light."""
     known: Floats
-    """H x W: 1 where the albedo can be told, inside the mask and not burnt out."""
+    """H x W: how well the albedo can be told."""
+    light: Floats
+    """The log of the lamps' light. Its colour is the shading's."""
     lit: Floats
-    """3 x H x W: the photo without its noise and the shadow that was laid on it."""
+    """The photo without its noise and its cast shadows."""
     lack: Floats
     """The log of that over the photo."""
 
 
-def patch_view(seed: int, side: int) -> View:
-    albedo, light = Studio(seed, side).scene()
-    return View(albedo.transpose(1, 2, 0), light.transpose(1, 2, 0), np.zeros((side, side)), side)
-
-
-class Camera(Dice):
-    def photograph(self, view: View, kind: str, shadow: Array | None = None) -> Exposure:
-        """`shadow` is the H x W x 3 share of the view's light that is left."""
-        height, width = view.depth.shape
-        rows, columns = (round(side * self.uniform(0.8, 1)) for side in (height, width))
-        if self.chance(0.7):  # These need no resampling, and stay as sharp as a photo that was shrunk.
-            rows, columns = np.minimum(np.add(self.pick(_EXACT_SIZES), SPARE), (height, width)).tolist()
-        top, left = self.count(0, height - rows), self.count(0, width - columns)
-        crop = np.s_[:, :] if kind in ("object", "flat") else np.s_[top : top + rows, left : left + columns]
-        albedo, light = (np.ascontiguousarray(x[crop].transpose(2, 0, 1), np.float32) for x in view[:2])
-        depth = view.depth[crop].astype(np.float32)
-        mask = self.mask(depth, kind)
-        albedo, light = self.vary(albedo, light, mask, kind)
-
-        focus = self.uniform(0.2, 0.55)
-        shares: list[Any] = [1] if shadow is None else [shadow[crop].transpose(2, 0, 1), 1]
-        radiances = [
-            blur(np.ascontiguousarray(albedo * light * share, np.float32), focus) for share in shares
-        ]
-        albedo = np.log(blur(albedo, focus))
-        laboratory = self.chance(0.8 if kind == "object" or not mask.all() else 0.2)
-        curve, contrast = self.expose(radiances[0].mean(axis=0)[mask][::7], laboratory, not mask.all())
-        saturation = 0 if self.chance(0.02) else 1 if laboratory else self.uniform(0.85, 1.25)
-        images = [np.exp(_saturated(np.log(curve(radiance) + 1e-5), saturation)) for radiance in radiances]
-        image = self.store(images[0], laboratory)
-        lack = np.log(images[-1] + 2e-3) - np.log(images[0] + 2e-3)
-        known = mask & (image.min(axis=2) < 0.98) & ((depth > 0) | (not depth.any()))
-        camera = view.focal, view.focal, (depth.shape[1] - 1) / 2, (depth.shape[0] - 1) / 2
-        photo = Photo(image, mask, depth, camera) if depth.any() else Photo(image, mask, None, None)
+class Camera(Sampler):
+    def photograph(self, subject: Subject, kind: str) -> Exposure:
+        mask = self.mask(subject.depth, kind)
+        albedo, tint = self.vary(subject.albedo), self.illuminant(mask.shape, kind)
+        light, stray = subject.light * tint, subject.stray * tint
+        laboratory = self.chance(0.8 if not mask.all() else 0.08 if kind == "flat" else 0.15)
+        focus = self.uniform(0.2, 0.5) if self.chance(0.75) else self.between(0.5, 1.2)
+        radiance, unshadowed = (blur(albedo * x + stray, focus) for x in (light * subject.cast, light))
+        light = light * subject.cast
+        some = mask[::4, ::4] | ~mask[::4, ::4].any()
+        develop = self.film(radiance[:, ::4, ::4][:, some], laboratory, not mask.all() or kind == "flat")
+        usual = np.percentile(light[:, ::4, ::4][:, some], 65, axis=1).astype(np.float32)[:, None, None]
+        image, lit, even = map(develop, (radiance, unshadowed, blur(albedo, focus) * usual))
+        black = f32(_BLACK * min(np.percentile(image[:, ::4, ::4][:, some], 99), 1))
+        # A grey card tells what the camera makes of a light's colour.
+        grey = f32(np.median(radiance[:, ::4, ::4][:, some])) * light / light.mean(axis=0)
+        colour = np.log(develop(blur(grey, focus)) + black)
+        photo = self.store(image, laboratory)
+        known = mask * np.where(photo.min(axis=2) < 0.98, f32(1), f32(_BURNT_OUT))
+        lack = np.log((lit.clip(max=1) + black) / (image.clip(max=1) + black))
         return Exposure(
-            photo, _saturated(albedo * contrast, saturation), known.astype(np.float32), images[-1], lack
+            Photo(photo, mask, *self.range_finder(subject)), np.log(even + black), known, colour, lit, lack
         )
 
     def mask(self, depth: Array, kind: str) -> Array:
-        if kind == "object":
+        if kind == "object" and self.chance(0.7) and (depth > 0).mean() > 0.03:
             return depth > 0
-        if not self.chance(0.7 if kind == "patch" else 0.04):
+        if not self.chance(0.6 if kind == "patch" else 0.03):
             return np.ones(depth.shape, bool)
         y, x = (np.linspace(-1, 1, side) for side in depth.shape)
-        lumps = Studio(self.seed(), max(depth.shape)).noise(self.between(10, 30))[: len(y), : len(x)]
+        lumps = self.noise(grid(depth.shape), self.between(10, 30))
         return np.hypot(y[:, None], x) + self.between(0.05, 0.25) * lumps < 1
 
-    def vary(self, albedo: Array, light: Array, mask: Array, kind: str) -> tuple[Floats, Floats]:
-        """Another scene of the same shapes: paints and lights of other hues and contrasts."""
-        turn = np.eye(3) + self.random.normal(0, 0.12, (3, 3))
+    def vary(self, albedo: Floats) -> Floats:
+        """Paints of other hues and contrasts."""
+        turn = np.eye(3) + self.random.normal(0, 0.1, (3, 3))
         turn += (1 - turn.sum(axis=1, keepdims=True)) / 3
-        albedo = _saturated(np.tensordot(turn, np.log(albedo.clip(0.005)), 1), self.uniform(0.6, 1.25))
-        light = light.clip(1e-4)
-        level = np.median(light[:, mask][:, ::7], axis=1)[:, None, None]
-        if kind == "room":  # Real rooms have more lamps, and more bounces, than were traced.
-            light += level * self.between(0.005, 0.25)
-        light = _saturated(np.log(light / level), self.uniform(0.6, 1.2)) * self.uniform(0.85, 1.15)
-        y, x = (np.linspace(-1, 1, side) ** 2 for side in mask.shape)
-        light -= (y[:, None] + x) * self.between(0.02, 0.3)
-        cast = WARM * self.random.normal(0.05, 0.08) + self.random.normal(0, 0.03, 3)
-        if self.chance(0.3):  # The white balance was set for daylight.
-            cast += WARM * self.uniform(0, 0.7)
-        albedo *= self.uniform(0.8, 1.15)
-        return np.exp(albedo, dtype=np.float32), np.exp(light + cast[:, None, None], dtype=np.float32)
+        logs = np.tensordot(turn.astype(np.float32), np.log(albedo.clip(0.005)), 1)
+        saturation = self.uniform(0.1, 0.7) if self.chance(0.22) else self.uniform(0.7, 1.4)
+        return np.exp(_saturated(logs, saturation) * f32(self.uniform(0.85, 1.12)))
 
-    def expose(self, grey: Array, laboratory: bool, masked: bool) -> tuple[Callable[[Array], Array], float]:
-        """A tone curve for a scene of these brightnesses, and its mean slope in logarithms."""
-        unclipped = laboratory and (masked or self.chance(0.3))
-        level = self.uniform(0.4, 0.9) if unclipped else self.between(0.3, 1.0)
-        gain = level / np.percentile(grey, 99.5 if unclipped else 90)
+    def illuminant(self, shape: tuple[int, ...], kind: str) -> Floats:
+        """A vignette, a wrong white balance, and perhaps lamps of two colours or pools of light."""
+        y, x = (np.linspace(-1, 1, side, dtype=np.float32) ** 2 for side in shape)
+        tint = self.tint(0.03, 0.08) * np.exp((y[:, None] + x) * -f32(self.between(0.02, 0.3)))
+        if self.chance(0.3 if kind in ("room", "flat") else 0.12):
+            tint *= self.tint(0.35, 0.2)
+        if kind != "object" and self.chance(0.4 if kind == "room" else 0.15):
+            places = grid(shape)
+            which = self.ramp(places) / 60 if self.chance(0.5) else self.noise(places, self.between(50, 140))
+            colour = WARM * self.between(0.1, 0.55) + self.random.normal(0, 0.04, 3)
+            tint *= np.exp(
+                colour.astype(np.float32)[:, None, None] * np.tanh(which * f32(self.between(0.6, 1.8)))
+            )
+        if kind in ("street", "yard", "figure", "room") and self.chance(0.06):
+            tint *= np.exp(self.noise(grid(shape), self.between(30, 80)) * f32(self.uniform(0.5, 1.1)))
+        return tint
+
+    def film(self, samples: Array, laboratory: bool, careful: bool) -> Callable[[Floats], Floats]:
+        """From radiance to linear values, for a scene of these 3 x N `samples`. It does not clip."""
+        unclipped = (careful and self.chance(0.85)) or self.chance(0.4)
+        level = self.uniform(0.4, 1.0) if unclipped else self.between(0.3, 1.0)
+        gain = f32(level / (np.percentile(samples.mean(axis=0), 99.5 if unclipped else 90) + 1e-9))
+        saturation = 0 if self.chance(0.025) else 1 if laboratory else self.uniform(0.85, 1.25)
+        power = self.uniform(1, 1.4) if self.chance(0.7) else self.uniform(1.4, 1.9)
+        knee, flare = self.between(0.3, 3), self.between(1e-4, 6e-3)
+
+        def develop(radiance: Floats) -> Floats:
+            values = radiance * gain + f32(1e-5)
+            if not laboratory:
+                values = (values + f32(flare)) ** f32(power)
+                values *= f32(1 + knee / 1.5) / (values + f32(knee))
+            return values if saturation == 1 else np.exp(_saturated(np.log(values), saturation))
+
+        return develop
+
+    def store(self, planes: Floats, laboratory: bool) -> Floats:
+        """H x W x 3, with noise, clipping and mostly the sharpening and the faults of a JPEG file."""
+        at_night = not laboratory and self.chance(0.1)
+        noise = self.random.standard_normal(planes.shape, np.float32)
+        if at_night and self.chance(0.6):  # A camera that removes noise leaves blotches.
+            noise = 2 * blur(noise, self.between(0.5, 1.5))
+        noise *= f32(self.between(0.01, 0.05) if at_night else self.between(0.0005, 0.008))
+        if (planes[0] == planes[1]).all():
+            noise[:] = noise[0]
+        image = (planes + noise * np.sqrt(planes + 0.005)).clip(0, 1)
         if laboratory:
-            return lambda values: values * gain, 1.0
-        power, knee, flare = self.uniform(1, 1.5), self.between(0.3, 3), self.between(1e-4, 3e-3)
+            return np.ascontiguousarray(image.transpose(1, 2, 0), np.float32)
+        image = to_srgb(image).astype(np.float32)
+        if self.chance(0.3):
+            image += f32(self.uniform(0.1, 0.6)) * (image - blur(image, 0.8))
+        stored = np.ascontiguousarray(np.rint(255 * image.clip(0, 1)).transpose(1, 2, 0), np.uint8)
+        quality, sampling = self.count(82, 99), self.pick(["420", "444", "444"])
+        encoded = imagecodecs.jpeg8_encode(stored, level=quality, subsampling=sampling)
+        return to_linear(np.arange(256) / 255).astype(np.float32)[imagecodecs.jpeg8_decode(encoded)]
 
-        def curve(values: Array) -> Array:
-            raised = (values * np.float32(gain) + flare) ** power
-            return raised / (raised + knee) * (1 + knee / 1.5)
-
-        slope = np.polyfit(np.log(grey + 1e-3 / gain), np.log(curve(grey).clip(1e-3, 1)), 1)[0]
-        return curve, float(np.clip(slope, 0.85, 1.3))
-
-    def store(self, planes: Array, laboratory: bool) -> Floats:
-        """H x W x 3, with noise, clipping and mostly the faults of a JPEG file."""
-        noise = self.random.standard_normal(planes.shape, np.float32) * self.between(0.0005, 0.008)
-        image = (planes + noise * np.sqrt(planes + 0.005)).clip(0, 1).transpose(1, 2, 0)
-        if not laboratory:
-            stored = np.ascontiguousarray(np.rint(255 * to_srgb(image)), np.uint8)
-            sampling = self.pick(["420", "444"])
-            encoded = imagecodecs.jpeg8_encode(stored, level=self.count(85, 99), subsampling=sampling)
-            image = to_linear(np.arange(256) / 255)[imagecodecs.jpeg8_decode(encoded)]
-        return np.ascontiguousarray(image, np.float32)
+    def range_finder(
+        self, subject: Subject
+    ) -> tuple[Floats | None, tuple[float, float, float, float] | None]:
+        """For some photos a depth map and its camera. A sensor's has noise and holes."""
+        depth, places = subject.depth, grid(subject.depth.shape)
+        if not depth.any() or not self.chance(0.35):
+            return None, None
+        if self.chance(0.3):
+            depth = depth * (1 + self.noise(places, 1) * f32(self.between(5e-4, 4e-3)))
+            depth *= self.noise(places, self.between(2, 10)) < self.uniform(1.2, 3)
+        return depth, (subject.focal, subject.focal, (depth.shape[1] - 1) / 2, (len(depth) - 1) / 2)
 
 
-def _saturated(logs: Array, factor: float) -> Array:
+def _saturated(logs: Floats, factor: float) -> Floats:
     grey = np.log(np.exp(logs).mean(axis=0))
-    return (grey + factor * (logs - grey)).astype(np.float32)
+    return grey + f32(factor) * (logs - grey)

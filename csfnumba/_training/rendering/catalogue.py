@@ -1,10 +1,11 @@
-"""The furniture and textures of Sweet Home 3D, read from the folder that it is installed in."""
+"""The furniture of Sweet Home 3D, and its textures and SuperTuxKart's, read where they are installed."""
 
 import functools
 import hashlib
 import io
 import re
 import zipfile
+from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -17,6 +18,19 @@ from ..._runtime.arrays import Array, Floats
 
 _LARGEST_MODEL = 2_500_000  # Bytes. The few larger ones would take most of the time.
 _EVEN = 0.13  # The log brightness of a material varies less than this over an 8x8 thumbnail.
+_GROUNDS = re.compile(
+    "rock|stone|grass|asphalt|dirt|sand|brick|concrete|wood|gravel|bark|earth|road|wall|marble|tile|thatch"
+    "|snow|roof|metal|fabric|stucco|plaster|carpet|ground|floor|plank|cliff|paving|leaves|water|wicker",
+    re.IGNORECASE,
+)
+_NO_PAINT = re.compile(
+    "normal|_nm?[._]|gloss|spec|alpha|mask|glow|gfx|sky|shadow|screenshot|sshot|pbr|_ao", re.IGNORECASE
+)
+
+
+class Assets(NamedTuple):
+    furniture: Path
+    textures: Path
 
 
 class Model(NamedTuple):
@@ -39,7 +53,8 @@ class Part(NamedTuple):
 
 
 class Catalogue:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, assets: Assets) -> None:
+        folder = assets.furniture
         archives = sorted(folder.glob("furniture/*.sh3f"))
         if not archives:
             raise ValueError(
@@ -48,16 +63,31 @@ class Catalogue:
             )
         self.models = [model for archive in archives for model in _listed_models(archive)]
         self.grounds = [
-            image for jar in folder.glob("*.jar") for image in _images(jar, r"textures/(?!.*(Sky|loudy))")
+            image
+            for jar in folder.glob("*.jar")
+            for image in _archived_images(jar, r"textures/(?!.*(Sky|loudy))")
         ]
         self.materials: list[Image.Image] = []
         self.pictures: list[Image.Image] = []
         # The archive of people holds little but skin and hair.
         for archive in (archive for archive in archives if archive.stem != "Reallusion"):
-            for image in _images(archive, ""):
+            for image in _archived_images(archive, ""):
                 thumbnail = np.asarray(image.convert("L").resize((8, 8), Image.Resampling.BOX), float)
                 even = 2.2 * np.log(thumbnail + 20).std() < _EVEN
                 (self.materials if even else self.pictures).append(image)
+        files = sorted(
+            path for part in ("textures", "tracks") for path in assets.textures.glob(f"{part}/**/*")
+        )
+        files = [
+            path for path in files if path.suffix in (".jpg", ".png") and not _NO_PAINT.search(path.name)
+        ]
+        if not files:
+            raise ValueError(
+                f"{assets.textures} holds no textures. Install supertuxkart-data, or name a folder with "
+                "--textures."
+            )
+        self.grounds += _images(path.read_bytes() for path in files if _GROUNDS.search(path.name))
+        self.pictures += _images(path.read_bytes() for path in files if not _GROUNDS.search(path.name))
 
     def find(self, category: str, name: str = "", largest: float = np.inf, least: float = 0) -> list[Model]:
         """The models that match two patterns and a range of sizes, or all if none does."""
@@ -68,6 +98,9 @@ class Catalogue:
             and re.search(name, model.name, re.IGNORECASE)
             and least <= max(model.size) <= largest
         ] or self.models
+
+
+read_catalogue = functools.cache(Catalogue)
 
 
 def linear_texture(image: Image.Image) -> Floats:
@@ -141,12 +174,19 @@ def _listed_models(path: Path) -> list[Model]:
         ]
 
 
-def _images(path: Path, pattern: str) -> list[Image.Image]:
-    """The distinct JPEG files of an archive that are large enough to cover a surface."""
+def _archived_images(path: Path, pattern: str) -> list[Image.Image]:
     with zipfile.ZipFile(path) as archive:
         names = [name for name in archive.namelist() if name.endswith(".jpg") and re.search(pattern, name)]
-        files = {hashlib.sha256(content).digest(): content for content in map(archive.read, sorted(names))}
-    images = [Image.open(io.BytesIO(content)) for content in files.values()]
-    for image in images:
-        image.thumbnail((512, 512))
-    return [image.convert("RGB") for image in images if min(image.size) >= 128]
+        return _images(map(archive.read, sorted(names)))
+
+
+def _images(files: Iterable[bytes]) -> list[Image.Image]:
+    """Those that are distinct, opaque and large enough to cover a surface."""
+    kept = []
+    for content in {hashlib.sha256(content).digest(): content for content in files}.values():
+        image = Image.open(io.BytesIO(content))
+        if min(image.size) >= 128 and max(image.size) <= 1024:
+            image.thumbnail((384, 384))
+            if np.asarray(image.convert("RGBA"))[..., 3].min() > 200:
+                kept.append(image.convert("RGB"))
+    return kept

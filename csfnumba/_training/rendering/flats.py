@@ -1,93 +1,151 @@
 """Subjects without relief, and shadows to lay over anything: all drawn in the plane."""
 
+import abc
 import functools
-from collections.abc import Callable
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from ..._method.colour.blur import blur_plane
+from ..._method.colour.blur import blur, blur_plane
 from ..._method.resample import resized
-from ..._runtime.arrays import Array
+from ..._runtime.arrays import Array, Floats
+from ..._runtime.maths import f32
 from .dice import WARM, Dice
 from .patches import Studio
-from .view import View
+from .swatches import Sampler, displaced, grid
+from .view import Subject, View, even_subject
 
 _LINE = 20  # Pixels from one line to the next, on a sheet of text.
 
 
-class Draughtsman(Dice):
-    """Planes are (3, H, W). `borrow` gives a view of a kind, to cut pictures, textures and shadows from."""
+class Draughtsman(Sampler, abc.ABC):
+    """Planes are (3, H, W)."""
 
-    def __init__(self, seed: int, borrow: Callable[[str], View]) -> None:
-        super().__init__(seed)
-        self.borrow = borrow
+    @abc.abstractmethod
+    def borrow(self, kind: str) -> View:
+        """A view to cut pictures and shadows from."""
 
-    def flat_view(self, even: bool = False) -> View:
+    def flat_subject(self) -> Subject:
+        """For the preset "flat", to which all relief is paint."""
         shape = self.pick([(440, 320), (400, 300), (300, 400), (280, 280)])
-        subject = self.pick([self.page] * 6 + [self.texture] * 3 + [self.picture])
-        albedo = subject(shape)
-        light = np.exp(
-            self.field(shape, 60, 300) * self.between(0.03, 0.1 if even else 0.4) * self.tinted(0.1)
+        draw = self.pick(
+            [self.page] * 14 + [self.grounds] * 4 + [self.atlas] * 2 + [self.picture, self.painting]
         )
-        if subject == self.texture and self.chance(0.6) and not even:  # Dappled light.
-            light = light * np.exp(self.field(shape, 15, 60) * self.uniform(0.1, 0.45) * self.tinted(0.07))
-        if self.chance(0.35) and not even:  # Creases and cockles.
-            light = light * np.exp(np.abs(self.field(shape, 15, 60)) * self.random.normal(0, 0.15))
-        for _ in range(0 if even else self.pick([0, 1, 1, 1, 2, 2, 3])):
-            light = light * self.shadow(shape, softest=35)
-        return View(albedo.clip(0.01, 1).transpose(1, 2, 0), light.transpose(1, 2, 0), np.zeros(shape), 1)
+        light = np.exp(self.field(shape, 60, 300) * self.between(0.03, 0.4) * self.tinted(0.1))
+        if draw == self.grounds and self.chance(0.6):  # Dappled light.
+            light *= np.exp(self.field(shape, 15, 60) * self.uniform(0.1, 0.45) * self.tinted(0.07))
+        if self.chance(0.3):  # Creases and cockles.
+            light *= np.exp(np.abs(self.field(shape, 15, 60)) * self.random.normal(0, 0.15))
+        if draw == self.page and self.chance(0.25):
+            light *= self.gutter(shape)
+        subject = even_subject(draw(shape).clip(0.01, 1), light)
+        for _ in range(self.pick([0, 0, 1, 1, 1, 2, 2])):
+            subject.cast[:] *= self.shadow(shape, softest=35)
+        return subject
 
-    def shadow(self, shape: tuple[int, int], softest: float = 5) -> Array:
+    def gutter(self, shape: tuple[int, int]) -> Array:
+        """The light where two pages curve down to a book's spine."""
+        y, x = grid(shape)[:: self.pick([1, -1])]
+        across = (
+            x
+            - x.max() * self.pick([self.uniform(0.3, 0.7), self.uniform()])
+            + y * self.random.normal(0, 0.02)
+        )
+        widths = self.between(2, 25) * np.exp(self.random.normal(0, 0.3, 2))
+        dip = np.exp(-((abs(across) / np.where(across > 0, *widths)) ** self.uniform(0.8, 2)))
+        return 1 - dip * (1 - np.exp(-self.between(0.3, 2) * self.tinted(0.05)))
+
+    def shadow(self, shape: tuple[int, int], softest: float = 6) -> Array:
         """The share of the light that something out of view leaves."""
-        studio, kind = Studio(self.seed(), max(shape) // 2), self.random.random()
-        if kind < 0.35:
-            light = self.borrow("shadow").light[..., 1]
-            cover = 1 - light / np.percentile(light, 90)
-            cover = ((cover - 0.08) / max(np.percentile(cover, 99) - 0.08, 0.2)).clip(0, 1)
+        kind, places = self.random.random(), grid(shape)
+        if kind < 0.3:
+            cover = resized(1 - self.borrow("shadow").exposed[:1], shape)[0]
+        elif kind < 0.5:
+            outline = (self.borrow(self.pick(["figure", "figure", "object"])).depth > 0)[None].astype(
+                np.float32
+            )
+            cover = self.laid(outline, places, self.between(0.6, 2), self.between(1, 2))[0]
         elif kind < 0.85:
-            cover = studio.region(8, 50)
-        else:
-            cover = studio.strokes(self.between(20, 70), self.between(0.7, 4)) * studio.region(30, 80)
-        cover, penumbra = resized(cover[None], shape)[0], self.between(0.5, softest)
-        nearness = (0.5 + 0.5 * self.field(shape, 60, 120)).clip(0, 1)
+            cover = self.region(places, 14, 70)
+        else:  # Many small ones.
+            cover = self.region(places, 3, 12) * self.region(places, 30, 90)
+        cover = cover if cover.mean() < 0.7 else 1 - cover
+        penumbra, nearness = self.between(0.35, softest), (0.5 + 0.5 * self.field(shape, 60, 120)).clip(0, 1)
         cover = blur_plane(cover, penumbra) * nearness + blur_plane(cover, 2 * penumbra) * (1 - nearness)
-        depth = self.between(0.25, 2) * self.tinted(0.1) * np.exp(self.field(shape, 50, 150) * 0.1)
+        depth = self.between(0.3, 2.4) * self.tinted(0.09) * np.exp(self.field(shape, 50, 150) * 0.1)
         return 1 - cover * (1 - np.exp(-depth))
 
-    def tinted(self, spread: float) -> Array:
-        return (1 + WARM * self.random.normal(0.04, spread) + self.random.normal(0, 0.02, 3))[:, None, None]
+    def tinted(self, spread: float) -> Floats:
+        tint = 1 + WARM * self.random.normal(0.05, spread) + self.random.normal(0, 0.02, 3)
+        return tint.astype(np.float32)[:, None, None]
 
-    def field(self, shape: tuple[int, int], finest: float, coarsest: float) -> Array:
-        scale = self.between(finest, coarsest)
-        side = int(np.clip(6 * max(shape) / scale, 50, max(shape)))
-        return resized(
-            Studio(self.seed(), side).noise(scale * side / max(shape), self.between(1, 2))[None], shape
-        )[0]
+    def field(self, shape: tuple[int, int], finest: float, coarsest: float) -> Floats:
+        return self.noise(grid(shape), self.between(finest, coarsest))
 
     def colour(self) -> Array:
         logs = self.random.normal(0, self.between(0.05, 1.2), 3)
         return np.exp(logs - logs.max() - self.between(0.05, 3))[:, None, None]
 
-    def texture(self, shape: tuple[int, int]) -> Array:
+    def ground(self, places: Array) -> Floats:
+        if self.chance(0.7):
+            swatch = self.swatch("ground", "ground", "ground", "ground", "material", "wood", "tiles")
+            return self.laid(swatch, places, self.between(0.4, 1.8), square=self.chance(0.4))
+        logs = self.noise(places, self.between(0.4, 2.5), self.between(1, 6)) * f32(self.between(0.02, 0.45))
         if self.chance(0.4):
-            albedo = self.borrow("shadow").albedo.transpose(2, 0, 1)
-            return np.pad(albedo, ((0, 0), (0, shape[0]), (0, shape[1])), "symmetric")[
-                :, : shape[0], : shape[1]
-            ]
-        studio, albedo = Studio(self.seed(), max(shape)), self.colour() ** 0.5
-        albedo = albedo * studio.paint() ** 0.7 if self.chance(0.3) else albedo
-        logs = studio.noise(self.between(0.5, 2.5), self.between(1, 8)) * self.between(0.03, 0.25)
-        if self.chance(0.5):
-            logs = logs + studio.region(3, 20) * self.random.normal(0, 0.5)
-        return (albedo * np.exp(logs * self.tinted(0.1)))[:, : shape[0], : shape[1]]
+            logs += self.region(places, 2, 20) * f32(self.random.normal(0, 0.5))
+        return self.colours(1)[..., None] ** f32(0.8) * np.exp(logs * self.tinted(0.1))
 
-    def picture(self, shape: tuple[int, int]) -> Array:
-        """A photograph or a painting. The light that it shows is paint."""
-        albedo, light, *_ = self.borrow(self.pick(["room", "yard", "table", "object"]))
-        image = (albedo * light)[::2, ::2] if max(shape) < 150 else albedo * light
-        image = resized((image / max(np.percentile(image, 95), 0.01)).clip(0, 1).transpose(2, 0, 1), shape)
-        return 0.04 + 0.9 * (image if self.chance(0.6) else image.mean(axis=0) * np.ones((3, 1, 1)))
+    def grounds(self, shape: tuple[int, int]) -> Floats:
+        """One ground, or several side by side, perhaps in perspective."""
+        places = grid(shape)
+        places /= 1 + places[0] * f32(self.pick([0, 1]) * self.uniform(0, 0.6) / shape[0])
+        albedo = self.ground(places)
+        for _ in range(self.pick([0, 0, 1, 1, 1, 2, 3])):
+            albedo += (self.ground(places) - albedo) * self.region(places, 15, 80)
+        return albedo
+
+    def atlas(self, shape: tuple[int, int]) -> Floats:
+        """Islands of unrelated paints."""
+        places = grid(shape)
+        albedo = self.colours(1)[..., None] * np.ones(shape, np.float32)
+        for _ in range(self.count(2, 9)):
+            centre, half = self.uniform((0, 0), shape), self.uniform(15, 90, 2)
+            inside = (half[:, None, None] - abs(places - centre[:, None, None])).min(axis=0).clip(0, 1)
+            island = self.ground(places)
+            island *= self.colours(1)[..., None] / island.mean()
+            albedo += (island - albedo) * inside
+        return albedo
+
+    def painting(self, shape: tuple[int, int]) -> Floats:
+        """Soft patches of colour, with brush marks."""
+        places = grid(shape)
+        places += np.array([self.noise(places, self.between(2, 12)) for _ in range(2)]) * f32(
+            self.between(0.3, 4)
+        )
+        albedo = self.laid(self.swatch("picture", "picture", "pattern"), places, self.between(0.6, 2))
+        for _ in range(self.count(0, 4)):
+            albedo += (
+                (self.colours(1)[..., None] - albedo) * self.region(places, 4, 40) * f32(self.uniform(0.3, 1))
+            )
+        if self.chance(0.5):
+            albedo = np.sqrt(albedo * displaced(self.picture(shape), places))
+        marks = self.noise(places, self.between(0.5, 2), self.between(1, 5)) * f32(self.between(0.03, 0.2))
+        return blur(np.ascontiguousarray(albedo, np.float32), self.between(0.3, 2)) ** self.uniform(
+            0.5, 1
+        ) * np.exp(marks)
+
+    def picture(self, shape: tuple[int, int]) -> Floats:
+        """A photograph. The light that it shows is paint."""
+        view = self.borrow(self.pick(["room", "room", "street", "nature", "figure", "table"]))
+        sun = (
+            np.tensordot(view.lamps[0] / np.linalg.norm(view.lamps[0]), view.normals, 1).clip(0)
+            * view.exposed[0]
+        )
+        image = resized(view.albedo * (view.ambient + sun * f32(self.uniform(0, 3))), shape)
+        image = (image / max(np.percentile(image[:, ::3, ::3], 93), 0.01)).clip(0, 1)
+        return 0.015 + 0.9 * (
+            image if self.chance(0.7) else image.mean(axis=0) * np.ones((3, 1, 1), np.float32)
+        )
 
     def text(self, shape: tuple[int, int], line: float) -> Array:
         """The coverage of print whose lines are `line` pixels apart."""
@@ -99,7 +157,7 @@ class Draughtsman(Dice):
         return resized(sheet[None, top : top + max(rows, 1), left : left + max(columns, 1)], shape)[0]
 
     def page(self, shape: tuple[int, int]) -> Array:
-        albedo, line, ink = np.ones((3, *shape)), self.between(4.5, 14), self.between(0.04, 0.25)
+        albedo, line, ink = np.ones((3, *shape), np.float32), self.between(4.5, 14), self.between(0.04, 0.25)
         margins = (np.array(shape) * self.uniform(0, 0.1, 2)).astype(int)
         for column in np.array_split(
             albedo[:, margins[0] :, margins[1] : -margins[1] - 1], self.count(1, 3), 2
@@ -109,6 +167,10 @@ class Draughtsman(Dice):
             ):
                 if block.shape[1] > 12:
                     self.fill(block[:, 5:], line, ink)
+        if self.chance(0.25):  # A large photograph.
+            size = (np.array(shape) * self.uniform(0.3, 0.88, 2)).astype(int)
+            top, left = self.random.integers(np.subtract(shape, size))
+            albedo[:, top : top + size[0], left : left + size[1]] = self.picture((size[0], size[1]))
         for _ in range(self.pick([0, 0, 1, 3])):  # Highlighter, stamps and tinted boxes.
             top, left = self.random.integers(shape)
             marked = albedo[
@@ -124,7 +186,7 @@ class Draughtsman(Dice):
             y, x = np.indices(shape) - np.array(shape)[:, None, None] / 2
             turn, half = self.random.normal(0, 0.04), np.array(shape) * self.uniform(0.42, 0.52, 2)
             outside = np.maximum(abs(y + turn * x) - half[0], abs(x - turn * y) - half[1]).clip(0, 1)
-            albedo += (self.texture(shape) - albedo) * outside
+            albedo += (self.ground(grid(shape)) - albedo) * outside
         return np.ascontiguousarray(albedo[:, ::-1] if self.chance(0.5) else albedo)
 
     def fill(self, block: Array, line: float, ink: float) -> None:
@@ -156,26 +218,3 @@ def _sheet(number: int) -> Array:
         )
         draw.text((0, top), " ".join(words), 255 * dice.chance(0.93), font)
     return (np.asarray(sheet, np.float32) * (1 + 0.5 * number) / 255).clip(0, 1)
-
-
-def without_cast_shadows(view: View, all_ground: bool, dice: Dice) -> tuple[View, Array]:
-    """A view whose largest plane is evenly lit, and the H x W x 3 share of that light which it did get."""
-    nearness = 1 / np.where(view.depth > 0, view.depth, np.inf)
-    ground = view.depth > 0
-    if not all_ground:  # The nearness of a plane is linear in the pixel's coordinates.
-        terms = np.dstack([*np.indices(nearness.shape), np.ones_like(nearness)])
-        trios = (tuple(dice.random.integers(nearness.shape, size=(3, 2)).T) for _ in range(25))
-        planes = [np.linalg.pinv(terms[trio]) @ nearness[trio] for trio in trios]
-
-        def on(plane: Array, step: int) -> Array:
-            some = np.s_[::step, ::step]
-            return abs(terms[some] @ plane - nearness[some]) < 0.008 * nearness[some]
-
-        ground = on(max(planes, key=lambda plane: on(plane, 6).sum()), 1)
-    grey = view.light.mean(axis=2)
-    low, high = np.percentile(grey[ground], [80, 92]) if ground.any() else (0, np.inf)
-    lit = view.light[(grey >= low) & (grey <= high)].mean(axis=0)
-    share = (view.light / lit).clip(0.02, 1)
-    shadowed = ((0.92 - blur_plane(np.where(ground, share[..., 1], 1), 1.0)) / 0.08).clip(0, 1) * ground
-    share = share ** shadowed[..., None]
-    return view._replace(light=view.light / share), share

@@ -16,8 +16,6 @@ class Paint(NamedTuple):
     """H x W x 3, linear; one pixel if it is plain."""
     size: float = 1.0
     """The metres after which it repeats."""
-    roughness: float | None = None
-    """None is matt."""
 
 
 def plain(colour: Array | float) -> Paint:
@@ -63,7 +61,7 @@ class Painter(Dice):
 
     def ground(self) -> Paint:
         """Tiles, bricks, boards, pebbles, grass, asphalt or stained concrete."""
-        if self.chance(0.45):
+        if self.chance(0.6):
             return self.material(self.catalogue.grounds)
         if self.chance(0.3):
             return self.tiles()
@@ -130,6 +128,3 @@ class Painter(Dice):
         if textured:
             kinds += [self.wood] * 3 + [self.material] * 3 + [self.pattern, self.stripes]
         return self.pick(kinds)()
-
-    def varnished(self, paint: Paint, chance: float = 0.4) -> Paint:
-        return paint._replace(roughness=self.uniform(0.15, 0.6)) if self.chance(chance) else paint

@@ -1,75 +1,42 @@
-"""The sets other than rooms: yards, table tops, shadows on the ground, and single objects in the dark."""
+"""The small sets: table tops, shadows on the ground, single objects, and people, animals and vehicles."""
 
 import numpy as np
 
 from .catalogue import Catalogue
 from .props import Dresser
-from .stage import Shot, Stage
-
-
-def lay_yard(seed: int, catalogue: Catalogue) -> Stage:
-    """Buildings, plants, vehicles and people under the sky. Some are narrow and crowded."""
-    yard = Dresser(seed, catalogue, stage := Stage(bounces=2, samples=3))
-    stage.box((-40, -1, -40), (40, 0, 40), yard.ground())
-    if yard.chance(0.5):
-        yard.palette += [yard.ground(), yard.material(), yard.material(), yard.picture()]
-    radius = yard.between(4, 9)
-    for side in range(7):
-        stage.stand(radius * yard.bearing(0, 0, side * 0.9), side * 0.9 + yard.random.normal(0, 0.3))
-        width, height = radius * yard.uniform(0.3, 0.6), yard.between(1.5, 7)
-        stage.box((-width, 0, 0), (width, height, 3), yard.ground() if yard.chance(0.6) else yard.wall())
-        for _ in range(yard.count(0, 6)):
-            corner = yard.uniform((-width, 0, -0.6), (width, height, -0.05))
-            stage.box(corner, corner + yard.uniform((0.1, 0.1, 0.7), (1.5, 1.5, 1)), yard.paint())
-    stage.stand((0, 0, 0), 0)
-    models = catalogue.find("Exterior|Vehicles|Characters|Misc|Living", "", 7, 0.7)
-    plants = catalogue.find("Exterior|Living", "plant|tree|bamboo|bush|hedge|ficus|maple|pine|yucca|rock")
-    for _ in range(yard.count(12, 35)):
-        model = yard.pick(plants if yard.chance(0.3) else models)
-        at = radius * yard.uniform(0.1, 1) * yard.bearing(0, 0)
-        yard.place(model, at, yard.uniform(0, 7), min(yard.between(1, 2), 5 / max(model.size)))
-    _daylight(yard, yard.bearing(25, 75), overcast=0.2)
-    for _ in range(6):
-        eye = radius * yard.uniform(0.4, 0.8) * yard.bearing(0, 0) + (0, yard.uniform(1, 3), 0)
-        stage.shots.append(Shot(eye, yard.uniform((-1, 0, -1), (1, 1.5, 1)), yard.uniform(35, 70)))
-    return stage
+from .stage import Stage
 
 
 def lay_table(seed: int, catalogue: Catalogue) -> Stage:
     """A few small things, or many, seen from close by."""
-    table = Dresser(seed, catalogue, stage := Stage(bounces=2, samples=3))
+    table = Dresser(seed, catalogue, stage := Stage())
     top = table.pick([table.ground, table.material, table.wood, table.white, table.anything])()
-    top = table.varnished(top._replace(size=top.size / 3.5), 0.2)
-    stage.box((-5, -1, -5), (5, 0, 5), top)
+    stage.box((-5, -1, -5), (5, 0, 5), top._replace(size=top.size / 3.5))
     if table.chance(0.5):
         stage.box((-5, 0, -0.9), (5, 0.6, -0.6), table.wall())
-    count = round(table.between(1, 14))
-    spread = 0.1 * count**0.5
+    count = round(table.between(2, 30))
+    spread = 0.08 * count**0.5
     table.clutter((-spread, 0, -spread), (spread, 0, spread), count)
-    for _ in range(table.count(0, 2)):  # Sheets of paper, books and cartons.
+    for _ in range(table.count(0, 2 + count // 3)):  # Sheets of paper, books and cartons.
         stage.stand(table.uniform((-0.3, 0, -0.3), (0.3, 0, 0.3)), table.uniform(0, 7))
         size = table.uniform(0.06, 0.25), table.between(0.002, 0.2), table.uniform(0.06, 0.25)
         stage.box(
             (0, 0, 0), size, (table.picture() if table.chance(0.6) else table.anything())._replace(size=0.25)
         )
     stage.stand((0, 0, 0), 0)
-    towards = table.bearing(15, 65, table.uniform(-2, 2))
-    if table.chance(0.3):
-        _daylight(table, towards, overcast=0)
-    else:
-        table.sun(towards, table.between(0.01, 0.25), table.lamplight(0.1, 0.15))
-        stage.sky(table.lamplight(0.05, 0.12) * table.between(0.06, 0.6))
-    for _ in range(4):
-        eye = table.bearing(20, 70, table.uniform(-1.3, 1.3)) * (spread + 0.3) * table.uniform(1.4, 2.4)
-        stage.shots.append(Shot(eye, table.random.normal(0, 0.05, 3), table.uniform(30, 55)))
+    for _ in range(table.count(0, 2)):  # Bags and clothes.
+        centre, half = table.uniform((-spread, 0, -spread), (spread, 0, spread)), table.uniform(0.03, 0.15, 3)
+        table.pillow(centre, half, table.anything(), table.between(0.004, 0.025))
+    for _ in range(5):
+        eye = table.bearing(15, 75, table.uniform(-1.3, 1.3)) * (spread + 0.25) * table.uniform(1.2, 2.4)
+        table.shoot(eye, table.random.normal(0, 0.05, 3), table.uniform(30, 55))
     return stage
 
 
 def cast_shadows(seed: int, catalogue: Catalogue) -> Stage:
     """Ground or wall, and the shadows of things that stand out of view."""
-    ground = Dresser(seed, catalogue, stage := Stage(bounces=1, samples=3))
+    ground = Dresser(seed, catalogue, stage := Stage())
     towards = ground.bearing(30, 70, 0)
-    _daylight(ground, towards, overcast=0)
     casters = catalogue.find(
         "Characters" if ground.chance(0.4) else "Exterior|Living|Vehicles|Misc", "", 9, 0.5
     )
@@ -85,21 +52,18 @@ def cast_shadows(seed: int, catalogue: Catalogue) -> Stage:
             size = ground.between(0.2, 5), ground.between(0.002, 0.12), ground.between(0.2, 5)
             stage.box((0, 0, 0), size, ground.ground() if ground.chance(0.7) else ground.anything())
         stage.stand((14 * plot - 35, 0, 0), 0)
-        for _ in range(ground.pick([0, 1, 1, 1, 1, 2, 2, 3])):
+        for _ in range(ground.pick([1, 1, 1, 2, 2, 3, 6])):
             model = ground.pick(casters)
             scale = distance * ground.between(0.4, 1.5) / max(model.size)
             at = towards * distance * ground.between(1.2, 3) + ground.random.normal(0, 0.1 * distance, 3)
             ground.place(model, at - (0, scale * model.size[1] / 2, 0), ground.uniform(0, 7), scale)
-        eye = stage.world(distance * ground.bearing(35, 85))
-        stage.shots.append(Shot(eye, stage.world((0, 0, 0)), ground.uniform(35, 55)))
+        ground.shoot(distance * ground.bearing(35, 85), (0, 0, 0), ground.uniform(35, 55), towards)
     return stage
 
 
 def show_objects(seed: int, catalogue: Catalogue) -> Stage:
-    """Painted figures and crumpled sheets under one lamp, each with nothing near it."""
-    studio = Dresser(seed, catalogue, stage := Stage(bounces=2, samples=4))
-    studio.sun(studio.bearing(15, 55, 0), studio.between(0.01, 0.1), studio.lamplight(0, 0.05))
-    stage.sky(studio.lamplight(0, 0.08) * studio.between(0.004, 0.1))
+    """Painted figures and crumpled sheets each with nothing near it."""
+    studio = Dresser(seed, catalogue, stage := Stage())
     figures = catalogue.find(
         "", "cat$|dog$|horse|rabbit|chicken|deer|bear|doll$|sitting|cup|mug|pot|vase|rock|bag"
     )
@@ -117,16 +81,40 @@ def show_objects(seed: int, catalogue: Catalogue) -> Stage:
         else:
             x, y = np.meshgrid(*[np.linspace(-0.45, 0.45, 100)] * 2)
             stage.sheet(np.dstack([x, y, studio.folds(100) * studio.between(0.015, 0.09)]), paint)
-        eye = stage.world(3 * studio.bearing(0, 35, studio.uniform(-0.4, 0.4)))
-        stage.shots.append(Shot(eye, stage.world((0, 0, 0)), 24))
+        studio.shoot(3 * studio.bearing(0, 35, studio.uniform(-0.4, 0.4)), (0, 0, 0), 24)
     return stage
 
 
-def _daylight(place: Dresser, towards: np.ndarray, overcast: float) -> None:
-    if place.chance(overcast):
-        place.stage.sky(place.lamplight(0, 0.05))
-        return
-    place.sun(
-        towards, 0.005 if place.chance(0.6) else place.between(0.005, 0.05), place.lamplight(0.08, 0.06)
-    )
-    place.stage.sky(place.lamplight(-0.17, 0.14) * place.between(0.05, 0.5))
+def pose_figures(seed: int, catalogue: Catalogue) -> Stage:
+    """People, animals and vehicles from near by. Some have a floor and a wall; the others get a backdrop."""
+    studio = Dresser(seed, catalogue, stage := Stage())
+    people, animals = (catalogue.find("Char", name) for name in ("male|boy|girl", "^(?!.*(male|boy|girl))"))
+    for plot in range(9):
+        stage.stand((40 * plot - 160, 0, 0), 0)
+        models = studio.pick([people] * 5 + [animals] * 2 + [catalogue.find("Vehicles"), []])
+        height = 1.6
+        for number in range(studio.pick([1, 1, 2, 3])):
+            at = studio.uniform((-0.9, 0, -1.2), (0.9, 0, -0.3)) * (number > 0)
+            if not models:
+                _creature(studio, at)
+                continue
+            model = studio.pick(models)
+            scale = 1 if models is people else 1.8 / max(model.size)
+            studio.place(model, at, studio.random.normal(0, 0.6 if models is people else 2), scale)
+            height = height if number else scale * model.size[1]
+        if studio.chance(0.5):
+            stage.box((-12, -1, -20), (12, 0, 6), studio.ground())
+            if studio.chance(0.6):
+                stage.box((-4, 0, -2), (4, 3, -studio.uniform(0.4, 1.5)), studio.wall())
+        seen = studio.between(0.35, 2) if models is people else studio.between(0.9, 2)
+        target = np.array([0, max(height - 0.42 * seen, height / 2), 0])
+        eye = target + 2.6 * seen * studio.bearing(-3, 25, studio.random.normal(0, 0.3))
+        studio.shoot(eye, target, 29)
+    return stage
+
+
+def _creature(studio: Dresser, at: np.ndarray) -> None:
+    """A body with a head and limbs, all of lumps."""
+    sizes = np.vstack([studio.uniform(0.3, 0.6, 3), studio.uniform(0.06, (0.15, 0.55, 0.25), (5, 3))])
+    places = at + (0, 0.75, 0) + studio.random.normal(0, 0.25, sizes.shape)
+    studio.strew(studio.lump(40, 0.3), places, sizes, [studio.anything() for _ in range(studio.count(1, 2))])

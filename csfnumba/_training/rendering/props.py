@@ -1,13 +1,18 @@
 """Putting models, cloth and light on a stage."""
 
+import re
+
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ..._runtime.arrays import Array
 from .catalogue import Catalogue, Model, load_parts
 from .dice import WARM
 from .paints import Paint, Painter
 from .patches import Studio
-from .stage import Point, Stage
+from .stage import Lamp, Point, Shot, Stage
+
+PLANTS = "plant|tree|bamboo|bush|hedge|ficus|maple|pine|yucca|cypress|rock"
 
 
 class Dresser(Painter):
@@ -16,7 +21,7 @@ class Dresser(Painter):
     def __init__(self, seed: int, catalogue: Catalogue, stage: Stage) -> None:
         super().__init__(seed, catalogue)
         self.stage = stage
-        self.palette = [self.varnished(self.anything()) for _ in range(self.count(3, 7))]
+        self.palette = [self.anything() for _ in range(self.count(3, 7))]
 
     def paint(self) -> Paint:
         return self.pick(self.palette) if self.chance(0.75) else self.anything()
@@ -27,7 +32,8 @@ class Dresser(Painter):
         """In `paint`, or else in its own materials or the set's."""
         cosine, sine = np.cos(turn), np.sin(turn)
         axes = np.array([[cosine, 0, -sine], [0, 1, 0], [sine, 0, cosine]])
-        own, main = self.chance(0.35) and paint is None, paint or self.paint()
+        alive = model.category.startswith(("Char", "Vehi")) or re.search(PLANTS, model.name, re.IGNORECASE)
+        own, main = self.chance(0.85 if alive else 0.35) and paint is None, paint or self.paint()
         for part in load_parts(model):
             corners, normals = scale * part.corners @ axes + at, part.normals @ axes
             if own:
@@ -48,9 +54,7 @@ class Dresser(Painter):
 
     def pillow(self, centre: Point, half: Point, paint: Paint, wrinkles: float) -> None:
         """A rounded box of cloth: a cushion, or a duvet over its bed."""
-        down, around = np.meshgrid(np.linspace(0.01, np.pi, 50), np.linspace(0, 2 * np.pi, 50))
-        ball = np.dstack([np.sin(down) * np.cos(around), np.cos(down), np.sin(down) * np.sin(around)])
-        power = self.between(3, 8)
+        ball, power = self.lump(50, 0), self.between(3, 8)
         shape = ball / (np.abs(ball) ** power).sum(axis=2, keepdims=True) ** (1 / power)
         self.stage.sheet(shape * half + ball * wrinkles * self.folds()[..., None] + centre, paint)
 
@@ -65,6 +69,33 @@ class Dresser(Painter):
         turn = self.uniform(0, 2 * np.pi) if turn is None else turn
         return np.array([np.cos(rise) * np.sin(turn), np.sin(rise), np.cos(rise) * np.cos(turn)])
 
-    def sun(self, towards: Array, softness: float, colour: Array) -> None:
-        """A far bulb of `softness` radians, that lights a white surface facing it to `colour`."""
-        self.stage.bulb(60 * towards, 60 * softness, colour * np.pi * 60**2)
+    def shoot(self, eye: Point, target: Point, field_of_view: float, towards: Array | None = None) -> None:
+        """A shot under two hard key lamps and a soft one: about `towards`, or mostly on the camera's side."""
+        eye, target = self.stage.world(eye), self.stage.world(target)
+        behind = np.arctan2(*(eye - target)[::2])
+        lamps = []
+        for softness in 0.005, self.between(0.005, 0.03), self.between(0.03, 0.2):
+            way = self.bearing(10, 70, self.random.normal(behind, 1.1)) if towards is None else towards
+            lamps.append(Lamp(target + 200 * (way + self.random.normal(0, 0.06, 3)), softness))
+        self.stage.shots.append(Shot(eye, target, field_of_view, lamps))
+
+    def strew(self, shape: Array, places: Array, sizes: Array, paints: list[Paint], tilt: float = 3) -> None:
+        """Copies of a grid of points, each with its place, its three sizes, a turn and one of `paints`."""
+        turns = self.random.normal(0, (tilt, 3, tilt), places.shape)
+        axes = Rotation.from_euler("xyz", turns).as_matrix() * sizes[:, None]
+        copies = np.einsum("nij,yxj->nyxi", axes, shape) + places[:, None, None]
+        for paint, some in zip(paints, np.array_split(copies, len(paints)), strict=True):
+            if len(some):
+                self.stage.sheet(some, paint)
+
+    def lump(self, side: int, roughness: float) -> Array:
+        """A grid of points on an uneven ball of radius 1."""
+        down, around = np.meshgrid(np.linspace(0.01, np.pi, side), np.linspace(0, 2 * np.pi, side))
+        ball = np.dstack([np.sin(down) * np.cos(around), np.cos(down), np.sin(down) * np.sin(around)])
+        waves = np.sin(ball @ self.random.normal(0, 2.5, (3, 6)) + self.uniform(0, 7, 6))
+        return ball * np.exp(roughness * waves.mean(axis=2, keepdims=True))
+
+    def shades(self, paint: Paint, count: int, spread: float) -> list[Paint]:
+        """Lighter, darker and slightly other versions of `paint`."""
+        logs = self.random.normal(0, spread, (count, 1)) + self.random.normal(0, spread / 4, (count, 3))
+        return [paint._replace(albedo=(paint.albedo * np.exp(log)).clip(0.01, 0.92)) for log in logs]

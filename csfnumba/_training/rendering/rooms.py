@@ -7,7 +7,7 @@ import numpy as np
 from .catalogue import Catalogue
 from .paints import Paint
 from .props import Dresser
-from .stage import Shot, Stage
+from .stage import Lamp, Shot, Stage
 
 # For each kind of room: the category of its models, those that stand along walls, and those in the middle.
 _KINDS = {
@@ -33,22 +33,20 @@ class _Room(Dresser):
     """While a wall is dressed, x runs along it from its middle and z into the room."""
 
     def __init__(self, seed: int, catalogue: Catalogue) -> None:
-        super().__init__(seed, catalogue, Stage(bounces=4, samples=3))
+        super().__init__(seed, catalogue, Stage())
         self.kind = self.pick(["living", "living", "bed", "bed", "kitchen", "kitchen", "bath", "office"])
         self.half = self.uniform(1.7, 3.0, 2) * (0.7 if self.kind == "bath" else 1)
         self.height = self.uniform(2.4, 3.0)
-        self.trim = self.varnished(self.white() if self.chance(0.65) else self.wood())
-        self.joinery = self.varnished(self.pick([self.white, self.wood, self.wood, self.anything])())
-        self.worktop = self.varnished(
-            self.pick([self.black, self.white, self.material, self.anything])(), 0.7
-        )
+        self.trim = self.white() if self.chance(0.65) else self.wood()
+        self.joinery = self.pick([self.white, self.wood, self.wood, self.anything])()
+        self.worktop = self.pick([self.black, self.white, self.material, self.anything])()
         self.daylight = self.lamplight(-0.1, 0.1) * self.between(1, 12) * self.chance(0.6)
         self.warmth = self.uniform(0, 0.45)
 
     def build(self) -> None:
         (x, z), stage = self.half, self.stage
         floor = self.pick([self.wood, self.tiles, self.tiles, self.material, self.ground, self.coloured])()
-        stage.box((-x, -0.1, -z), (x, 0, z), self.varnished(floor))
+        stage.box((-x, -0.1, -z), (x, 0, z), floor)
         walls = self.wall()
         stage.box(
             (-x, self.height, -z), (x, self.height + 0.1, z), self.white() if self.chance(0.8) else walls
@@ -63,13 +61,16 @@ class _Room(Dresser):
         self.fill_middle()
         for _ in range(self.count(0 if self.daylight.any() else 1, 2)):
             self.lamp()
-        for _ in range(4):
+        for _ in range(5):
             back = self.bearing(0, 0)
             eye = back / np.abs(back).max() * (x, 0, z) * self.uniform(0.55, 0.85)
             eye[1] = self.uniform(1.1, 1.8)
             target = self.uniform((-0.4 * x, 0, -0.4 * z), (0.4 * x, 0, 0.4 * z)) - 0.4 * eye * (1, 0, 1)
             target[1] = self.uniform(0.4, 1.4)
-            stage.shots.append(Shot(eye, target, self.uniform(45, 85)))
+            flash = Lamp(eye + self.uniform((-0.3, 0.05, -0.3), (0.3, 0.3, 0.3)), 0.003)
+            above = self.uniform((-0.6 * x, 1.6, -0.6 * z), (0.6 * x, self.height - 0.4, 0.6 * z), (2, 3))
+            lamps = [flash, *(Lamp(place, self.between(0.01, 0.12)) for place in above)]
+            stage.shots.append(Shot(eye, target, self.uniform(40, 85), lamps))
 
     def dress_wall(self, half: float, paint: Paint, has_window: bool) -> None:
         stage = self.stage
@@ -87,9 +88,7 @@ class _Room(Dresser):
         for _ in range(self.count(0, 1 if has_window else 3)):
             width, height = self.uniform(0.25, 1.0, 2)
             frame = self.pick([self.black, self.black, self.wood, self.white])()
-            face = (
-                self.varnished(self.black(), 1) if self.chance(0.15) else self.picture()._replace(size=width)
-            )
+            face = self.black() if self.chance(0.15) else self.picture()._replace(size=width)
             self.framed(self.uniform(-half, half - width), self.uniform(1.1, 1.5), width, height, face, frame)
         if self.chance({"kitchen": 0.8, "bath": 0.4}.get(self.kind, 0.08)):
             self.cabinets(-half, half * self.uniform(0.2, 1), not has_window)
@@ -158,7 +157,7 @@ class _Room(Dresser):
             box((left, bottom, 0), (right, top, depth), self.joinery)
             for a, b in zip(edges[:-1] + 0.005, edges[1:] - 0.005, strict=True):
                 appliance = self.chance(0.15)
-                door = self.varnished(self.anything(False), 1) if appliance else self.joinery
+                door = self.anything(False) if appliance else self.joinery
                 box((a, bottom, depth), (b, top - 0.01, depth + 0.02), door)
                 if panelled and not appliance:
                     box((a + 0.06, bottom + 0.06, depth), (b - 0.06, top - 0.07, depth + 0.035), door)
@@ -186,6 +185,8 @@ class _Room(Dresser):
             rugs: list[Callable[[], Paint]] = [self.pattern, self.material, self.stripes, self.anything]
             rug = self.pick(rugs)()
             self.stage.box((-x, 0, -z), (x, 0.015, z), rug)
+        if self.chance(0.2):
+            self.place(self.pick(self.catalogue.find("Characters")), self.uniform((-x, 0, -z), (x, 0, z)))
         for _ in range(self.count(1, 4)):
             model = self.pick(self.catalogue.find(category, in_the_middle, 2.2, 0.4))
             at = self.uniform((-x, 0, -z), (x, 0, z))

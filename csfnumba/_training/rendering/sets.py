@@ -1,32 +1,35 @@
-"""Rendering the training set into a folder, one file for each set that was built."""
+"""Rendering the training's views into a folder."""
 
-import functools
 from pathlib import Path
 
 import drjit
 
-from .catalogue import Catalogue
-from .places import cast_shadows, lay_table, lay_yard, show_objects
+from .catalogue import Assets, read_catalogue
+from .outdoors import grow_nature, lay_street, lay_yard
+from .places import cast_shadows, lay_table, pose_figures, show_objects
 from .rooms import furnish_room
-from .view import save_views
+from .view import save_view
 
 BUILDERS = {
     "room": furnish_room,
-    "yard": lay_yard,
+    "figure": pose_figures,
+    "street": lay_street,
     "table": lay_table,
-    "shadow": cast_shadows,
+    "nature": grow_nature,
     "object": show_objects,
+    "shadow": cast_shadows,
+    "yard": lay_yard,
 }
-_ROTA = ("room", "shadow", "object", "room", "table", "room", "yard", "room", "shadow", "table", "room")
-
-_catalogue = functools.cache(Catalogue)
+_ROTA = (*BUILDERS, "room", "figure", "room", "table", "street", "room")
 
 
-def render_set(assets: Path, shape: tuple[int, int], folder: Path, number: int) -> Path:
-    """The file of one set, which depends on `number` alone. A file that is there is kept."""
-    kind = _ROTA[number % len(_ROTA)]
-    path = folder / f"{number:05}-{kind}.npz"
-    if not path.exists():
-        drjit.set_thread_count(1)  # Processes share the work. Threads would add up a film in any order.
-        save_views(path, BUILDERS[kind](number, _catalogue(assets)).render(shape, 10 * number))
-    return path
+def render_set(assets: Assets, shape: tuple[int, int], folder: Path, number: int) -> None:
+    """The views of one set, which depend on `number` alone. A set that is there is kept."""
+    kind, done = _ROTA[number % len(_ROTA)], folder / f"{number:05}.done"
+    if done.exists():
+        return
+    drjit.set_thread_count(1)  # Processes share the work. Threads would add up a film in any order.
+    stage = BUILDERS[kind](number, read_catalogue(assets))
+    for shot, view in enumerate(stage.render(shape, 20 * number)):
+        save_view(folder / f"{number:05}-{shot}-{kind}.npz", view)
+    done.touch()
