@@ -3,8 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from .compile import inline
 
@@ -16,18 +14,9 @@ index: Any = np.uint64
 """An unsigned index skips Numba's test for a negative one, which would stop a loop from vectorising."""
 
 
-def _reinterpret(source: Any, target: Any) -> Any:
-    def typer(_typing_context: Any, _value: Any) -> Any:
-        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            return builder.bitcast(arguments[0], context.get_value_type(target))
-
-        return target(source), generate
-
-    return intrinsic(typer)
-
-
-bits_of = _reinterpret(types.float32, types.int32)
-_float_of = _reinterpret(types.int32, types.float32)
+@inline
+def bits_of(x: float) -> int:
+    return f32(x).view(np.int32)
 
 
 @inline
@@ -37,15 +26,16 @@ def exp(x: float) -> float:
     whole = np.floor(power + f32(0.5))
     t = (power - whole) * f32(0.6931471806)
     series = f32(1 / 6) + t * (f32(1 / 24) + t * f32(1 / 120))
-    return (f32(1) + t * (f32(1) + t * (f32(0.5) + t * series))) * _float_of(i32((i32(whole) + 127) << 23))
+    scale = i32((i32(whole) + 127) << 23).view(np.float32)
+    return (f32(1) + t * (f32(1) + t * (f32(0.5) + t * series))) * scale
 
 
 @inline
 def log(x: float) -> float:
     """The natural logarithm of a positive, normal x, to float32 rounding."""
-    bits = bits_of(f32(x))
+    bits = bits_of(x)
     whole = i32(i32(bits - 0x3F3504F3) >> 23)  # Leaves a mantissa between sqrt(1/2) and sqrt(2).
-    mantissa = _float_of(i32(bits - (whole << 23)))
+    mantissa = i32(bits - (whole << 23)).view(np.float32)
     t = (mantissa - f32(1)) / (mantissa + f32(1))
     tt = t * t
     series = f32(2) + tt * (f32(2 / 3) + tt * (f32(2 / 5) + tt * f32(2 / 7)))

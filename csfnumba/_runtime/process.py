@@ -18,15 +18,19 @@ _IMPORTED_IN = os.getpid()
 @dataclass(frozen=True)
 class Process:
     parallel: bool
-    """False where the threading layer would kill the process. A kernel on one thread never enters it."""
+    """False where the threading layer would kill the process."""
     layer_lock: contextlib.AbstractContextManager[object] | None = None
     """Where the layer takes only one Python thread at a time."""
 
     def launch_guard(self) -> contextlib.AbstractContextManager[object]:
-        """To hold around each kernel."""
+        """To hold around a kernel that enters the layer only on several threads."""
         if (self.parallel and self.layer_lock is None) or numba.get_num_threads() == 1:
             return contextlib.nullcontext()
         return self.layer_lock or numba_threads(1)
+
+    def layer_guard(self) -> contextlib.AbstractContextManager[object]:
+        """To hold around a kernel that always enters it."""
+        return self.layer_lock or contextlib.nullcontext()
 
 
 @contextlib.contextmanager

@@ -112,6 +112,58 @@ def fork_during_a_call():
         forked.set()
 
 
+def lose_a_private_part():
+    numba.njit(lambda: 0)()  # Numba's own imports come first.
+    del numba.core.codegen.JITCodeLibrary
+
+
+def count(values):
+    for at in numba.prange(len(values)):
+        values[at] = np.sqrt(at)
+    return values
+
+
+def plain_kernel():
+    """Gives a check of a kernel that has to fall back, on a number of threads."""
+    from csfnumba._runtime import kernel
+
+    lose_a_private_part()
+    launch, expected = kernel(count), np.sqrt(np.arange(200_000))
+
+    def is_right(threads):
+        numba.set_num_threads(threads)
+        return np.allclose(launch(np.empty(len(expected))), expected)
+
+    return is_right
+
+
+def plain_kernel_on_many_threads():
+    is_right = plain_kernel()
+    with warnings.catch_warnings(record=True) as warned, ThreadPoolExecutor(4) as executor:
+        warnings.simplefilter("always", RuntimeWarning)
+        assert all(executor.map(is_right, [1, 1, 1, 2] * 50))
+    assert len(warned) == 1
+
+
+def plain_kernel_after_fork():
+    is_right = plain_kernel()
+    with warnings.catch_warnings(record=True):
+        assert is_right(2)
+    child = multiprocessing.get_context("fork").Process(
+        target=lambda: sys.exit(not (is_right(1) and is_right(2)))
+    )
+    child.start()
+    child.join()
+    assert child.exitcode == 0
+
+
+def plain_call():
+    lose_a_private_part()
+    with warnings.catch_warnings(record=True) as warned:
+        np.save(os.environ["RESULT"], call().shading)
+    assert ["JITCodeLibrary" in str(warning.message) for warning in warned] == [True]
+
+
 def spawn():
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(in_child("spawn"))).shading, call().shading)
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numba.core import event
 
-from csfnumba._runtime import cache
-from csfnumba._runtime.compile import _dispatcher
+from csfnumba._runtime import kernel
+from csfnumba._runtime.numba_internals import cache
 
 
 def doubled(value):
@@ -21,7 +21,7 @@ def counted(values):
 def compiles():
     """Whether a new process would have to compile the kernel."""
     with event.install_recorder("numba:compile") as recorder:
-        assert _dispatcher(doubled, False)(21) == 42
+        assert kernel(doubled).build(False)(21) == 42
     return bool(recorder.buffer)
 
 
@@ -65,17 +65,33 @@ def test_code_is_told_apart_in_every_form_that_it_is_shipped_in(tmp_path, monkey
         assert len(fingerprints) == 2
 
 
+@pytest.mark.parametrize(
+    ("platform", "variable", "folder"),
+    [
+        ("linux", "HOME", ".cache/numba"),
+        ("linux", "XDG_CACHE_HOME", "numba"),
+        ("darwin", "HOME", "Library/Caches/numba"),
+        ("win32", "LOCALAPPDATA", "numba/Cache"),
+    ],
+)
+def test_the_users_cache_is_where_numba_has_its_own(platform, variable, folder, tmp_path, monkeypatch):
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    monkeypatch.setenv(variable, str(tmp_path))
+    monkeypatch.setattr("sys.platform", platform)
+    assert cache._users_numba_cache() == tmp_path / folder
+
+
 def test_a_disabled_compiler_is_named(monkeypatch):
     monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
     with pytest.raises(ValueError, match="NUMBA_DISABLE_JIT"):
-        compiles()
+        kernel(doubled)(21)
 
 
 def test_a_kernel_runs_only_its_own_copy_of_a_loop(tmp_path, monkeypatch):
     """Else the process that compiled it would run another copy than one that loads it."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    kernel, values = _dispatcher(counted, True), np.zeros(5)
-    kernel(values)
+    dispatcher, values = kernel(counted).build(True), np.zeros(5)
+    dispatcher(values)
     assert values.tolist() == [0, 1, 2, 3, 4]
-    functions = kernel.overloads[kernel.signatures[0]].library.get_defined_functions()
+    functions = dispatcher.overloads[dispatcher.signatures[0]].library.get_defined_functions()
     assert {function.linkage.name for function in functions if "gufunc" in function.name} == {"internal"}

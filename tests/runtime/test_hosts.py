@@ -1,10 +1,12 @@
 import compileall
 import os
+import runpy
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import csfnumba
@@ -47,6 +49,19 @@ def test_a_call_after_fork(layer):
 @pytest.mark.parametrize("program", ["fork_before_the_import", "fork_during_a_call"])
 def test_awkward_forks(program):
     host(program, "omp")
+
+
+@LINUX
+@LAYERS
+@pytest.mark.parametrize("program", ["plain_kernel_on_many_threads", "plain_kernel_after_fork"])
+def test_the_fall_back_is_safe(program, layer):
+    host(program, layer, NUMBA_NUM_THREADS="2")
+
+
+def test_a_call_gives_the_same_layers_without_numbas_private_parts(tmp_path):
+    host("plain_call", RESULT=str(tmp_path / "shading.npy"), NUMBA_OPT="0")
+    expected = runpy.run_path(HERE / "programs.py")["call"]().shading
+    np.testing.assert_allclose(np.load(tmp_path / "shading.npy"), expected, rtol=0.01)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,8 @@ Two builds of one loop round differently, since the optimiser may reorder sums. 
 - Left to itself, Numba turns a loop into machine code four times: alone, in two wrappers and in its kernel.
   The process that compiled them runs the first copy, and one that loads the cache runs the last. Here only
   the last is made.
+
+A hook that Numba no longer calls would fail silently, and leave a kernel unsafe. So each is checked.
 """
 
 import copy
@@ -20,14 +22,25 @@ from numba.core.compiler import Compiler
 _THREADING_LAYER = "numba_parallel_for"
 _DETOUR = "csfnumba_parallel_for"
 _REPLACEABLE = (binding.Linkage.linkonce_odr, binding.Linkage.weak_odr)  # By a copy that is already loaded.
+_POINTER, _SIZE = ir.IntType(8).as_pointer(), ir.IntType(numba.intp.bitwidth)
+_LAUNCH = ir.FunctionType(ir.VoidType(), [_POINTER] * 5 + [_SIZE] * 3)
+"""The threading layer takes a loop, four pointers for it, two sizes and the number of threads."""
 
 
 class KernelCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
+        library = self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        library.enable_object_caching()
         self.state.targetctx = _with_parts(self.state.targetctx)
-        return super().compile_extra(function)
+        compiled = super().compile_extra(function)
+        if not library.detoured:
+            raise RuntimeError("a kernel was linked without the detour for one thread")
+        return compiled
+
+    def define_pipelines(self) -> Any:
+        if not isinstance(self.state.library, _KernelLibrary):
+            raise RuntimeError("compile_extra was not called")
+        return super().define_pipelines()
 
 
 class HelperCompiler(Compiler):
@@ -69,32 +82,35 @@ class _Wrapper(_Part):
 
 
 class _KernelLibrary(JITCodeLibrary):
+    detoured = False
+
     def finalize(self) -> None:
         super()._optimize_final_module()  # Before the loops are linked in: they are optimised already.
         super().finalize()
 
     def _optimize_final_module(self) -> None:
         module = self._final_module
-        if any(function.name == _THREADING_LAYER for function in module.functions):
+        arity = {function.name: len(list(function.arguments)) for function in module.functions}
+        if _THREADING_LAYER in arity or any("gufunc" in name for name in arity):
+            if arity.get(_THREADING_LAYER) != len(_LAUNCH.args):
+                raise RuntimeError(f"parallel loops no longer start through {_THREADING_LAYER} as they did")
             module.get_function(_THREADING_LAYER).name = _DETOUR
             module.link_in(binding.parse_assembly(str(_detour(self._codegen._create_empty_module(_DETOUR)))))
         for function in module.functions:
             if function.linkage in _REPLACEABLE or function.name == _DETOUR:
                 function.linkage = "internal"
+        self.detoured = True
 
 
 def _detour(module: Any) -> Any:
-    """Defines ``(loop, four pointers for it, two sizes, threads)``, as the threading layer does."""
-    pointer, size = ir.IntType(8).as_pointer(), ir.IntType(numba.intp.bitwidth)
-    kind = ir.FunctionType(ir.VoidType(), [pointer] * 5 + [size] * 3)
-    detour = ir.Function(module, kind, _DETOUR)
+    detour = ir.Function(module, _LAUNCH, _DETOUR)
     loop, *pointers, _, _, threads = detour.args
     builder = ir.IRBuilder(detour.append_basic_block())
-    with builder.if_else(builder.icmp_signed("==", threads, size(1))) as (alone, together):
+    with builder.if_else(builder.icmp_signed("==", threads, _SIZE(1))) as (alone, together):
         with alone:
-            direct = ir.FunctionType(ir.VoidType(), [pointer] * 4)
+            direct = ir.FunctionType(ir.VoidType(), [_POINTER] * 4)
             builder.call(builder.bitcast(loop, direct.as_pointer()), pointers)
         with together:
-            builder.call(ir.Function(module, kind, _THREADING_LAYER), detour.args)
+            builder.call(ir.Function(module, _LAUNCH, _THREADING_LAYER), detour.args)
     builder.ret_void()
     return module

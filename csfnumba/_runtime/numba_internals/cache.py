@@ -18,18 +18,15 @@ from typing import Any
 
 import llvmlite
 import numba
-from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
-from numba.misc.appdirs import AppDirs
 
-PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-class KernelCache(NullCache):
-    """Stands in for a dispatcher's cache. No failure here fails a call: it only costs a compilation."""
+class KernelCache:
+    """Stands in for a dispatcher's cache. A missing, damaged or unwritable file only costs a compilation."""
 
     def __init__(self, name: str, sources: Sequence[Path], variant: object) -> None:
         """`sources` are the files that hold the kernel's code, and `variant` is how it is compiled."""
@@ -49,7 +46,7 @@ class KernelCache(NullCache):
         if compiled.library.has_dynamic_globals:  # Addresses that mean nothing in another process.
             return
         # The helpers' environments hold Python objects that no kernel uses, and are slow to import.
-        content = dumps((*compiled._reduce()[:-1], ()))
+        content = pickle.dumps((*compiled._reduce()[:-1], ()))
         *_, folder = _folders()
         temporary = folder / f"{uuid.uuid4().hex[:12]}.tmp"
         with contextlib.suppress(OSError):
@@ -68,13 +65,22 @@ def _folders() -> Iterator[Path]:
     """Where to look, in Numba's order, as far as the first folder that can be written to."""
     chosen = [Path(numba.config.CACHE_DIR, "csfnumba")] if numba.config.CACHE_DIR else []
     # A frozen program may be unpacked afresh for each run.
-    beside = [] if getattr(sys, "frozen", False) else [PACKAGE / "__pycache__"]
-    for folder in (*chosen, *beside, Path(AppDirs("numba", appauthor=False).user_cache_dir, "csfnumba")):
+    beside = [] if getattr(sys, "frozen", False) else [_PACKAGE / "__pycache__"]
+    for folder in (*chosen, *beside, _users_numba_cache() / "csfnumba"):
         yield folder
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
             return
+
+
+def _users_numba_cache() -> Path:
+    home = Path(os.path.expanduser("~"))  # Path.home() raises for a user without one.
+    if sys.platform == "win32":
+        return Path(os.environ.get("LOCALAPPDATA") or home / "AppData/Local", "numba", "Cache")
+    if sys.platform == "darwin":
+        return home / "Library/Caches/numba"
+    return Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache", "numba")
 
 
 def _intact_content(path: Path) -> bytes | None:
