@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import argparse
 import gzip
+import itertools
 import logging
 import os
 import re
@@ -42,6 +43,7 @@ MIT_OBJECTS = (
     "paper1", "paper2", "raccoon", "squirrel", "sun", "teabag1", "teabag2", "turtle",
 )  # fmt: skip
 MIT_LAYERS = ("diffuse", "mask", "reflectance", "shading")
+DOCUMENT_PAGES = range(1, 20, 2)  # Our scores are over these 10 of the 20.
 CHUNK_BYTES = 1 << 20
 DAMAGED_ARCHIVE = (EOFError, gzip.BadGzipFile, tarfile.TarError, zipfile.BadZipFile, zlib.error)
 
@@ -116,6 +118,17 @@ def unpack_uiuc(archive: Path, folder: Path) -> None:
         raise ValueError("it has no evaluation/guo/img/pN_k.jpg with its pN_n.jpg")
 
 
+def unpack_documents(archive: Path, folder: Path) -> None:
+    stems = {"Original": "shadow", "GroundTruth": "free"}
+    for name, content in members(archive):
+        match = re.fullmatch(r"[^/]+/(Original|GroundTruth)/rect_([0-9]+)(?:\.jpg)?(\.jpg|\.bmp)", name)
+        if match and (page := int(match[2])) in DOCUMENT_PAGES:
+            save(content, folder / f"{page:02d}" / f"{stems[match[1]]}{match[3]}")
+    for page, (source, stem) in itertools.product(DOCUMENT_PAGES, stems.items()):
+        if not any(folder.glob(f"{page:02d}/{stem}.*")):
+            raise ValueError(f"it lacks {source}/rect_{page}.jpg")
+
+
 def unpack_nyu(archive: Path, folder: Path) -> None:
     if not h5py.is_hdf5(archive):
         raise ValueError("it is not an HDF5 file")
@@ -163,6 +176,9 @@ SOURCES = {
             "cb0f99a301fdbda456058c74c7ab10dd3979c943.zip",
         ),
         unpack_uiuc,
+    ),
+    "documents": Source(
+        "documents", ("https://github.com/seungjun45/Water-Filling/archive/9e1fee1.zip",), unpack_documents
     ),
     "nyu": Source(
         "rgbd",

@@ -131,6 +131,18 @@ def test_uiuc_pairs_each_shadow_with_the_scene_free_of_it(server, root):
     }
 
 
+def test_documents_gives_every_other_page_with_and_without_its_shadow(server, root):
+    names = [f"Original/rect_{page}.jpg.bmp" for page in range(1, 21)]
+    names += ["GroundTruth/rect_1.jpg.bmp", *(f"GroundTruth/rect_{page}.jpg" for page in range(2, 21))]
+    server.files["/documents"] = zipped({f"repo-9e1f/{name}": name.encode() for name in names})
+    assert run(root, "documents") == 0
+    files = contents(root / "documents")
+    assert len(files) == 10 * 2
+    assert files["01/free.bmp"] == b"GroundTruth/rect_1.jpg.bmp"
+    assert files["19/free.jpg"] == b"GroundTruth/rect_19.jpg"
+    assert files["19/shadow.bmp"] == b"Original/rect_19.jpg.bmp"
+
+
 def test_nyu_gives_upright_frames_with_depth_in_millimetres(server, root, nyu_file, monkeypatch):
     server.files["/nyu"] = nyu_file.read_bytes()
     md5 = hashlib.md5(nyu_file.read_bytes()).hexdigest()
@@ -205,6 +217,7 @@ def test_a_dropped_connection_leaves_nothing_and_a_rerun_succeeds(server, root):
         pytest.param("iiw", b"<html>This page has moved</html>", id="web page"),
         pytest.param("iiw", tarred(MIT_FILES), id="MIT for IIW"),
         pytest.param("uiuc", zipped(IIW_FILES), id="IIW for UIUC"),
+        pytest.param("documents", zipped(IIW_FILES), id="IIW for documents"),
     ],
 )
 def test_a_bad_archive_leaves_nothing(server, root, capsys, name, content):
