@@ -38,8 +38,9 @@ def evaluate(
 
     Parameters
     ----------
-    name : {"mit", "iiw", "shadow", "sintel", "albedo"}
+    name : {"mit", "iiw", "shadow", "sintel", "albedo", "everyday", "relit", "documents"}
         "albedo" is any folder with a subfolder for each case, which holds ``image.*`` and ``albedo.*``.
+        "everyday" is any folder of photos with a ``judgements.tsv`` of pairs of spots.
     folder : path
         The set's own folder, such as ``data/mit``.
     preset : str or Settings

@@ -14,6 +14,8 @@ from .._files.channels import white_level
 from .._runtime.arrays import Array, Mask
 from ._judgements import read_comparisons
 from ._layer_metrics import WINDOW
+from ._relighting_metrics import well_exposed
+from ._spot_pairs import TABLE, SpotPair, read_spot_pairs
 
 _SINTEL_FOCAL_PER_WIDTH = 943 / 1024
 _SINTEL_SKY = 1e4
@@ -58,6 +60,17 @@ class AlbedoPhoto(NamedTuple):
     scored: Mask
 
 
+class EverydayPhoto(NamedTuple):
+    image: Array
+    pairs: list[SpotPair]
+
+
+class RelitScene(NamedTuple):
+    photos: list[Array]
+    mask: Mask
+    scored: Mask
+
+
 def read_mit(case: Path) -> MitObject:
     image = _read_rgb(case / "diffuse.png")
     mask = _read_rgb(case / "mask.png", like=image).max(2) > 0
@@ -88,9 +101,48 @@ def read_sintel(case: Path) -> SintelFrame:
     )
 
 
-def read_shadow(case: Path) -> ShadowPair:
-    shadowed = _read_rgb(case / "shadow.jpg")
-    return ShadowPair(shadowed, _read_rgb(case / "free.jpg", like=shadowed))
+def read_shadow(case: Path, suffix: str = ".jpg") -> ShadowPair:
+    shadowed = _read_rgb(_matches(case, f"shadow{suffix}")[0])
+    return ShadowPair(shadowed, _read_rgb(_matches(case, f"free{suffix}")[0], like=shadowed))
+
+
+def read_relit(case: Path) -> RelitScene:
+    first, *others = _pictures(case, "light-*")
+    image, _ = _read_linear(first)
+    photos = [image, *(_read_linear(path, like=image)[0] for path in others)]
+    mask = np.ones(image.shape[:2], bool)
+    if (case / "mask.png").exists():
+        mask = _read_rgb(case / "mask.png", like=image).mean(2) > 0.5
+    if not (scored := well_exposed(photos, mask)).any():
+        raise ValueError(f"{case} has no pixel to score: each is masked, or white or black in some photo")
+    return RelitScene(photos, mask, scored)
+
+
+def find_everyday(folder: Path) -> dict[str, Path]:
+    """The photos that the table names."""
+    files = {path.name: path for path in _visible(folder)}
+    if TABLE not in files:
+        raise ValueError(f"{folder} has no {TABLE}: give the folder that has it and its photos")
+    photos = read_spot_pairs(files[TABLE])
+    for name, pairs in photos.items():
+        if name not in files:
+            raise FileNotFoundError(
+                f"{files[TABLE]}, line {pairs[0].line}: there is no photo {name!r} beside it. "
+                "Check the name, and that the table is saved as UTF-8"
+            )
+    return {name: files[name] for name in sorted(photos)}
+
+
+def read_everyday(photo: Path) -> EverydayPhoto:
+    image, _ = _read_linear(photo)
+    pairs, (height, width) = read_spot_pairs(photo.with_name(TABLE))[photo.name], image.shape[:2]
+    for pair in pairs:
+        if any(y >= height or x >= width for y, x in (pair.first, pair.second)):
+            raise ValueError(
+                f"{photo.with_name(TABLE)}, line {pair.line}: a spot is outside {photo.name}, which is "
+                f"{width} x {height}. Count x from the left and y from the top, from 0"
+            )
+    return EverydayPhoto(image, pairs)
 
 
 def find_iiw(folder: Path) -> dict[str, Path]:
@@ -176,10 +228,14 @@ def _matches(case: Path, name: str) -> list[Path]:
     """The file `name` in `case`, if it is there. A name that ends in ".*" takes any picture's suffix."""
     if not name.endswith(".*"):
         return [case / name] if (case / name).is_file() else []
-    found = sorted(path for path in case.glob(name) if path.suffix.lower() in IMAGE_SUFFIXES)
+    found = _pictures(case, name)
     if len(found) > 1:
         raise ValueError(f"{case} has both {found[0].name} and {found[1].name}: keep one")
     return found
+
+
+def _pictures(case: Path, pattern: str) -> list[Path]:
+    return sorted(path for path in case.glob(pattern) if path.suffix.lower() in IMAGE_SUFFIXES)
 
 
 def _read_rgb(path: Path, like: Array | None = None) -> Array:

@@ -11,8 +11,12 @@ from . import _readers
 from ._albedo_metrics import simulated_whdr, tint
 from ._judgements import whdr
 from ._layer_metrics import correlation, layer_scores, lmse, mse
-from ._shadow_metrics import log_difference, rms
+from ._relighting_metrics import relighting_scores
+from ._shadow_metrics import log_difference, page_error, rms
+from ._spot_pairs import pair_scores
 from ._trial import Trial
+
+_NO_SHADOW = "the two photos are the same: give one with the shadow and one without"
 
 
 class Outcome(NamedTuple):
@@ -55,7 +59,7 @@ def _score_shadow(case: _readers.ShadowPair, trial: Trial) -> Outcome:
     shadowed, free = to_linear(case.shadowed), to_linear(case.free)
     difference = log_difference(shadowed, free)
     if difference == 0:
-        raise ValueError("the two photos are the same: give one with the shadow and one without")
+        raise ValueError(_NO_SHADOW)
     reflectance, shading = trial.decompose(shadowed)
     free_reflectance, _ = trial.decompose(free)
     relit = trial.remove_shadows(case.shadowed)
@@ -89,6 +93,34 @@ def _score_albedo(case: _readers.AlbedoPhoto, trial: Trial) -> Outcome:
     return Outcome(scores, pictures | {"shading": shading})
 
 
+def _score_everyday(case: _readers.EverydayPhoto, trial: Trial) -> Outcome:
+    reflectance, shading = trial.decompose(case.image)
+    pictures = {"photo": case.image, "reflectance": reflectance, "shading": shading}
+    return Outcome(pair_scores(reflectance, case.pairs), pictures)
+
+
+def _score_relit(case: _readers.RelitScene, trial: Trial) -> Outcome:
+    reflectances = [trial.decompose(photo, mask=case.mask)[0] for photo in case.photos]
+    pictures = {
+        "first light": case.photos[0],
+        "first reflectance": reflectances[0],
+        "last light": case.photos[-1],
+        "last reflectance": reflectances[-1],
+    }
+    return Outcome(relighting_scores(case.photos, reflectances, case.scored), pictures)
+
+
+def _score_documents(case: _readers.ShadowPair, trial: Trial) -> Outcome:
+    if (before := page_error(case.shadowed, case.free)) < 1e-9:
+        raise ValueError(_NO_SHADOW)
+    relit = trial.remove_shadows(case.shadowed)
+    pictures = {"photo": case.shadowed, "shadows removed": relit, "without the shadow": case.free}
+    return Outcome(
+        {"error_ratio": page_error(relit, case.free) / before},
+        {caption: to_linear(picture) for caption, picture in pictures.items()},
+    )
+
+
 def _folders_with(*files: str) -> Callable[[Path], dict[str, Path]]:
     return partial(_readers.find_cases, files)
 
@@ -106,4 +138,9 @@ SETS = {
         has_depth=True,
     ),
     "albedo": DataSet(_folders_with("image.*", "albedo.*"), _readers.read_albedo, _score_albedo),
+    "everyday": DataSet(_readers.find_everyday, _readers.read_everyday, _score_everyday),
+    "relit": DataSet(_folders_with("light-00.*", "light-01.*"), _readers.read_relit, _score_relit),
+    "documents": DataSet(
+        _folders_with("shadow.*", "free.*"), partial(_readers.read_shadow, suffix=".*"), _score_documents
+    ),
 }

@@ -6,6 +6,7 @@ from scipy import ndimage
 from .._runtime.arrays import Array
 
 _BLUR = 2.0  # pixels: the two exposures are neither free of noise nor perfectly aligned
+_PAGE_BLUR = 1.5
 _DARK_FLOOR = 0.01
 
 
@@ -13,6 +14,13 @@ def log_difference(first: Array, second: Array) -> float:
     """How unevenly two linear H x W x 3 images differ. A change of exposure alone gives 0."""
     ratio = _soft_log(first) - _soft_log(second)
     return rms(ratio - ratio.mean((0, 1)))
+
+
+def page_error(page: Array, free: Array) -> float:
+    """The RMS difference of two blurred pages, after the best gain for each of `page`'s channels."""
+    page, free = (ndimage.gaussian_filter(x, _PAGE_BLUR, output=float, axes=(0, 1)) for x in (page, free))
+    energy = np.square(page).sum((0, 1))
+    return rms(page * (page * free).sum((0, 1)) / np.where(energy > 0, energy, 1) - free)
 
 
 def rms(values: Array) -> float:

@@ -48,11 +48,13 @@ def scenes():
 def sets(tmp_path, scenes):
     """A folder with every set, of two cases each. The top five rows are background."""
     (tmp_path / "iiw").mkdir()
+    (tmp_path / "everyday").mkdir()
+    pairs = [f"{name}.png\t{label}\t9\t9\t70\t50\n" for name in scenes for label in ("same", "darker")]
+    (tmp_path / "everyday/judgements.tsv").write_text("".join(["photo\tlabel\tx1\ty1\tx2\ty2\n", *pairs]))
     for name, scene in scenes.items():
-        mit, shadow, sintel, albedo = (
-            tmp_path / kind / name for kind in ("mit", "shadow", "sintel", "albedo")
-        )
-        for case in (mit, shadow, sintel, albedo):
+        kinds = "mit", "shadow", "sintel", "albedo", "relit", "documents"
+        mit, shadow, sintel, albedo, relit, documents = cases = [tmp_path / kind / name for kind in kinds]
+        for case in cases:
             case.mkdir(parents=True)
         foreground = np.indices(scene.depth.shape)[0] >= 5
 
@@ -73,4 +75,13 @@ def sets(tmp_path, scenes):
 
         save_srgb(albedo / "image.jpg", scene.image, quality=98, subsampling=0)
         save_srgb(albedo / "albedo.png", scene.reflectance)
+
+        save_srgb(tmp_path / "everyday" / f"{name}.png", scene.image)
+
+        save_srgb(relit / "light-00.png", scene.image)
+        save_srgb(relit / "light-01.png", scene.unshadowed)
+        save_linear(relit / "mask.png", foreground)
+
+        save_srgb(documents / "shadow.bmp", scene.image)
+        save_srgb(documents / "free.png", scene.unshadowed)
     return tmp_path

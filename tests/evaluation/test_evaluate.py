@@ -48,23 +48,44 @@ def test_mit_scores_are_the_mean_over_both_layers(sets, scenes):
 
 @pytest.mark.parametrize(
     ("name", "metrics"),
-    [("iiw", ["whdr"]), ("shadow", ["left", "error_ratio", "harm"]), ("sintel", LAYER_METRICS)],
+    [
+        ("iiw", ["whdr"]),
+        ("shadow", ["left", "error_ratio", "harm"]),
+        ("sintel", LAYER_METRICS),
+        ("everyday", ["split", "merged", "wrong"]),
+        ("relit", ["left", "kept"]),
+        ("documents", ["error_ratio"]),
+    ],
 )
 def test_the_engine_runs_on_each_set(sets, name, metrics):
     report = evaluate(name, sets / name, depth=name == "sintel")
     assert list(report.mean) == metrics
     assert np.isfinite(list(report.mean.values())).all()
-    assert report.stage_seconds
+    assert bool(report.stage_seconds) == (name != "documents")  # Its pages are not decomposed.
 
 
 def test_doing_nothing_leaves_all_of_a_shadow_and_does_no_harm(sets, idle_engine):
     assert evaluate("shadow", sets / "shadow").mean == pytest.approx({"left": 1, "error_ratio": 1, "harm": 0})
 
 
-def test_a_case_that_cannot_be_scored_is_named(sets, idle_engine):
-    shutil.copy(sets / "shadow/11/free.jpg", sets / "shadow/11/shadow.jpg")
-    with pytest.raises(ValueError, match="11: the two photos are the same"):
-        evaluate("shadow", sets / "shadow")
+@pytest.mark.parametrize(("name", "figure"), [("relit", "left"), ("documents", "error_ratio")])
+def test_doing_nothing_scores_one(sets, idle_engine, name, figure):
+    report = evaluate(name, sets / name, contact_sheet=sets / "sheet.png")
+    assert report.mean[figure] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "second"),
+    [
+        ("shadow", "free.jpg", "shadow.jpg"),
+        ("documents", "free.png", "shadow.bmp"),
+        ("relit", "light-00.png", "light-01.png"),
+    ],
+)
+def test_a_case_that_cannot_be_scored_is_named(sets, idle_engine, name, first, second):
+    shutil.copy(sets / name / "11" / first, sets / name / "11" / second)
+    with pytest.raises(ValueError, match=r"11: the (two )?photos are the same"):
+        evaluate(name, sets / name)
 
 
 @pytest.mark.parametrize("depth", [False, True])

@@ -61,7 +61,7 @@ def test_clutter_is_not_a_case(sets, name):
     (sets / name / "results").mkdir()
     for clutter in ("NOTICE", "._10.png", "._10.json"):
         (sets / name / clutter).write_text("clutter")
-    assert list(SETS[name].find(sets / name)) == ["10", "11"]
+    assert [case.removesuffix(".png") for case in SETS[name].find(sets / name)] == ["10", "11"]
 
 
 @pytest.mark.parametrize("name", SETS)
@@ -90,7 +90,7 @@ def test_a_depth_map_of_another_size_is_traced_to_its_frame(sets):
         _readers.read_sintel(sets / "sintel/11")
 
 
-@pytest.mark.parametrize("name", ["mit", "shadow", "sintel"])
+@pytest.mark.parametrize("name", ["mit", "shadow", "sintel", "everyday", "documents"])
 def test_the_real_sets_are_read(data, name):
     first = next(iter(SETS[name].find(data / name).values()))
     photo = SETS[name].read(first)[0]
