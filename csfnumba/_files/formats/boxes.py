@@ -1,4 +1,4 @@
-"""The tags that no codec hands on, from the nested boxes of an AVIF or JPEG XL file."""
+"""The nested boxes of an AVIF or JPEG XL file, for what no codec does with them."""
 
 import contextlib
 import struct
@@ -18,6 +18,18 @@ def avif_coding(data: bytes) -> tuple[int, tuple[int, int] | None]:
             elif name == b"colr" and body[:4] == b"nclx":
                 codes = struct.unpack_from(">HH", body, 4)
     return bits, codes
+
+
+def avif_first_frame(data: bytes) -> bytearray:
+    """The file with each of its tracks cut to one chunk of one frame."""
+    cut, one = bytearray(data), (1).to_bytes(4, "big")
+    for table in _nested(memoryview(cut), b"moov", b"trak", b"mdia", b"minf", b"stbl"):
+        for name, body in _boxes(table):
+            if name in (b"stco", b"co64"):  # The number of chunks.
+                body[4:8] = one
+            elif name == b"stsc":  # The number of runs of chunks, the first's start, and its frames a chunk.
+                body[4:16] = 3 * one
+    return cut
 
 
 def jpeg_xl_exif(data: bytes) -> bytes | None:
@@ -45,6 +57,12 @@ def _main_properties(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
         position += count * struct.calcsize(link_layout)
         if item == main:
             yield from (properties[(link & index_mask) - 1] for link in own if link & index_mask)
+
+
+def _nested(data: memoryview, outer: bytes, *inner: bytes) -> Iterator[memoryview]:
+    for name, body in _boxes(data):
+        if name == outer:
+            yield from _nested(body, *inner) if inner else [body]
 
 
 def _boxes(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:

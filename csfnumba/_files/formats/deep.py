@@ -27,7 +27,8 @@ def read_avif(file: BinaryIO, request: Request) -> Stored:
     file.seek(0)
     data = file.read()
     bits, codes = boxes.avif_coding(data)
-    samples = stretched(imagecodecs.avif_decode(data, index=0), 2**bits - 1)
+    # Given an index, imagecodecs may write all frames into the room for one.
+    samples = stretched(imagecodecs.avif_decode(boxes.avif_first_frame(data)), 2**bits - 1)
     return Stored(upright(samples, orientation(tags)), codes and coded_space(*codes), profile, tags=tags)
 
 
