@@ -1,11 +1,13 @@
 """One file, on a worker: skip it if its receipt still holds, else make its outputs and a new receipt."""
 
+import functools
 import hashlib
 import json
 import os
 import time
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from .records import record_path, staging_folder
 from .results import FileResult, Status, failure
 from .tasks import Task
 
+_COEFFICIENTS = "csfnumba._coefficients"
 _STAGED_STEM = "x"  # Not the real one, which may be long.
 
 
@@ -34,9 +37,19 @@ class Job:
 
     def recipe(self) -> str:
         """A digest of everything but the input that decides the outputs."""
-        description = self.describe()
+        description = self.describe() | {"coefficients": _coefficient_digests()}
         description["options"] |= {field: content_digest(side) for field, side in self.task.sides().items()}
         return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()
+
+
+@functools.cache
+def _coefficient_digests() -> dict[str, str]:
+    """A refitted model changes the outputs under the same version."""
+    return {
+        file.name: hashlib.sha256(file.read_bytes()).hexdigest()
+        for file in resources.files(_COEFFICIENTS).iterdir()
+        if file.is_file() and not file.name.endswith((".py", ".pyc"))
+    }
 
 
 def process_file(job: Job, source: Path, stem: str) -> FileResult:

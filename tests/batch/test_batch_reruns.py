@@ -1,10 +1,12 @@
 import json
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from csfnumba import Settings, decompose_files
+from csfnumba._batch import worker
 
 
 def statuses(*arguments, **options):
@@ -62,6 +64,21 @@ def test_another_version_redoes_the_file(photos, monkeypatch):
     decompose_files(photos("a.png"), "out")
     monkeypatch.setattr("csfnumba._batch.worker.__version__", "99")
     assert statuses("a.png", "out") == ["done"]
+
+
+@pytest.mark.parametrize(
+    ("changed", "status"),
+    [("scene.npz", "done"), ("new.json", "done"), ("__init__.py", "skipped"), ("__init__.pyc", "skipped")],
+)
+def test_other_coefficients_redo_the_file(photos, monkeypatch, changed, status):
+    assert worker._coefficient_digests()
+    Path("fitted/__pycache__").mkdir(parents=True)
+    Path("fitted/scene.npz").write_text("1")
+    monkeypatch.setattr(worker, "resources", SimpleNamespace(files=lambda _: Path("fitted")))
+    monkeypatch.setattr(worker, "_coefficient_digests", worker._coefficient_digests.__wrapped__)
+    decompose_files(photos("a.png"), "out")
+    Path("fitted", changed).write_text("2")
+    assert statuses("a.png", "out") == [status]
 
 
 def test_moving_the_whole_tree_or_changing_threads_redoes_nothing(photos):
