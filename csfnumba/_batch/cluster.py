@@ -1,12 +1,38 @@
-"""The two ways in which Dask's executor differs from the standard ones. Dask itself is never imported."""
+"""The ways in which Dask's executor differs from the standard ones. Dask itself is never imported."""
 
+import contextlib
+import copy
 import sys
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import BrokenExecutor, Executor, Future, InvalidStateError
+from typing import Any
 
 
 def is_worker_death(outcome: object) -> bool:
     killed_worker = getattr(sys.modules.get("distributed"), "KilledWorker", BrokenExecutor)
     return isinstance(outcome, (BrokenExecutor, killed_worker))
+
+
+def reporting_every_failure(executor: Executor) -> Executor:
+    """Dask's own futures never finish if the task does and its result then cannot be fetched."""
+    if not hasattr(executor, "_wrap_future"):
+        return executor
+    mended: Any = copy.copy(executor)
+    mended._wrap_future = _local_future
+    return mended
+
+
+def _local_future(remote: Any) -> Future[Any]:
+    async def relay() -> None:
+        with contextlib.suppress(InvalidStateError):  # It has been cancelled meanwhile.
+            try:
+                local.set_result(await remote)
+            except BaseException as error:
+                local.set_exception(error)
+
+    local: Future[Any] = Future()
+    local.add_done_callback(lambda _: local.cancelled() and remote.cancel())
+    remote.client.loop.add_callback(relay)
+    return local
 
 
 class Connection:

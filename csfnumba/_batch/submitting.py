@@ -5,7 +5,7 @@ import queue
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
 
-from .cluster import Connection, is_worker_death
+from .cluster import Connection, is_worker_death, reporting_every_failure
 from .results import FileResult
 
 Call = tuple[int, Callable[[], FileResult]]
@@ -24,7 +24,7 @@ def run_calls(
     if executor is None:
         yield from ((index, work()) for index, work in calls)
         return
-    connection = Connection(executor)
+    executor, connection = reporting_every_failure(executor), Connection(executor)
     for first in calls:
         suspects: list[Call] = []
         yield from _until_broken(itertools.chain([first], calls), executor, connection, max_pending, suspects)
