@@ -30,7 +30,7 @@ def _local_future(remote: Any) -> Future[Any]:
                 local.set_exception(error)
 
     local: Future[Any] = Future()
-    local.add_done_callback(lambda _: local.cancelled() and remote.cancel())
+    local.add_done_callback(lambda ended: ended.cancelled() and remote.cancel())
     remote.client.loop.add_callback(relay)
     return local
 
