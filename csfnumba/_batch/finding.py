@@ -4,12 +4,14 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from .._files.formats import IMAGE_SUFFIXES, START_BYTES, UNREAD_SUFFIXES, reader_for
+from .._files.formats import IMAGE_SUFFIXES, START_BYTES, UNREAD_SUFFIXES, format_of
+from .._files.reading import load, opened
 from .ledger import recorded_outputs
 from .records import folded, place
 from .results import FileResult, failure
 
 _NO_IMAGES = "No file in this folder has the suffix of an image. Name any such files directly."
+_SHARED_SUFFIXES = ("", ".hdr", ".pfm")  # The headers of ENVI rasters and the metrics of fonts have them too.
 
 
 def find_inputs(named: Iterable[Path], output_folder: Path, sides: Iterable[Path]) -> list[FileResult]:
@@ -49,23 +51,31 @@ def _scan(folder: Path, left_out: set[str], with_outputs: bool = False) -> Itera
     except OSError as error:
         yield failure(folder, error)
         return
+    images = {
+        name
+        for name, is_folder in visible.items()
+        if not is_folder and folded(name) not in outputs and _is_an_image(folder / name)
+    }
+    stems = {folded(Path(name).stem) for name in images}
     for name, is_folder in sorted(visible.items()):
-        path, suffix = folder / name, Path(name).suffix.lower()
+        path = folder / name
         if is_folder:
             yield from _scan(path, left_out)
-        elif suffix in UNREAD_SUFFIXES:
-            yield failure(path, ValueError(f"{path} {UNREAD_SUFFIXES[suffix]}"))
-        elif (suffix in IMAGE_SUFFIXES if suffix else _begins_as_an_image(path)) and folded(
-            name
-        ) not in outputs:
+        elif name in images:
             yield FileResult(path, "pending")
+        # A raw file beside its JPEG is the same photo, and that is read.
+        elif (cure := UNREAD_SUFFIXES.get(path.suffix.lower())) and folded(path.stem) not in stems:
+            yield failure(path, ValueError(f"{path} {cure}"))
 
 
-def _begins_as_an_image(path: Path) -> bool:
+def _is_an_image(path: Path) -> bool:
+    if path.suffix.lower() not in _SHARED_SUFFIXES:
+        return path.suffix.lower() in IMAGE_SUFFIXES
     try:
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
-            return reader_for(file.read(START_BYTES)) is not None
-    except OSError:
-        return False
+        with opened(path) as file:
+            known = format_of(file.read(START_BYTES))
+        if known and known.is_vague and not path.suffix:
+            load(path)  # Only this tells a picture from a note that begins with "BM".
+    except (OSError, ValueError, MemoryError):
+        return bool(path.suffix)
+    return known is not None

@@ -17,6 +17,8 @@ from .records import explained_lockout, folded, place, prepare_records, record_p
 _VERSION = 2
 _LONGEST_STEM = 200  # In bytes. Leaves room for a tag and an ending within the usual limit of 255.
 _WAITS, _WAIT_SECONDS = 20, 0.05
+# Fixed for good: a format that is added must not take the names that these have always had.
+_SENIOR_SUFFIXES = ".bmp .exr .heic .heif .jfif .jpe .jpeg .jpg .npy .png .tif .tiff .webp".split()  # noqa: SIM905
 
 
 class Claim(NamedTuple):
@@ -92,6 +94,11 @@ class Ledger:
             recorded = (_read_claim(path) or claim).names  # Another run may have added some meanwhile.
             extended = Claim(identity, claim.stem, list(dict.fromkeys(recorded + names)))
             write_atomically(path, _encoded(extended))
+
+
+def naming_rank(source: Path) -> int:
+    """Of inputs with one stem, the lowest should ask first: `photo.jpg` before `photo.gif`."""
+    return source.suffix.lower() not in _SENIOR_SUFFIXES
 
 
 def recorded_outputs(folder: Path) -> set[str]:

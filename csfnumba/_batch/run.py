@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from .finding import find_inputs
-from .ledger import Ledger
+from .ledger import Ledger, naming_rank
 from .pairing import Pairing
 from .results import FileResult, failure, prepare_report, write_report
 from .submitting import Call, run_calls
@@ -50,7 +50,7 @@ def run_batch(
             progress(results[index], finished, len(results))
 
     def calls() -> Iterator[Call]:
-        for index, entry in enumerate(results):
+        for index, entry in sorted(enumerate(results), key=lambda item: naming_rank(item[1].input)):
             if entry.status == "failed":
                 finish(index, entry)
                 continue

@@ -84,3 +84,29 @@ def test_a_folders_pictures_are_read_or_named(photos):
     ]
     assert "d.NEF is a camera raw file. Develop" in raw.error
     assert "e.psd is a picture in a format that is not read" in other.error
+
+
+@pytest.mark.parametrize("twin", ["IMG_1.CR2", "img_1.dng", "IMG_1.psd"])
+def test_an_unread_file_is_no_failure_beside_a_twin_that_is_read(photos, twin):
+    photos("in/IMG_1.JPG")
+    Path("in/alone").mkdir()
+    for folder in ("in", "in/alone"):
+        Path(folder, twin).write_text("anything")
+    results = {result.input.as_posix(): result.status for result in decompose_files("in", "out")}
+    assert results == {"in/IMG_1.JPG": "done", f"in/alone/{twin}": "failed"}
+
+
+def test_other_files_that_begin_or_are_named_like_images_are_passed_over(photos):
+    Path("in").mkdir()
+    starts = ["BM", "P1 ", "P2 3 4 ", "P4\n", "P6 ", "PF ", "#?RADIANCE", "GIF89a", "qoif", "MATLAB "]
+    for number, start in enumerate([*starts, "x\0\2" + 13 * "\0" + " "]):  # The last is like a TGA.
+        Path(f"in/{number}").write_text(start + "X track, day 1: poor light until noon.\n")
+    Path("in/raster.hdr").write_text("ENVI\nsamples = 16\n")
+    Path("in/empty").touch()
+    for suffix in ("bmp", "gif", "ppm", "qoi", "tga"):
+        os.rename(*photos(f"a.{suffix}"), f"in/{suffix}")
+    Path("in/cut").write_bytes(Path(*photos("a.png")).read_bytes()[:100])
+    Path("in/cut.hdr").write_text("#?RADIANCE\n")
+    results = {result.input.name: result.status for result in decompose_files("in", "out")}
+    read = dict.fromkeys(["bmp", "gif", "ppm", "qoi", "tga"], "done")
+    assert results == read | {"cut": "failed", "cut.hdr": "failed"}

@@ -22,6 +22,16 @@ def test_one_stem_gets_distinct_names_that_last_across_runs(photos):
     assert outputs_by_input(inputs[::-1], "out", overwrite=True) == first
 
 
+@pytest.mark.parametrize("rival", ["photo.avif", "photo.gif", "PHOTO.ppm", "photo", "a/photo.tga"])
+@pytest.mark.parametrize("senior", ["photo.jpg", "photo.tiff"])
+def test_a_common_format_gets_the_plain_stem(photos, senior, rival):
+    photos(f"in/{senior}", "in/a/other.png")
+    os.rename(*photos("rival.png"), f"in/{rival}")
+    outputs = outputs_by_input("in", "out")
+    assert outputs[Path("in", senior)][0].name == "photo-reflectance.png"
+    assert len(outputs[Path("in", rival)]) == 2
+
+
 def test_runs_at_the_same_time_do_not_share_a_stem(tmp_path):
     one, other = (Ledger(tmp_path, [], overwrite=False) for _ in range(2))
     assert one.stem_for(Path("1/a.png"), ENDINGS) == other.stem_for(Path("1/a.png"), ENDINGS) == "a"

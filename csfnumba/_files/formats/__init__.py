@@ -20,6 +20,8 @@ class _Format(NamedTuple):
     """A pattern for how its files begin."""
     suffixes: str
     reader: str = "pillow.read"
+    is_vague: bool = False
+    """Text or other data may begin like that."""
 
 
 _FORMATS = (
@@ -31,17 +33,17 @@ _FORMATS = (
     _Format("HEIC", rb"....ftyp(hei[cxms]|hev[cxms]|m[is]f1)", ".heic .heif .hif", "heic.read"),
     _Format("JPEG XL", rb"\xff\x0a|\0\0\0\x0cJXL ", ".jxl", "deep.read_jpeg_xl"),
     _Format("OpenEXR", rb"v/1\x01", ".exr", "exr.read"),
-    _Format("Radiance HDR", rb"#\?[A-Z]", ".hdr .rgbe", "deep.read_radiance"),
-    _Format("PFM", rb"P[fF]\s", ".pfm", "deep.read_netpbm"),
-    _Format("PPM", rb"P[56]\s", ".ppm .pgm .pnm", "deep.read_netpbm"),
-    _Format("PBM", rb"P[1-4]\s", ".pbm"),
-    _Format("BMP", rb"BM", ".bmp"),
-    _Format("GIF", rb"GIF8[79]a", ".gif"),
-    _Format("QOI", rb"qoif", ".qoi"),
+    _Format("Radiance HDR", rb"#\?[A-Z]", ".hdr .rgbe", "deep.read_radiance", is_vague=True),
+    _Format("PFM", rb"P[fF]\s", ".pfm", "deep.read_netpbm", is_vague=True),
+    _Format("PPM", rb"P[56]\s", ".ppm .pgm .pnm", "deep.read_netpbm", is_vague=True),
+    _Format("PBM", rb"P[1-4]\s", ".pbm", is_vague=True),
+    _Format("BMP", rb"BM", ".bmp", is_vague=True),
+    _Format("GIF", rb"GIF8[79]a", ".gif", is_vague=True),
+    _Format("QOI", rb"qoif", ".qoi", is_vague=True),
     _Format(".npy", rb"\x93NUMPY", ".npy", "npy.read"),
-    _Format("MATLAB", rb"MATLAB", "", "matlab.read"),
+    _Format("MATLAB", rb"MATLAB", "", "matlab.read", is_vague=True),
     # Last, since it has no signature: only a header with few possible values.
-    _Format("TGA", rb".[\0\1][\1\2\3\x09\x0a\x0b].{13}[\x01\x08\x10\x18\x20]", ".tga"),
+    _Format("TGA", rb".[\0\1][\1\2\3\x09\x0a\x0b].{13}[\x01\x08\x10\x18\x20]", ".tga", is_vague=True),
 )
 START_BYTES = 48
 """Enough to tell the formats apart."""
@@ -65,10 +67,13 @@ UNREAD_SUFFIXES = {
 """Those of pictures that nothing here reads, with what to say after the file's name."""
 
 
+def format_of(start: bytes) -> _Format | None:
+    return next((known for known in _FORMATS if re.match(known.start, start, re.DOTALL)), None)
+
+
 def reader_for(start: bytes) -> Reader | None:
-    for known in _FORMATS:
-        if re.match(known.start, start, re.DOTALL):
-            module, function = known.reader.split(".")
-            reader: Reader = getattr(importlib.import_module(f".{module}", __name__), function)
-            return reader
-    return None
+    if (known := format_of(start)) is None:
+        return None
+    module, function = known.reader.split(".")
+    reader: Reader = getattr(importlib.import_module(f".{module}", __name__), function)
+    return reader
