@@ -11,8 +11,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from .._files import write_atomically
-from .records import explained_lockout, folded, place, prepare_records, record_path, record_paths, text_digest
+from .records import (
+    explained_lockout,
+    folded,
+    place,
+    prepare_records,
+    record_path,
+    record_paths,
+    text_digest,
+    write_record,
+)
 
 _VERSION = 2
 _LONGEST_STEM = 200  # In bytes. Leaves room for a tag and an ending within the usual limit of 255.
@@ -93,7 +101,7 @@ class Ledger:
             path = record_path(self._folder, claim.stem, "claim")
             recorded = (_read_claim(path) or claim).names  # Another run may have added some meanwhile.
             extended = Claim(identity, claim.stem, list(dict.fromkeys(recorded + names)))
-            write_atomically(path, _encoded(extended))
+            write_record(path, _encoded(extended))
 
 
 def naming_rank(source: Path) -> int:

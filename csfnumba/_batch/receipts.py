@@ -5,8 +5,8 @@ import json
 from pathlib import Path
 from typing import NamedTuple
 
-from .._files import write_atomically
 from .._files.reading import opened
+from .records import write_record
 
 _VERSION = 2
 
@@ -48,7 +48,7 @@ def read_receipt(path: Path) -> Receipt:
 
 
 def write_receipt(path: Path, receipt: Receipt) -> None:
-    write_atomically(path, json.dumps({"version": _VERSION, **receipt._asdict()}).encode())
+    write_record(path, json.dumps({"version": _VERSION, **receipt._asdict()}).encode())
 
 
 def content_digest(source: Path | bytes) -> str:

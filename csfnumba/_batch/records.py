@@ -11,12 +11,15 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
+from .._files import write_atomically
+from .owners import mark_as_ours, owner_is_dead
+
 _HIDDEN_FOLDER = ".csfnumba"
 _ABANDONED_SECONDS = 24 * 3600
 
 
 def prepare_records(folder: Path) -> None:
-    """Make the hidden folder, open to whoever may write to `folder`, and clear old scraps from it."""
+    """Make the hidden folder, open to whoever may write to `folder`."""
     hidden = folder / _HIDDEN_FOLDER
     hidden.mkdir(parents=True, exist_ok=True)
     outer = folder.stat()
@@ -29,9 +32,14 @@ def prepare_records(folder: Path) -> None:
             rights = outer.st_mode & shared | (outer.st_mode & stat.S_IRWXO) << 3
             # Never the sticky bit: one user's run adds to the records of another's.
             hidden.chmod(stat.S_IMODE(hidden.stat().st_mode) | rights)
+
+
+def clear_scraps(folder: Path) -> None:
+    """Remove the unfinished files of processes that are known to be dead, or have been silent for long."""
+    hidden = folder / _HIDDEN_FOLDER
     for scrap in (*hidden.glob("*.staging"), *hidden.glob(".*.tmp")):
-        with contextlib.suppress(OSError):  # A younger one may belong to a run that is still going.
-            if time.time() - scrap.stat().st_mtime > _ABANDONED_SECONDS:
+        with contextlib.suppress(OSError):
+            if owner_is_dead(scrap) or time.time() - scrap.stat().st_mtime > _ABANDONED_SECONDS:
                 shutil.rmtree(scrap) if scrap.is_dir() else scrap.unlink()
 
 
@@ -43,6 +51,13 @@ def record_paths(folder: Path, kind: str) -> Iterator[Path]:
     return (folder / _HIDDEN_FOLDER).glob(f"*.{kind}")
 
 
+def write_record(path: Path, data: bytes) -> None:
+    """By way of a staging folder, so that what a kill leaves of it has an owner."""
+    with staging_folder(path.parent.parent) as staging:
+        write_atomically(staging / "record", data)
+        os.replace(staging / "record", path)
+
+
 @contextlib.contextmanager
 def staging_folder(folder: Path) -> Iterator[Path]:
     """A folder for one attempt at one file. Its name is short, since Windows limits a path's length."""
@@ -52,6 +67,7 @@ def staging_folder(folder: Path) -> Iterator[Path]:
     with explained_lockout(folder):
         staging.mkdir()
     try:
+        mark_as_ours(staging)
         yield staging
     finally:
         shutil.rmtree(staging, ignore_errors=True)

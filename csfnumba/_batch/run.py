@@ -12,6 +12,7 @@ from pathlib import Path
 from .finding import find_inputs
 from .ledger import Ledger, naming_rank
 from .pairing import Pairing
+from .records import clear_scraps
 from .results import FileResult, failure, prepare_report, write_report
 from .submitting import Call, run_calls
 from .worker import Job, process_file
@@ -37,6 +38,7 @@ def run_batch(
     if report is not None:
         prepare_report(report)
     ledger = Ledger(job.folder, [*sources, *pairing.files], job.overwrite)
+    clear_scraps(job.folder)
     finished = 0
 
     def finish(index: int, outcome: FileResult | Exception) -> None:
@@ -70,6 +72,7 @@ def run_batch(
     finally:
         if report is not None:
             write_report(report, job.describe(), results, time.perf_counter() - start)
+    clear_scraps(job.folder)  # Of workers that died on the way.
     return results
 
 

@@ -3,6 +3,8 @@
 import hashlib
 import json
 import os
+import subprocess
+import sys
 import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -96,11 +98,36 @@ def test_a_claim_that_another_run_is_still_writing_is_waited_for(tmp_path, monke
     assert json.loads(claim.read_bytes())["names"] == ["a-lit.png", "a-shading.png"]
 
 
-def test_only_old_scraps_are_cleared(photos):
+def test_scraps_of_no_known_owner_are_cleared_when_old(photos):
     photos("a.png", "out/.csfnumba/old.staging/x.png", "out/.csfnumba/new.staging/x.png")
     os.utime("out/.csfnumba/old.staging", (0, 0))
     decompose_files("a.png", "out")
     assert [path.name for path in Path("out/.csfnumba").glob("*.staging")] == ["new.staging"]
+
+
+@pytest.mark.parametrize("elsewhere", [False, True])
+@pytest.mark.parametrize(
+    "work", ["with staging_folder(out): wait()", "write_record(out / '.csfnumba/a', b'')"]
+)
+def test_scraps_are_cleared_once_their_process_is_known_to_be_dead(photos, monkeypatch, work, elsewhere):
+    def scraps_after_a_run():
+        decompose_files("a.png", "out")
+        return [path for path in Path("out/.csfnumba").iterdir() if path.suffix not in (".claim", ".receipt")]
+
+    decompose_files(photos("a.png"), "out")
+    program = (
+        "import os, pathlib; from csfnumba._batch.records import staging_folder, write_record\n"
+        f"out = pathlib.Path('out'); os.fsync = wait = lambda *_: input('\\n')\n{work}"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as process:
+        process.stdout.readline()
+        assert len(scraps_after_a_run()) == 1
+        process.kill()
+    if elsewhere:
+        monkeypatch.setattr("platform.node", lambda: "another machine")
+    assert len(scraps_after_a_run()) == elsewhere
 
 
 def test_the_paths_that_a_run_needs_are_short_whatever_the_stem(photos, monkeypatch):
