@@ -4,10 +4,11 @@ The record is one small file for each stem. Creating such a file is atomic, so e
 never give one stem to two inputs.
 """
 
+import contextlib
 import json
 import os
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,7 +46,9 @@ class Ledger:
         self._inputs = _names_within(folder, inputs)
         # Before the claims are read: whatever another run has written by now, it has also claimed.
         self._in_the_way = self._inputs | (set() if overwrite else set(map(folded, os.listdir(folder))))
-        self._claims = {(claim.version, claim.source): claim for claim in _read_claims(folder)}
+        claims = _read_claims(folder)
+        self._claims = {(claim.version, claim.source): claim for claim in claims.values() if claim}
+        _drop_unfinished(folder, [path for path, claim in claims.items() if claim is None])
 
     def stem_for(self, source: Path, endings: Sequence[str]) -> str:
         """The stem that `source` has in this folder, with its names for `endings` reserved."""
@@ -80,16 +83,14 @@ class Ledger:
     def _holder(self, wanted: Claim) -> Claim | None:
         """`wanted`, now on record, unless another claim to its stem came first."""
         path = record_path(self._folder, wanted.stem, "claim")
-        try:
-            with path.open("xb") as file:
-                file.write(_encoded(wanted))
-        except FileExistsError:
-            for _ in range(_WAITS):  # Another run may have created it, and be about to fill it.
-                if path.stat().st_size:
-                    break
-                time.sleep(_WAIT_SECONDS)
-            return _read_claim(path)
-        return wanted
+        for _ in range(_WAITS):
+            with contextlib.suppress(FileExistsError):
+                _create(path, _encoded(wanted))
+                return wanted
+            if holder := _read_claim(path):
+                return holder
+            time.sleep(_WAIT_SECONDS)  # Another run may have created it, and be about to fill it.
+        return None
 
     def _extend(self, claim: Claim, identity: str, names: list[str]) -> None:
         for name in names:
@@ -111,7 +112,7 @@ def naming_rank(source: Path) -> int:
 
 def recorded_outputs(folder: Path) -> set[str]:
     """The folded names that earlier runs have reserved in `folder`."""
-    return {folded(name) for claim in _read_claims(folder) for name in claim.names}
+    return {folded(name) for claim in _read_claims(folder).values() if claim for name in claim.names}
 
 
 def _names_within(folder: Path, paths: Iterable[Path]) -> set[str]:
@@ -134,12 +135,36 @@ def _encoded(claim: Claim) -> bytes:
     return json.dumps(claim._asdict()).encode()
 
 
-def _read_claims(folder: Path) -> Iterator[Claim]:
-    return filter(None, map(_read_claim, record_paths(folder, "claim")))
+def _create(path: Path, data: bytes) -> None:
+    """A new file, or on a full disk none."""
+    file = path.open("xb")
+    try:
+        with file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+    except BaseException:
+        path.unlink(missing_ok=True)
+        raise
+
+
+def _drop_unfinished(folder: Path, damaged: list[Path]) -> None:
+    """Free the stems of those claims that a run never completed, and under which nothing was written."""
+    used = {path.name.partition(".")[0] for path in record_paths(folder, "receipt")} if damaged else ()
+    if unused := [path for path in damaged if path.stem not in used and os.access(path, os.R_OK)]:
+        time.sleep(_WAITS * _WAIT_SECONDS)  # For any that another run is about to fill.
+        for path in unused:
+            with contextlib.suppress(OSError):
+                if _read_claim(path) is None:
+                    path.unlink()
+
+
+def _read_claims(folder: Path) -> dict[Path, Claim | None]:
+    return {path: _read_claim(path) for path in record_paths(folder, "claim")}
 
 
 def _read_claim(path: Path) -> Claim | None:
-    """None if it is damaged. Its stem then stays taken, which is the safe side."""
+    """None if it is missing or damaged."""
     try:
         document = json.loads(path.read_bytes())
         if document["version"] <= _VERSION:

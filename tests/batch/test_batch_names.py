@@ -80,11 +80,55 @@ def test_the_longest_names_are_shortened(photos):
     assert len({path for result in results for path in result.outputs}) == 4
 
 
-def test_a_damaged_record_keeps_its_stem_and_a_newer_one_is_refused(tmp_path):
+@pytest.fixture
+def no_waits(monkeypatch):
+    monkeypatch.setattr("csfnumba._batch.ledger._WAIT_SECONDS", 0)
+
+
+@pytest.mark.parametrize("writes", range(5))
+def test_a_disk_that_fills_at_any_write_costs_no_name(photos, monkeypatch, writes):
+    room = iter(range(writes))
+
+    def fsync(descriptor):
+        if next(room, None) is None:
+            os.ftruncate(descriptor, 0)
+            raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fsync)
+        results = decompose_files(photos("a.png", "b.png"), "out")
+    assert "No space" in results[1].error
+    assert all(path.stat().st_size for path in Path("out/.csfnumba").iterdir())
+    assert [result.outputs[1].name for result in decompose_files(["a.png", "b.png"], "out")] == [
+        "a-shading.png",
+        "b-shading.png",
+    ]
+
+
+@pytest.mark.parametrize("left", ["", '{"source": "../'])
+@pytest.mark.usefixtures("no_waits")
+def test_a_damaged_claim_keeps_its_stem_only_if_it_has_outputs(photos, left):
+    decompose_files(photos("1/used.png"), "out")
+    Ledger(Path("out"), [], overwrite=False).stem_for(Path("1/unused.png"), ENDINGS)
+    for claim in Path("out/.csfnumba").glob("*.claim"):
+        claim.write_text(left)
+    used, unused = decompose_files(photos("2/used.png", "1/unused.png"), "out", overwrite=True)
+    assert used.outputs[1].name != "used-shading.png"
+    assert unused.outputs[1].name == "unused-shading.png"
+
+
+def test_a_claim_that_is_filled_while_a_run_starts_is_kept(tmp_path, monkeypatch):
     Ledger(tmp_path, [], overwrite=False).stem_for(Path("1/a.png"), ENDINGS)
     (claim,) = tmp_path.glob(".csfnumba/*.claim")
-    claim.write_text("")
+    content = claim.read_bytes()
+    claim.write_bytes(b"")
+    monkeypatch.setattr("time.sleep", lambda _: claim.write_bytes(content))
     assert Ledger(tmp_path, [], overwrite=False).stem_for(Path("2/a.png"), ENDINGS) != "a"
+
+
+def test_a_newer_record_is_refused(tmp_path):
+    Ledger(tmp_path, [], overwrite=False).stem_for(Path("1/a.png"), ENDINGS)
+    (claim,) = tmp_path.glob(".csfnumba/*.claim")
     claim.write_text('{"version": 3}')
     with pytest.raises(ValueError, match="newer csfnumba"):
         Ledger(tmp_path, [], overwrite=False)
