@@ -183,6 +183,24 @@ def test_the_picture_and_the_depth_of_a_layered_exr(tmp_path):
         linear(exr(tmp_path, passes | layer("View.Glossy", light, "RGB")))
 
 
+@pytest.mark.parametrize("blank", [0, 1, 1e10, np.inf, np.nan])
+@pytest.mark.parametrize(
+    ("name", "letters", "blank_name"),
+    [("", "RGB", ""), ("", "Y", ""), ("Depth", "RGB", "Depth"), ("Depth", "V", ""), ("", "RGB", "Depth")],
+)
+def test_a_blank_z_in_an_exr_gives_way_to_depths_elsewhere(tmp_path, name, letters, blank_name, blank):
+    depths = noise(6, 7, 1).repeat(3, axis=2).astype(np.float32)
+    channels = layer(name, depths, letters) | layer(blank_name, np.full_like(depths, blank), "Z")
+    np.testing.assert_array_equal(read_depth(exr(tmp_path, channels), (6, 7)), depths[..., 0])
+
+
+def test_z_is_the_depth_beside_a_grey_picture_and_if_flat_beside_a_coloured_one(tmp_path):
+    colours = noise(6, 7, 3).astype(np.float32)
+    for picture, depths in ((colours[..., [0, 0, 0]], colours[..., 1:]), (colours, np.full_like(colours, 2))):
+        data = exr(tmp_path, layer("", picture, "RGB") | layer("", depths, "Z"))
+        np.testing.assert_array_equal(read_depth(data, (6, 7)), depths[..., 0])
+
+
 def test_exr_layers_in_parts_of_their_own(tmp_path):
     openexr = pytest.importorskip("OpenEXR")
     light, other = (noise(2, 6, 7, 3) / 16).astype(np.float32)

@@ -5,6 +5,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
+from ..._runtime.arrays import Array
 from ..spaces import colour_space, primaries_to_xyz, unchanged
 from ..stored import Request, Stored, UnusableFile, missing_package
 
@@ -34,6 +35,12 @@ class _Layer(NamedTuple):
         names = sorted(self.channels.keys() - {"A"})
         return names[:1] if len(names) == 1 or names == ["Y", "Z"] else []
 
+    @property
+    def is_grey_picture(self) -> bool:
+        planes = [self.channels[name].pixels for name in self.colours]
+        is_grey = bool(planes) and all(np.array_equal(planes[0], plane, equal_nan=True) for plane in planes)
+        return is_grey and (self.is_default or self.role in _PICTURE_LAYERS)
+
 
 def read(file: BinaryIO, request: Request) -> Stored:
     try:
@@ -48,7 +55,7 @@ def read(file: BinaryIO, request: Request) -> Stored:
     parts = OpenEXR.File(name if name and name.isprintable() else file, separate_channels=True).parts
     layers = _layers(parts)
     if request.depth and (depths := _depths(layers)) is not None:
-        return Stored(depths.pixels)
+        return Stored(depths)
     layer = _picture(layers)
     planes = [layer.channels[name].pixels for name in (*layer.colours, "A") if name in layer.channels]
     header = headers[0] | headers[layer.part]
@@ -89,14 +96,24 @@ def _picture(layers: list[_Layer]) -> _Layer:
     )
 
 
-def _depths(layers: list[_Layer]) -> Any:
-    """The channel Z, unless it is the third of a vector; else what a layer named for depth holds."""
+def _depths(layers: list[_Layer]) -> Array | None:
+    """The channel Z, unless it is the third of a vector; else what a layer named for depth holds.
+
+    Programs write a blank Z unasked. It gives way to other depths, and to a grey picture, which may be them.
+    """
+    found = []
     for layer in sorted(layers, key=lambda layer: layer.role not in ("", *_DEPTH_LAYERS)):
-        if "Z" in layer.channels and "X" not in layer.channels:
-            return layer.channels["Z"]
         if layer.role in _DEPTH_LAYERS:
-            return layer.channels[max(layer.channels)]  # They are equal, but for any alpha.
-    return None
+            names = sorted(layer.channels.keys() - {"A"} or {"A"}, reverse=True)
+        else:
+            names = ["Z"] if layer.channels.keys() & {"X", "Z"} == {"Z"} else []
+        found += [layer.channels[name].pixels for name in names]
+    for depths in found:
+        if np.ptp(np.nan_to_num(depths, posinf=0, neginf=0)):
+            return depths
+    if not found or any(layer.is_grey_picture for layer in layers):
+        return None
+    return max(found, key=lambda depths: 0 < depths.flat[0] < np.inf)  # A wall that faces the camera.
 
 
 def _checked_headers(file: BinaryIO, request: Request) -> list[dict[bytes, bytes]]:
