@@ -40,6 +40,14 @@ def parse_exif(block: bytes | None) -> Tags:
     return read_tags(io.BytesIO((block or b"").removeprefix(EXIF_PREFIX)))
 
 
+def exif_in_text(text: str) -> bytes | None:
+    """The block that ImageMagick puts in a PNG's text: its kind, its length, and hexadecimal digits."""
+    try:
+        return bytes.fromhex("".join(text.split()[2:]))
+    except ValueError:
+        return None
+
+
 def read_tags(file: BinaryIO, start: int | None = None, wanted: Container[int] | None = None) -> Tags:
     """The directory at `start`, by default the first, with those below it. What is damaged is left out."""
     file.seek(0)

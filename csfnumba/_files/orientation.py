@@ -1,13 +1,23 @@
 """The EXIF orientation: where it is stored, and how to undo it."""
 
+import re
+
 from .._runtime.arrays import Array
-from .exif import Tags, number_at
+from .exif import Entry, Tags, number_at
 
 ORIENTATION_TAG = 274
+_IN_XMP = re.compile(rb"""tiff:Orientation\s*(?:=\s*["']|>)\s*([1-8])""")
 
 
 def orientation(tags: Tags) -> int:
     return number_at(tags, ORIENTATION_TAG) or 1
+
+
+def with_xmp_orientation(tags: Tags, xmp: object) -> Tags:
+    """The tags, with the orientation of an XMP packet if they have none of their own."""
+    packet = xmp.encode(errors="replace") if isinstance(xmp, str) else xmp
+    found = _IN_XMP.search(packet) if isinstance(packet, bytes) else None
+    return {ORIENTATION_TAG: Entry.of(int(found[1]))} | tags if found else tags
 
 
 def upright(samples: Array, orientation: int) -> Array:

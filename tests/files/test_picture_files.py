@@ -8,7 +8,7 @@ import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image, ImageFile, ImageOps
+from PIL import Image, ImageFile, ImageOps, PngImagePlugin
 
 from csfnumba._files import encode_npy, open_picture, read_samples
 from csfnumba._files.formats.quiet import silenced
@@ -107,6 +107,38 @@ def test_truncated_files(kind, pillow_is_lenient, saved, monkeypatch):
             open_picture(saved(data[:kept]))
 
 
+@pytest.mark.parametrize("compression", [None, "zlib", "lzw", "packbits", "zstd"])
+@pytest.mark.parametrize("layout", [{"rowsperstrip": 7}, {"tile": (16, 16)}, {"planarconfig": "separate"}])
+@pytest.mark.parametrize("predictor", [False, True])
+def test_a_tiff_with_a_short_or_missing_part_is_refused(compression, layout, predictor, saved):
+    rgb = noise(20, 30, 3)
+    rgb[:, -2:] = rgb[-1] = 0  # Black that belongs there.
+    samples = np.moveaxis(rgb, 2, 0) if "planarconfig" in layout else rgb
+    data = tiff(samples, compression=compression, predictor=predictor and bool(compression), **layout)
+    np.testing.assert_array_equal(read_samples(data), rgb)
+    with tifffile.TiffFile(saved(data), mode="r+") as file:
+        page = file.pages.first
+        file.filehandle.seek(page.dataoffsets[1])
+        length = file.filehandle.write(tifffile.TIFF.COMPRESSORS[page.compression](b"short"))
+        counts = page.tags["TileByteCounts" if page.is_tiled else "StripByteCounts"]
+        counts.overwrite([counts.value[0], length or 5, *counts.value[2:]])
+    with pytest.raises(ValueError, match="damaged"):
+        read_samples(file.filehandle.path)
+    if compression:
+        with tifffile.TiffFile(saved(data), mode="r+") as file:
+            for tag in file.pages.first.tags.values():
+                if tag.name.endswith(("Offsets", "ByteCounts")):
+                    tag.overwrite(tag.value[:2])
+        with pytest.raises(ValueError, match="damaged"):
+            read_samples(file.filehandle.path)
+
+
+def test_a_sparse_tiff_is_not_damaged():
+    tile = noise(16, 16, 3)
+    data = tiff(iter([tile, None]), shape=(16, 32, 3), dtype="u1", tile=(16, 16), compression="zlib")
+    np.testing.assert_array_equal(read_samples(data), np.hstack([tile, 0 * tile]))
+
+
 def test_paths_that_hold_no_picture(saved, tmp_path):
     for missing in (tmp_path / "missing.png", "imageio:missing.png", f"file://{saved(png(ramps()))}"):
         with pytest.raises(FileNotFoundError):
@@ -158,6 +190,35 @@ def test_orientations(kind, orientation, saved):
     with Image.open(io.BytesIO(path.read_bytes())) as image:
         np.testing.assert_array_equal(open_picture(image).samples, expected)
     np.testing.assert_array_equal(open_picture(expected).samples, expected)
+
+
+def with_xmp(kind, xmp, **options):
+    texts = PngImagePlugin.PngInfo()
+    texts.add_itxt("Comment", "first")
+    texts.add_itxt("XML:com.adobe.xmp", xmp, zip=len(xmp) % 2)
+    if kind == "TIFF":
+        turned = [(274, "H", 1, 3)] * bool(options)
+        return tiff(ramps(), extratags=[(700, "B", len(xmp), xmp), *turned])
+    return by_pillow(ramps(), kind, xmp=xmp, pnginfo=texts, quality=100, **options)
+
+
+@pytest.mark.parametrize("xmp", [b'<a tiff:Orientation="6"/>', b"<tiff:Orientation>6</tiff:Orientation>"])
+@pytest.mark.parametrize("kind", ["JPEG", "PNG", "WEBP", "TIFF", "AVIF"])
+def test_an_orientation_in_xmp_counts_where_exif_has_none(kind, xmp):
+    for data, turns in ((with_xmp(kind, xmp), -1), (with_xmp(kind, xmp, exif=exif(3)), 2)):
+        with Image.open(io.BytesIO(data)) as image:
+            for form in (data, image, ImageOps.exif_transpose(image)):
+                np.testing.assert_allclose(read_samples(form).astype(int), np.rot90(ramps(), turns), atol=12)
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_exif_in_the_text_of_a_png(packed):
+    texts = PngImagePlugin.PngInfo()
+    texts.add_text("Raw profile type exif", f"\nexif\n{len(exif(6)):8}\n{exif(6).hex()}\n", zip=packed)
+    data = by_pillow(ramps(), "PNG", pnginfo=texts)
+    with Image.open(io.BytesIO(data)) as image:
+        for form in (data, image, ImageOps.exif_transpose(image)):
+            np.testing.assert_array_equal(read_samples(form), np.rot90(ramps(), -1))
 
 
 def test_real_exif_orientations(data):

@@ -8,7 +8,7 @@ import numpy as np
 from PIL.AvifImagePlugin import AvifImageFile
 
 from ..exif import parse_exif
-from ..orientation import orientation, upright
+from ..orientation import orientation, upright, with_xmp_orientation
 from ..spaces import LINEAR, coded_space, colour_space, primaries_to_xyz, unchanged
 from ..stored import Request, Stored, UnusableFile, stretched
 from . import boxes
@@ -23,7 +23,8 @@ _NETPBM_HEADER = re.compile(rb"P(.)%b(\d+)%b(\d+)%b([-+.\deE]+)\s" % (_GAP, _GAP
 def read_avif(file: BinaryIO, request: Request) -> Stored:
     with AvifImageFile(file) as header:  # It states any rotation of the picture as an EXIF orientation.
         request.check_size(header.height, header.width)
-        tags, profile = parse_exif(header.info.get("exif")), header.info.get("icc_profile")
+        tags = with_xmp_orientation(parse_exif(header.info.get("exif")), header.info.get("xmp"))
+        profile = header.info.get("icc_profile")
     file.seek(0)
     data = file.read()
     bits, codes = boxes.avif_coding(data)

@@ -13,6 +13,7 @@ from .pillow import from_pillow, with_tags
 
 _SEGMENT_START = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])(..)", re.DOTALL)
 _APP1, _START_OF_SCAN, _END_OF_IMAGE = b"\xe1", b"\xda", b"\xff\xd9"
+_XMP_PREFIX = b"http://ns.adobe.com/xap/1.0/\0"
 
 
 def read(file: BinaryIO, request: Request) -> Stored:
@@ -37,7 +38,7 @@ def _split(data: bytes) -> tuple[bytes, bytes | None, bytes]:
         if marker == _START_OF_SCAN:
             return b"".join(header), exif, data[segment.start() :]
         position = segment.start(2) + int.from_bytes(length, "big")
-        if marker != _APP1:
+        if marker != _APP1 or data.startswith(_XMP_PREFIX, segment.end()):
             header.append(data[segment.start() : position])
         elif exif is None and data.startswith(EXIF_PREFIX, segment.end()):
             exif = data[segment.end() : position]

@@ -8,8 +8,8 @@ from PIL import BmpImagePlugin, GifImagePlugin, PpmImagePlugin, QoiImagePlugin, 
 
 from ..._runtime.arrays import Array
 from ..channels import white_level, with_alpha
-from ..exif import parse_exif
-from ..orientation import orientation, upright
+from ..exif import exif_in_text, parse_exif
+from ..orientation import orientation, upright, with_xmp_orientation
 from ..spaces import SRGB, gamma_space
 from ..stored import Request, Stored
 
@@ -43,7 +43,9 @@ def from_pillow(image: Any, request: Request) -> Stored:
 
 
 def with_tags(samples: Array, image: Any) -> Stored:
-    info, tags = image.info, parse_exif(image.info.get("exif"))
+    info = image.info
+    tags = parse_exif(info.get("exif") or exif_in_text(info.get("Raw profile type exif", "")))
+    tags = with_xmp_orientation(tags, info.get("XML:com.adobe.xmp") or info.get("xmp"))
     return Stored(
         upright(samples, orientation(tags)),
         SRGB if "srgb" in info else gamma_space(info.get("gamma"), info.get("chromaticity")),

@@ -15,8 +15,8 @@ from isal import isal_zlib
 
 from ..._runtime.arrays import Array
 from ..bands import bands
-from ..exif import HEADER, Tags, encode_tags, parse_exif
-from ..orientation import orientation, upright
+from ..exif import HEADER, Tags, encode_tags, exif_in_text, parse_exif
+from ..orientation import orientation, upright, with_xmp_orientation
 from ..spaces import SRGB, ColourSpace, coded_space, gamma_space
 from ..stored import Request, Stored
 from .quiet import silenced
@@ -26,7 +26,8 @@ _COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # By the number of channels.
 _UP = 2  # The filter that stores each line less the one above.
 _ZLIB_HEADER = b"\x78\x01"
 _PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
-_LARGEST_PROFILE = 1 << 24
+_TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
+_LARGEST_TAG = 1 << 24
 _ENCODING_TAGS = {
     "srgb": {b"sRGB": b"\0", b"gAMA": struct.pack(">I", 45455)},
     "linear": {b"cICP": bytes([1, 8, 0, 1]), b"gAMA": struct.pack(">I", 100000)},
@@ -39,14 +40,20 @@ def read(file: BinaryIO, request: Request) -> Stored:
     request.check_size(height, width)
     pixel_chunks: list[bytes | memoryview] = [data[: len(_SIGNATURE)]]
     tags: dict[bytes, bytes] = {}
+    texts: dict[bytes, tuple[bytes, bytes]] = {}
     for name, chunk in _chunks(data):
         if name in _PIXEL_CHUNKS:
             pixel_chunks.append(chunk)
         elif zlib.crc32(chunk[4:-4]) == int.from_bytes(chunk[-4:], "big"):
-            tags.setdefault(name, bytes(chunk[8:-4]))
+            if name in _TEXT_CHUNKS:
+                keyword, _, rest = bytes(chunk[8:-4]).partition(b"\0")
+                texts[keyword] = name, rest
+            else:
+                tags.setdefault(name, bytes(chunk[8:-4]))
     with silenced("imagecodecs"):
         samples = imagecodecs.png_decode(b"".join(pixel_chunks))
-    exif = parse_exif(tags.get(b"eXIf"))
+    exif = parse_exif(tags.get(b"eXIf") or exif_in_text(_text(texts, b"Raw profile type exif")))
+    exif = with_xmp_orientation(exif, _text(texts, b"XML:com.adobe.xmp"))
     return Stored(upright(samples, orientation(exif)), *_colour_tags(tags), tags=exif)
 
 
@@ -121,11 +128,24 @@ def _colour_tags(tags: dict[bytes, bytes]) -> tuple[ColourSpace | None, bytes | 
         return space, None
     gamma, chromaticities = _fractions(tags.get(b"gAMA", b"")), _fractions(tags.get(b"cHRM", b""))
     space = SRGB if b"sRGB" in tags else gamma_space(gamma[0] if gamma else None, chromaticities)
-    compressed = tags.get(b"iCCP", b"").partition(b"\0")[2][1:]
+    return space, _inflated(tags.get(b"iCCP", b"").partition(b"\0")[2][1:]) or None
+
+
+def _text(texts: dict[bytes, tuple[bytes, bytes]], keyword: bytes) -> str:
+    name, body = texts.get(keyword, (b"", b""))
+    if name == b"zTXt":
+        body = _inflated(body[1:])
+    elif name == b"iTXt":  # Whether it is compressed, how, its language, and the keyword in that.
+        text = body[2:].split(b"\0", 2)[-1]
+        body = _inflated(text) if body.startswith(b"\1") else text
+    return body.decode("latin-1")
+
+
+def _inflated(data: bytes) -> bytes:
     try:
-        return space, zlib.decompressobj().decompress(compressed, _LARGEST_PROFILE) or None
+        return zlib.decompressobj().decompress(data, _LARGEST_TAG)
     except zlib.error:
-        return space, None
+        return b""
 
 
 def _fractions(body: bytes) -> list[float]:

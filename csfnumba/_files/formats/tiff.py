@@ -14,13 +14,14 @@ from ..._runtime.arrays import Array
 from ..channels import split_alpha, white_level, with_alpha
 from ..exif import Tags, encode_tags, read_tags
 from ..metadata import USED_TAGS
-from ..orientation import orientation, upright
+from ..orientation import orientation, upright, with_xmp_orientation
 from ..spaces import LINEAR
 from ..stored import RAW_CURE, Request, Stored, UnusableFile, stretched
 from .quiet import silenced
+from .tiff_segments import check_segments
 
 _LINEAR_DESCRIPTION = "csfnumba: linear light, sRGB primaries"
-_PROFILE_TAG, _DNG_TAG = 34675, 50706
+_XMP_TAG, _PROFILE_TAG, _DNG_TAG = 700, 34675, 50706
 _RESOLUTION_TAGS = (282, 283, 296)
 _JPEG_COMPRESSIONS = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _COLOUR_CHANNELS = {
@@ -41,7 +42,8 @@ def read(file: BinaryIO, request: Request) -> Stored:
         if shape := _shape_if_a_page_a_row(tiff, page):
             request.check_size(*shape[:2])
             return Stored(tiff.asarray(maxworkers=1).reshape(shape))
-        samples, tags = _samples(page), read_tags(file, page.offset, USED_TAGS)
+        samples = _samples(page)
+        tags = with_xmp_orientation(read_tags(file, page.offset, USED_TAGS), page.tags.valueof(_XMP_TAG))
         return Stored(
             upright(samples, orientation(tags)),
             LINEAR if page.description == _LINEAR_DESCRIPTION else None,
@@ -117,6 +119,7 @@ def _samples(page: Any) -> Array:
         kind = getattr(page.photometric, "name", page.photometric) if colours is None else "volume"
         raise UnusableFile(f"is a {kind} TIFF, which cannot be read. Export it as one RGB picture.")
     planes = page.asarray(squeeze=False, maxworkers=1)[:, 0]  # Plane, row, column, interleaved sample.
+    check_segments(page, planes)
     samples = planes[0] if len(planes) == 1 else np.moveaxis(planes[..., 0], 0, -1)
     if page.photometric == PHOTOMETRIC.PALETTE:
         return _palette(page.colormap)[samples[..., 0].astype(np.uint16)]

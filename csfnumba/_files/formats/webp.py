@@ -6,7 +6,7 @@ from typing import BinaryIO
 import imagecodecs
 
 from ..exif import parse_exif
-from ..orientation import orientation, upright
+from ..orientation import orientation, upright, with_xmp_orientation
 from ..stored import Request, Stored
 
 
@@ -15,7 +15,7 @@ def read(file: BinaryIO, request: Request) -> Stored:
     request.check_size(*_declared_size(data))
     chunks = _chunks(data)
     samples = imagecodecs.webp_decode(data, index=0)
-    tags = parse_exif(chunks.get(b"EXIF"))
+    tags = with_xmp_orientation(parse_exif(chunks.get(b"EXIF")), chunks.get(b"XMP "))
     return Stored(upright(samples, orientation(tags)), profile=chunks.get(b"ICCP"), tags=tags)
 
 
