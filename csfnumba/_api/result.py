@@ -57,10 +57,11 @@ class Decomposition:
             Created if it is missing. Files of those two names are replaced.
         stem : str
         format : "png", "png16", "tiff" or "npy"
-            "png" is for viewing: 8-bit sRGB, with the reflectance scaled to fit. The others are linear and
-            multiply back to the input. "tiff" and "npy" hold the layers exactly. In "png16", where one layer
-            exceeds 1 the other takes the excess; colours outside sRGB are clipped, and an HDR photo that
-            exceeds 1 raises ValueError. PNGs keep the photo's alpha, and TIFFs a GeoTIFF's place on Earth.
+            "png" is 8-bit sRGB and the others are linear. As linear light, the two files multiply back to
+            the input. "tiff" and "npy" hold the layers exactly. In the PNGs, where one layer exceeds 1 the
+            other takes the excess, and a product above 1 is clipped, with a warning. An HDR photo that
+            exceeds 1 raises ValueError in "png16", and may be darkened in "png". PNGs keep the photo's
+            alpha, and TIFFs a GeoTIFF's place on Earth.
         keep_metadata : bool
             Copy the photo's EXIF, which may hold its position. Not for "npy".
 

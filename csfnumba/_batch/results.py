@@ -33,6 +33,8 @@ class FileResult:
     """Why it failed, in one line."""
     shadow_found: bool | None = None
     """Whether `csfnumba remove-shadows` found any; None for all else."""
+    clipped: bool = False
+    """Whether this run wrote PNG layers that cannot multiply to all of the photo's colours."""
 
 
 def failure(path: Path, error: Exception, seconds: float = 0.0) -> FileResult:

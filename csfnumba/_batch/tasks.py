@@ -11,6 +11,7 @@ from .._api.decompose import decompose
 from .._api.inputs import checked_picture
 from .._api.shadows import remove_shadows
 from .._display import Format, layer_endings, stamped_png, stamped_tiff
+from .._display.pairs import is_clipped
 from .._files import ImageLike, write_atomically
 from .._files.channels import quantised
 from .._files.picture import check_encoding
@@ -30,6 +31,7 @@ class Written(NamedTuple):
     paths: list[Path]
     converged: bool | None = None
     shadow_found: bool | None = None
+    clipped: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +91,8 @@ class DecomposeTask(Task):
         if self.diagnostics:
             picture = np.asarray(result.plot_diagnostics())
             paths.append(_write(folder / (stem + _DIAGNOSTICS), stamped_png(picture)))
-        return Written(paths, converged=bool(result.converged))
+        clipped = is_clipped(result.reflectance, result.shading, self.format)
+        return Written(paths, converged=bool(result.converged), clipped=clipped)
 
 
 @dataclass(frozen=True, kw_only=True)

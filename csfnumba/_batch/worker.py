@@ -56,7 +56,7 @@ def process_file(job: Job, source: Path, stem: str) -> FileResult:
     """Safe to run again, as Dask does when it loses a worker, and to run twice at once."""
     start = time.perf_counter()
     try:
-        status, receipt = _bring_up_to_date(job, source, stem)
+        status, receipt, clipped = _bring_up_to_date(job, source, stem)
     except Exception as error:  # Whatever one file does, the rest go on.
         return failure(source, error, time.perf_counter() - start)
     outputs = tuple(job.folder / name for name in receipt.outputs)
@@ -67,20 +67,22 @@ def process_file(job: Job, source: Path, stem: str) -> FileResult:
         time.perf_counter() - start,
         receipt.converged,
         shadow_found=receipt.shadow_found,
+        clipped=clipped,
     )
 
 
-def _bring_up_to_date(job: Job, source: Path, stem: str) -> tuple[Status, Receipt]:
+def _bring_up_to_date(job: Job, source: Path, stem: str) -> tuple[Status, Receipt, bool]:
+    """The last is whether it wrote outputs that are clipped."""
     path = record_path(job.folder, stem, f"{job.task.name}.receipt")
     origin = job.recipe(), content_digest(source)
     if not job.overwrite:
         found, receipt = _survey(job, [stem + ending for ending in job.task.endings()], path)
         written = {name: digest for name, digest in found.items() if name in receipt.outputs}
         if (receipt.recipe, receipt.input) == origin and written == receipt.outputs:
-            return "skipped", receipt
+            return "skipped", receipt, False
         _refuse_edited(written, receipt)  # Now, to spare the work.
     with staging_folder(job.folder) as staging:
-        paths, converged, shadow_found = job.task.run(source, staging, _STAGED_STEM, job.threads)
+        paths, converged, shadow_found, clipped = job.task.run(source, staging, _STAGED_STEM, job.threads)
         staged = {stem + file.name.removeprefix(_STAGED_STEM): file for file in paths}
         outputs = {name: content_digest(file) for name, file in staged.items()}
         found, previous = _survey(job, staged, path)
@@ -92,7 +94,7 @@ def _bring_up_to_date(job: Job, source: Path, stem: str) -> tuple[Status, Receip
         for name, file in staged.items():
             if job.overwrite or found[name] != outputs[name]:
                 os.replace(file, job.folder / name)
-    return "done", receipt
+    return "done", receipt, clipped
 
 
 def _survey(job: Job, names: Iterable[str], receipt: Path) -> tuple[dict[str, str | None], Receipt]:

@@ -17,11 +17,10 @@ from .._batch.results import FileResult, count_statuses
 from .._batch.run import run_batch
 from .._batch.tasks import DecomposeTask, RemoveShadowsTask, Task
 from .._batch.worker import Job
-from .._display.layers import SUFFIXES
-from .._method.recipe import ConvergenceWarning
+from .._display.layers import CLIPPED, SUFFIXES
 from .._runtime.machine import usable_cores
 from .cluster import dask_executor
-from .messages import say
+from .messages import ignore_warnings_about_a_file, say
 from .options import absolute_path, add_method_options, chosen_settings, count, numbers
 from .pool import WorkerPool
 
@@ -44,7 +43,7 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
         "--format",
         choices=SUFFIXES,
         default="png",
-        help="png (the default) is for viewing; the others are linear and multiply back to the photo",
+        help="png (the default) is 8-bit sRGB; png16 is linear; tiff and npy hold the layers exactly",
     )
     parser.add_argument("--diagnostics", action="store_true", help="also write STEM-diagnostics.png")
 
@@ -101,7 +100,7 @@ def _run(arguments: argparse.Namespace) -> int:
         tqdm(desc=task.name, unit="file", disable=None, leave=False) as bar,
         warnings.catch_warnings(),
     ):
-        warnings.simplefilter("ignore", ConvergenceWarning)  # Said below instead, with the file's name.
+        ignore_warnings_about_a_file()
 
         def advance(result: FileResult, _finished: int, total: int) -> None:
             bar.total = total
@@ -112,6 +111,8 @@ def _run(arguments: argparse.Namespace) -> int:
                 say(f"{result.input}: the solver did not converge; its best is saved. Raise max_iterations.")
             elif result.shadow_found is False:
                 say(f"{result.input}: no shadow was found. Try --shadow, or for a page --preset flat.")
+            if result.clipped:
+                say(f"{result.input}: {CLIPPED}")
 
         results = run_batch(
             Job(task, arguments.output, arguments.threads or default_threads, arguments.overwrite),

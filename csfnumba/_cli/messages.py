@@ -1,18 +1,27 @@
 """What the command says on standard error."""
 
 import sys
+import warnings
 from typing import Any
 
 from numba.core import event
 from tqdm import tqdm
 
+from .._display.pairs import ClippingWarning
 from .._files import printable
+from .._method.recipe import ConvergenceWarning
 
 
 def say(message: str) -> None:
     """Print a line without tearing a progress bar. A file name in it may hold anything."""
     # Without its lock, which would be a semaphore for a killed worker to leak.
     tqdm.write(f"csfnumba: {printable(message)}", file=sys.stderr, nolock=True)
+
+
+def ignore_warnings_about_a_file() -> None:
+    """The command says these itself, with the file's name."""
+    for category in (ClippingWarning, ConvergenceWarning):
+        warnings.simplefilter("ignore", category)
 
 
 class CompileNotice(event.Listener):

@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import signal
 import threading
-import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from multiprocessing.connection import wait
@@ -13,9 +12,8 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 
-from .._method.recipe import ConvergenceWarning
 from .interrupts import interrupts_deferred
-from .messages import CompileNotice
+from .messages import CompileNotice, ignore_warnings_about_a_file
 
 Result = TypeVar("Result")
 
@@ -66,7 +64,7 @@ class _TakeTurns(event.Listener):
 def _prepare_worker(lifeline: Any, compiler_lock: Any, notice_unsaid: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the command to handle.
     threading.Thread(target=_exit_when_closed, args=(lifeline,), daemon=True).start()
-    warnings.simplefilter("ignore", ConvergenceWarning)
+    ignore_warnings_about_a_file()
     numba.njit(lambda: None)()  # Numba's own start-up is slow, and need not wait its turn.
     event.register("numba:compiler_lock", _TakeTurns(compiler_lock))
     event.register("numba:compile", CompileNotice(notice_unsaid))

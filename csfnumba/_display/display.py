@@ -9,7 +9,7 @@ from .._runtime import kernel
 from .._runtime.arrays import Array, Floats, Mask
 from .._runtime.maths import exp, f32, i32, log
 
-_WHITE_PERCENTILE = 99
+_WHITE_PERCENTILE = 90  # Lamps and windows may fill the rest.
 _WHITE_SAMPLES = 100_000
 
 
@@ -43,6 +43,6 @@ def _show(lines: Floats, white: float, shown: Array) -> None:
             )
 
 
-def brightest_channel(colours: Floats) -> Floats:
+def brightest_channel(colours: Array) -> Array:
     # Many times faster than a reduction along an axis of length 3.
     return np.maximum(np.maximum(colours[..., 0], colours[..., 1]), colours[..., 2])

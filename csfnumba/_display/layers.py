@@ -1,19 +1,20 @@
 """Writing reflectance and shading to a folder, in one of four formats."""
 
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
 from .._files import encode_npy, write_atomically
 from .._runtime.arrays import Floats
-from .display import display_white, for_display
 from .origin import Origin
-from .sixteen_bits import quantise_layers
+from .pairs import ClippingWarning, is_clipped, linear_pair, srgb_pair
 from .stamps import stamped_png, stamped_tiff
 
 Format = Literal["png", "png16", "tiff", "npy"]
 
 SUFFIXES = {"png": ".png", "png16": ".png", "tiff": ".tiff", "npy": ".npy"}
+CLIPPED = "what is brighter than white or outside sRGB is clipped. The formats tiff and npy keep it."
 
 
 def layer_endings(format: str, keep_metadata: bool) -> tuple[str, str]:
@@ -42,6 +43,8 @@ def save_layers(
     folder.mkdir(parents=True, exist_ok=True)
     for path in (first, second):
         write_atomically(path, next(files))
+    if is_clipped(reflectance, shading, format):
+        warnings.warn(f"In the two PNG files, {CLIPPED}", ClippingWarning, stacklevel=3)
     return first, second
 
 
@@ -49,14 +52,10 @@ def _encoded(
     reflectance: Floats, shading: Floats, origin: Origin, format: str, keep_metadata: bool, threads: int
 ) -> Iterator[bytes]:
     """The two files, one at a time, so that only one is ever in memory."""
-    if format == "png":
-        for layer, white in ((reflectance, display_white(reflectance, origin.inside)), (shading, 1.0)):
-            yield stamped_png(
-                origin.with_alpha(for_display(layer, white)), "srgb", origin.tags, keep_metadata, threads
-            )
-    elif format == "png16":
-        for samples in quantise_layers(reflectance, shading, origin.is_hdr):
-            yield stamped_png(origin.with_alpha(samples), "linear", origin.tags, keep_metadata, threads)
+    if format in ("png", "png16"):
+        pair, encoding = (srgb_pair, "srgb") if format == "png" else (linear_pair, "linear")
+        for samples in pair(reflectance, shading, origin):
+            yield stamped_png(origin.with_alpha(samples), encoding, origin.tags, keep_metadata, threads)
     else:
         for layer in (reflectance, shading):
             yield stamped_tiff(layer, origin.tags, keep_metadata) if format == "tiff" else encode_npy(layer)

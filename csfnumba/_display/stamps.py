@@ -6,7 +6,7 @@ from .._files.metadata import camera_tags, geographic_tags
 from .._runtime.arrays import Array
 from .._version import __version__
 
-_CONVENTION = 1  # Raise it when the meaning of the stored values changes.
+_CONVENTION = 2  # Raise it when the meaning of the stored values changes.
 _SOFTWARE = f"csfnumba {__version__}, output version {_CONVENTION}"
 
 

@@ -60,10 +60,14 @@ def test_other_options_redo_the_file(photos, options):
     assert statuses("a.png", "out", **options) == ["done"]
 
 
-def test_another_version_redoes_the_file(photos, monkeypatch):
-    decompose_files(photos("a.png"), "out")
-    monkeypatch.setattr("csfnumba._batch.worker.__version__", "99")
-    assert statuses("a.png", "out") == ["done"]
+def test_outputs_of_an_earlier_version_are_replaced_under_their_names(photos, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr(worker, "__version__", "0.1.0")
+        earlier.setattr("csfnumba._display.stamps._SOFTWARE", "csfnumba 0.1.0, output version 1")
+        (before,) = decompose_files(photos("a.png"), "out")
+    (after,) = decompose_files("a.png", "out")
+    assert (after.status, after.outputs) == ("done", before.outputs)
+    assert all(b"output version 2" in path.read_bytes() for path in after.outputs)
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ import csfnumba
 from csfnumba._cli import main
 from csfnumba._cli.messages import CompileNotice
 from csfnumba._files import encode_png, encode_tiff, open_picture, read_samples
+from tests.files.image_files import P3_COLORANTS, matrix_profile
 
 
 def run(line):
@@ -102,6 +103,15 @@ def test_a_solver_at_its_limit_is_named_but_is_no_failure(photos, capsys):
     assert run("decompose a.png -o out --settings settings.json") == 0
     (line,) = complaints(capsys)
     assert "a.png: the solver did not converge" in line
+
+
+@pytest.mark.filterwarnings("error:In the two PNG files")
+@pytest.mark.parametrize(("format", "lines"), [("png", 1), ("png16", 1), ("tiff", 0)])
+def test_a_photo_whose_layers_are_clipped_is_named(photos, capsys, format, lines):
+    photos("in/plain.png")
+    Image.new("RGB", (16, 12), "red").save("in/vivid.png", icc_profile=matrix_profile(P3_COLORANTS))
+    assert run(f"decompose in -o out --format {format}") == 0
+    assert ["vivid.png: what is brighter than white" in line for line in complaints(capsys)] == [True] * lines
 
 
 def test_remove_shadows_keeps_each_files_depth_and_encoding(photos):

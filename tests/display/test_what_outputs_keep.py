@@ -36,7 +36,7 @@ def test_pngs_keep_the_alpha(format, scale, as_dtype, tmp_path):
 
 
 @pytest.mark.parametrize("by_alpha", [True, False])
-def test_what_is_left_out_does_not_set_the_exposure(by_alpha, tmp_path):
+def test_what_is_left_out_does_not_change_the_rest(by_alpha, tmp_path):
     def shown(hidden):
         colours = np.where(INSIDE[..., None], ramps() // 2, np.uint8(hidden))
         rgba = np.dstack([colours, INSIDE * np.uint8(255)])
@@ -44,21 +44,28 @@ def test_what_is_left_out_does_not_set_the_exposure(by_alpha, tmp_path):
         return read_samples(result.save(tmp_path)[0])[INSIDE][:, :3]
 
     np.testing.assert_array_equal(shown(0), shown(255))
-    assert shown(255).max() == 255
 
 
-def test_png16_clips_colours_outside_srgb_and_still_refuses_hdr(tmp_path):
+@pytest.mark.parametrize(("format", "step"), [("png", 0.01), ("png16", 1 / 65535)])
+def test_pngs_clip_colours_outside_srgb_and_say_so(format, step, tmp_path):
     vivid = ramps()
     vivid[:8, :8] = 255, 0, 0
     photo = png(vivid, iCCP=iccp(matrix_profile(P3_COLORANTS)))
     expected = open_picture(photo).linear()
-    first, second = (open_picture(path).linear() for path in decompose(photo).save(tmp_path, format="png16"))
+    with pytest.warns(UserWarning, match="outside sRGB is clipped") as said:
+        paths = decompose(photo).save(tmp_path, format=format)
+    assert [warning.filename for warning in said] == [__file__]
+    first, second = (open_picture(path).linear() for path in paths)
     assert expected.max() > 1.2
-    np.testing.assert_allclose(first * second, expected.clip(0, 1), atol=1 / 65535)
+    np.testing.assert_allclose(first * second, expected.clip(0, 1), atol=step)
+
+
+def test_png16_refuses_a_photo_that_is_tagged_as_hdr(tmp_path):
     with pytest.raises(ValueError, match="HDR"):
-        decompose(png(vivid, cICP=bytes([9, 16, 0, 1]))).save(tmp_path, format="png16")
+        decompose(png(ramps(), cICP=bytes([9, 16, 0, 1]))).save(tmp_path, format="png16")
 
 
+@pytest.mark.filterwarnings("ignore:In the two PNG files")  # The photo is in Adobe RGB.
 @pytest.mark.parametrize("format", ["png", "png16", "tiff"])
 @pytest.mark.parametrize("kind", ["JPEG", "PNG", "WEBP", "TIFF", "AVIF", "HEIC"])
 def test_exif_is_copied_only_on_request_and_describes_the_output(kind, format, tmp_path):
