@@ -1,10 +1,12 @@
 import json
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from csfnumba import Settings, decompose_files
+from csfnumba._batch import worker
 
 
 def statuses(*arguments, **options):
@@ -58,10 +60,29 @@ def test_other_options_redo_the_file(photos, options):
     assert statuses("a.png", "out", **options) == ["done"]
 
 
-def test_another_version_redoes_the_file(photos, monkeypatch):
+def test_outputs_of_an_earlier_version_are_replaced_under_their_names(photos, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr(worker, "__version__", "0.1.0")
+        earlier.setattr("csfnumba._display.stamps._SOFTWARE", "csfnumba 0.1.0, output version 1")
+        (before,) = decompose_files(photos("a.png"), "out")
+    (after,) = decompose_files("a.png", "out")
+    assert (after.status, after.outputs) == ("done", before.outputs)
+    assert all(b"output version 2" in path.read_bytes() for path in after.outputs)
+
+
+@pytest.mark.parametrize(
+    ("changed", "status"),
+    [("scene.npz", "done"), ("new.json", "done"), ("__init__.py", "skipped"), ("__init__.pyc", "skipped")],
+)
+def test_other_coefficients_redo_the_file(photos, monkeypatch, changed, status):
+    assert worker._coefficient_digests()
+    Path("fitted/__pycache__").mkdir(parents=True)
+    Path("fitted/scene.npz").write_text("1")
+    monkeypatch.setattr(worker, "resources", SimpleNamespace(files=lambda _: Path("fitted")))
+    monkeypatch.setattr(worker, "_coefficient_digests", worker._coefficient_digests.__wrapped__)
     decompose_files(photos("a.png"), "out")
-    monkeypatch.setattr("csfnumba._batch.worker.__version__", "99")
-    assert statuses("a.png", "out") == ["done"]
+    Path("fitted", changed).write_text("2")
+    assert statuses("a.png", "out") == [status]
 
 
 def test_moving_the_whole_tree_or_changing_threads_redoes_nothing(photos):
