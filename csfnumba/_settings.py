@@ -45,7 +45,7 @@ class Settings:
 
     working_pixels: int | None = _number(500_000, 1, math.inf)
     black_level: float = _number(0.0015, 1e-6, 1)
-    lit_percentile: float = _number(99.5, 0, 100)
+    lit_percentile: float = _number(97.0, 0, 100)
     wrap: bool = _choice(False, True)
 
     smoothing: bool = _choice(False, True)
@@ -121,9 +121,7 @@ class Settings:
         if self.confidence == "fitted" and self.methods == ("SS",):
             raise ValueError("The fitted confidences do not cover SS. Use confidence='noisy-or' with it.")
         if self.flat and not self.scene:
-            raise ValueError(
-                "flat chooses the scene level's model for flat subjects. Use scene=True with it."
-            )
+            raise ValueError("flat tells the scene level that the subject has no relief. Use scene=True.")
 
     @staticmethod
     def preset(name: str) -> Settings:
@@ -244,6 +242,7 @@ def _checked_methods(value: Any) -> tuple[str, ...]:
 _PAPER = Settings(
     working_pixels=None,
     black_level=0.005,
+    lit_percentile=99.5,
     direction="entropy",
     histogram_bin=0.03,
     bias="clusters",

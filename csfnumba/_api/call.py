@@ -11,8 +11,8 @@ from .._method.colour.light import Light, split_layers
 from .._method.problem import Photo
 from .._method.recipe import Estimate, estimate_shading
 from .._method.resample import resized
-from .._method.resize import lift, shrink
 from .._method.tiling import Tiling
+from .._method.working_size import lift, shrink
 from .._runtime.arrays import Floats, Mask
 from .._runtime.monitor import Monitor, Progress
 from .._runtime.threads import limited_threads

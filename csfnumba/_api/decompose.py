@@ -71,7 +71,8 @@ def decompose(
         estimate = solved.estimate
         with call.monitor.stage("layers", 0.95):
             brightness = solved.lift(estimate.brightness)
-            reflectance, shading = solved.split(brightness, estimate.light)
+            light = estimate.light.times(estimate.samples.excess(estimate.light))
+            reflectance, shading = solved.split(brightness, light)
     direction = estimate.direction.astype(np.float32)
     return Decomposition(
         reflectance,

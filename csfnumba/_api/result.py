@@ -24,7 +24,7 @@ class Decomposition:
     """The layers of one photo. ``reflectance * shading`` is the linear input, to float32 rounding."""
 
     reflectance: Floats = field(repr=False)
-    """H x W x 3, linear: the scene as if fully lit. It may exceed 1."""
+    """H x W x 3, linear: the scene as if fully lit. Nearly all of it is at most 1."""
     shading: Floats = field(repr=False)
     """H x W x 3, linear and positive: 1 is fully lit, and so is every pixel outside the mask."""
     direction: Floats

@@ -5,7 +5,7 @@ from typing import Literal, overload
 import numpy as np
 
 from .._files import ImageLike, as_mask
-from .._method.shadows.relighting import plan_relighting
+from .._method.shadows.relighting import plan_relighting, whitening
 from .._runtime.arrays import Array, Floats
 from .._runtime.monitor import Progress
 from .._settings import Settings
@@ -22,6 +22,7 @@ def remove_shadows(
     preset: str | Settings = ...,
     threads: int | None = ...,
     progress: Progress | None = ...,
+    whiten: bool = ...,
     return_matte: Literal[False] = ...,
 ) -> Array: ...
 
@@ -36,6 +37,7 @@ def remove_shadows(
     preset: str | Settings = ...,
     threads: int | None = ...,
     progress: Progress | None = ...,
+    whiten: bool = ...,
     return_matte: Literal[True],
 ) -> tuple[Array, Floats]: ...
 
@@ -49,6 +51,7 @@ def remove_shadows(
     preset: str | Settings = "default",
     threads: int | None = None,
     progress: Progress | None = None,
+    whiten: bool = False,
     return_matte: bool = False,
 ) -> Array | tuple[Array, Floats]:
     """Relight cast shadows, and leave texture and gentle shading alone.
@@ -62,6 +65,8 @@ def remove_shadows(
     shadow : (H, W) array or file, optional
         Non-zero on the shadows to remove, to within a few pixels. All else is left alone. Unlike `mask`, it
         hides nothing: the lit surroundings are needed to tell how much light is missing.
+    whiten : bool
+        For a page: make its lit paper white, whatever the lamp, and scale the print's colours alike.
     return_matte : bool
         Also return the shadow matte.
 
@@ -87,5 +92,6 @@ def remove_shadows(
             hint = None if marked is None else solved.shrunk(marked)
             plan = plan_relighting(solved.small, solved.estimate, hint, call.settings)
             missing = np.maximum(solved.lift(plan.missing), np.float32(plan.least))
-            lit = picture.encode(solved.split(-missing, plan.light)[0])
+            light = whitening(plan, solved.estimate.samples) if whiten else plan.light
+            lit = picture.encode(solved.split(-missing, light)[0])
     return (lit, (solved.fold(missing) / np.float32(plan.full_shadow)).clip(0, 1)) if return_matte else lit

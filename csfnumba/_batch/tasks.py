@@ -99,6 +99,7 @@ class DecomposeTask(Task):
 class RemoveShadowsTask(Task):
     name = "remove-shadows"
     shadow: Side | None
+    whiten: bool
     matte: bool
 
     def endings(self) -> list[str]:
@@ -113,6 +114,7 @@ class RemoveShadowsTask(Task):
             shadow=self.shadow,
             preset=self.settings,
             threads=threads,
+            whiten=self.whiten,
             return_matte=True,
         )
         if lit.dtype.kind == "f" and encoding == "linear":

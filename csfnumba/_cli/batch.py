@@ -59,6 +59,7 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
         metavar="FILE_OR_FOLDER",
         help="a rough mask of the shadows to remove, or a folder of them, paired by stem",
     )
+    parser.add_argument("--whiten", action="store_true", help="make a page's lit paper white")
     parser.add_argument("--matte", action="store_true", help="also write STEM-matte.png, white in shadow")
 
 

@@ -25,13 +25,13 @@ def srgb_pair(reflectance: Floats, shading: Floats, origin: Origin) -> tuple[Arr
     """Both layers as sRGB uint8. Each is rounded alone, or the shading's steps would show in the paint."""
     white = 1.0
     if origin.is_hdr and is_clipped(reflectance, shading, "png"):  # In its own unit, all might be white.
-        white = max(1.0, display_white(reflectance, origin.inside))
-    stored = for_display(reflectance, white), for_display(shading)
+        white = max(1.0, display_white(reflectance * shading, origin.inside))
+    stored = for_display(reflectance), for_display(shading, white)
     for rows in bands(*shading.shape[:2]):
-        over = (reflectance[rows] > white) | (shading[rows] > 1)
+        over = (reflectance[rows] > 1) | (shading[rows] > white)
         if (at := np.flatnonzero(brightest_channel(over))).size:
             paint, light = (layer[rows].reshape(-1, 3).take(at, axis=0) for layer in (reflectance, shading))
-            photo, light = _photo_and_light(paint / white, light)
+            photo, light = _photo_and_light(paint, light / white)
             for samples, layer in zip(stored, (photo / light, light), strict=True):
                 samples[rows].reshape(-1, 3)[at] = for_display(layer[None])[0]
     return stored

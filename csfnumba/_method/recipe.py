@@ -15,6 +15,7 @@ from .colour.light import Light
 from .colour.uvb import log_rgb, to_uvb, white_level
 from .depth import build_surface
 from .fusion.loop import fuse
+from .levels import Samples
 from .pairs.depth_cues import use_depth
 from .pairs.structure import build_pairs, pairs_at_full_size
 from .parts import choose_parts
@@ -22,8 +23,6 @@ from .problem import Photo, Problem
 from .scene.guide import Cells
 from .smoothing import flatten
 from .trace import Trace
-
-_LIT_SAMPLES = 20_000
 
 
 class ConvergenceWarning(UserWarning):
@@ -36,6 +35,7 @@ class Estimate(NamedTuple):
     direction: Array
     light: Light
     cells: Cells | None
+    samples: Samples
     black: float
     """The linear value that was added before taking logarithms."""
     converged: bool
@@ -51,7 +51,7 @@ def estimate_shading(photo: Photo, settings: Settings, monitor: Monitor) -> Esti
         prior = parts.prior(problem)
         with monitor.stage("confidence", 0.3):
             confidences = parts.confidence(problem)
-        if photo.depth is not None:
+        if photo.depth is not None and not (settings.scene and settings.confidence == "fitted"):
             with monitor.stage("depth", 0.45):
                 use_depth(problem, confidences)
         embedding = parts.embedding(problem)
@@ -62,9 +62,13 @@ def estimate_shading(photo: Photo, settings: Settings, monitor: Monitor) -> Esti
     if not converged:
         message = "The embedding did not converge; the result is its best. Raise Settings.max_iterations."
         warnings.warn(message, ConvergenceWarning, stacklevel=4)
-    brightness, lit = _below_lit(problem, shading)
-    black = white * settings.black_level
-    return Estimate(brightness, problem.direction, prior.light(lit), prior.cells, black, converged, trace)
+    samples = Samples.of(problem, shading)
+    lit = np.float32(samples.lit_level(settings.lit_percentile))
+    samples.brightness[:] -= lit
+    brightness = problem.canvas.to_image(shading.reshape(problem.canvas.shape) - lit, photo.mask.shape)
+    brightness *= photo.mask
+    light, black = prior.light(float(lit)), white * settings.black_level
+    return Estimate(brightness, problem.direction, light, prior.cells, samples, black, converged, trace)
 
 
 def pose_problem(
@@ -85,16 +89,6 @@ def pose_problem(
                 photo.depth, photo.intrinsics, max_radius=12, jump=0.04, max_slope=12.0, far_ratio=1e4
             )
     return problem, white
-
-
-def _below_lit(problem: Problem, shading: Floats) -> tuple[Floats, float]:
-    """The shading on the photo, less its fully lit level; and that level."""
-    canvas, mask = problem.canvas, problem.photo.mask
-    lit = np.percentile(shading.take(canvas.sample(_LIT_SAMPLES)), problem.settings.lit_percentile)
-    brightness = np.zeros(mask.shape, np.float32)
-    np.subtract(shading.reshape(canvas.shape)[canvas.interior], np.float32(lit), out=brightness[canvas.box])
-    brightness *= mask
-    return brightness, float(lit)
 
 
 def _flattened(photo: Photo, settings: Settings, monitor: Monitor) -> Floats:

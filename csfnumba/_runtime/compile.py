@@ -35,6 +35,7 @@ SHARED_CODE = (
     "_runtime/products.py",
     "_method/pairs/cues.py",
     "_method/pairs/packing.py",
+    "_method/scene/operations.py",
 )
 """The files whose helpers or constants are compiled into kernels of other files."""
 

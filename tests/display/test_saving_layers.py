@@ -40,19 +40,19 @@ def test_layers_within_the_range_are_saved_as_they_are(result, tmp_path, brighte
 
 def test_an_hdr_photos_lamps_are_clipped_and_darken_nothing(result, tmp_path):
     reflectance, shading = np.full((2, 30, 40, 3), 0.5)
-    reflectance[0], shading[1:9] = 1e6, 50
+    reflectance[0], shading[1] = 1e6, 50
     with pytest.warns(ClippingWarning, match="tiff and npy"):
         paths = with_layers(result, reflectance, shading).save(tmp_path)
     for samples in map(read_samples, paths):
-        assert (samples[:9] == 255).all()
-        assert (samples[9:] == 188).all()
+        assert (samples[:2] == 255).all()
+        assert (samples[2:] == 188).all()
 
 
 @pytest.mark.parametrize("scale", [5, 1e20])
 def test_an_hdr_photo_in_any_unit_is_darkened_to_fit(result, tmp_path, scale):
     ramp = np.linspace(0, scale, 3000).reshape(10, 100, 3)
     with pytest.warns(ClippingWarning):
-        shown = read_samples(with_layers(result, ramp, 1).save(tmp_path)[0])
+        shown = read_samples(with_layers(result, 1, ramp + 1e-3).save(tmp_path)[1])
     assert np.median(shown) == pytest.approx(255 * to_srgb(0.5 / 0.9), abs=2)
 
 

@@ -14,10 +14,11 @@ from csfnumba._coefficients import parse_coefficients, shipped_coefficients
 
 pytest.importorskip("torch", reason="needs the extra 'train'")
 
+from csfnumba._training.fit_shadows import shadow_gradient
+
 from csfnumba._runtime.threads import limited_threads
 from csfnumba._training.fit_pixels import guided_gradient, patch_gradient
 from csfnumba._training.fit_scene import cell_gradient
-from csfnumba._training.fit_shadows import shadow_gradient
 from csfnumba._training.rendering.view import load_views
 
 LISTING = "name#1=Table\ncategory#1=Living room\nmodel#1=/m/m.obj\nwidth#1=40\nheight#1=30\ndepth#1=40\n"

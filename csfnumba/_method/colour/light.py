@@ -22,6 +22,31 @@ class Light(NamedTuple):
     extent: tuple[Span, Span]
     """The rows and the columns that the grid covers, as shares of the photo."""
 
+    def at(self, places: Array, brightness: Array) -> Array:
+        """3 x N: the log shading at 2 x N `places`, which are shares of the photo, by the nearest cell."""
+        y, x = (
+            ((place - start) * (side / (stop - start))).astype(np.intp).clip(0, side - 1)
+            for place, (start, stop), side in zip(places, self.extent, self.planes.shape[1:], strict=True)
+        )
+        direction, tint = np.split(self.planes.reshape(6, -1).take(y * self.planes.shape[2] + x, axis=1), 2)
+        return direction * brightness + tint
+
+    def spread(self, shape: tuple[int, ...]) -> Floats:
+        """The planes on a photo of `shape`."""
+        return resample(self.planes, *self.taps(shape))
+
+    def taps(self, shape: tuple[int, ...]) -> list[Taps]:
+        return [
+            taps((0, old), new, (start * new, stop * new))
+            for old, new, (start, stop) in zip(self.planes.shape[1:], shape, self.extent, strict=True)
+        ]
+
+    def times(self, logs: Array | float) -> "Light":
+        """The light under a filter of this log RGB."""
+        planes = self.planes.copy()
+        planes[3:] += np.reshape(logs, (-1, 1, 1))
+        return Light(planes, self.extent)
+
 
 def one_light(direction: Array) -> Light:
     return Light(np.append(direction, np.zeros(3)).astype(np.float32).reshape(6, 1, 1), ((0, 1), (0, 1)))
@@ -45,10 +70,7 @@ def split_layers(linear: Floats, mask: Mask, brightness: Floats, light: Light) -
     `linear` is overwritten: it becomes the reflectance.
     """
     shading, height, cells = np.empty_like(linear), len(linear), light.planes.shape[1]
-    rows, columns = (
-        taps((0, old), new, (start * new, stop * new))
-        for old, new, (start, stop) in zip(light.planes.shape[1:], mask.shape, light.extent, strict=True)
-    )
+    rows, columns = light.taps(mask.shape)
     wide = resample(light.planes, taps((0, cells), cells), columns)
     mask = np.require(mask, requirements=["C", "W"])
     _split(linear.reshape(height, -1), mask, brightness, wide, rows, shading.reshape(height, -1))

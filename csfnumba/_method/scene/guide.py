@@ -14,7 +14,7 @@ from ..fusion.graph import Anchor
 from ..pairs.fitted import Model, shipped_model
 from ..problem import Problem
 from ..resample import resample, spans, taps
-from ..resize import local_slopes
+from ..working_size import local_slopes
 from .features import mean
 from .network import Scene, fuse_cells
 from .operations import Operations

@@ -12,10 +12,11 @@ from numba import prange
 from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import exp, f32, i64, index
+from ..._runtime.products import affine
 from ..resample import Taps, resample, resized
 from .grid_solver import grid_solver
 
-_RUN = 128  # The cells that a kernel takes at a time.
+_RUN, _TILE = 128, 64  # The cells that a kernel takes at a time.
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Operations:
     def dense(self, name: str, planes: Any, width: int, start: float = 1) -> Any:
         """`width` fitted sums of the planes and a constant. `start` scales where fitting begins."""
         out = np.empty((width, *planes.shape[1:]), np.float32)
-        _dense(self.coefficients[self.prefix + name], _lines(planes), _RUN, _lines(out))
+        _dense(self.coefficients[self.prefix + name], _lines(planes), _lines(out))
         return out
 
     def with_contrasts(self, planes: Any) -> Any:
@@ -130,31 +131,22 @@ def _lines(planes: Floats) -> Floats:
 
 
 @kernel
-def _dense(coefficients: Floats, inputs: Floats, run: int, out: Floats) -> None:
+def _dense(coefficients: Floats, inputs: Floats, out: Floats) -> None:
     count, cells = inputs.shape
-    for task in prange((cells + run - 1) // run):
-        start = index(i64(task) * run)
-        size, total = index(min(run, cells - i64(start))), np.empty(run, np.float32)
+    constants = np.empty(len(out), np.float32)
+    for unit in range(len(out)):
+        constants[unit] = coefficients[unit, count]
+    for task in prange((cells + _TILE - 1) // _TILE):
+        start = index(i64(task) * _TILE)
+        size = index(min(_TILE, cells - i64(start)))
+        lines, sums = np.zeros((count, _TILE), np.float32), np.empty((len(out), _TILE), np.float32)
+        for j in range(count):
+            for i in range(size):
+                lines[j, i] = inputs[j, start + i]
+        affine(coefficients, constants, lines, f32(-np.inf), sums)
         for unit in range(len(out)):
             for i in range(size):
-                total[i] = coefficients[unit, count]
-            for j in range(0, count - 3, 4):
-                a, b = coefficients[unit, j], coefficients[unit, j + 1]
-                c, d = coefficients[unit, j + 2], coefficients[unit, j + 3]
-                for i in range(size):
-                    at = start + i
-                    total[i] += (
-                        a * inputs[j, at]
-                        + b * inputs[j + 1, at]
-                        + c * inputs[j + 2, at]
-                        + d * inputs[j + 3, at]
-                    )
-            for j in range(count - count % 4, count):
-                a = coefficients[unit, j]
-                for i in range(size):
-                    total[i] += a * inputs[j, start + i]
-            for i in range(size):
-                out[unit, start + i] = total[i]
+                out[unit, start + i] = sums[unit, i]
 
 
 @inline

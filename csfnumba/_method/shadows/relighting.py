@@ -11,6 +11,7 @@ from ..canvas import filled_outside
 from ..colour.blur import blur, blur_plane
 from ..colour.light import Light, coloured_light, one_light
 from ..colour.uvb import BRIGHTNESS
+from ..levels import Samples
 from ..problem import Photo
 from ..recipe import Estimate
 from ..resample import resized
@@ -24,6 +25,7 @@ _FAINTEST = 1 / 6  # Of `shadow_depth`. A lack that stays below half of this is 
 _LIT_PERCENT = 25  # At least so much of a photo is taken to be lit.
 _SMALLEST = 0.3  # A length as a share of the photo's side, times a depth as a share of `shadow_depth`.
 _EVEN = 0.004  # Where the shading's variance is well below this, it shows no edge for the lack to follow.
+_CEILING = 0.97  # Of white.
 _HINT_REACH = 0.02  # Of the photo's side: the sigma of how far a penumbra may lie outside a rough mask.
 
 
@@ -55,7 +57,26 @@ def plan_relighting(photo: Photo, estimate: Estimate, hint: Floats | None, setti
         missing = with_marked(missing, brightness, hint > 0.5, photo.mask)
         full_shadow = _usual(missing, settings)
         missing *= ramp(blur_plane(hint, max(_HINT_REACH * hint.size**0.5, 2)), 1e-3, 0.02)
-    return Relighting(missing, light, full_shadow)
+    return Relighting(_short_of_white(missing, photo, light), light, full_shadow)
+
+
+def whitening(plan: Relighting, samples: Samples) -> Light:
+    """The plan's light, under which the relit paper is white."""
+    y, x = (samples.places * np.array(plan.missing.shape)[:, None]).astype(np.intp)
+    return plan.light.times(samples._replace(brightness=-plan.missing[y, x]).paper(plan.light))
+
+
+def _short_of_white(missing: Floats, photo: Photo, light: Light) -> Floats:
+    """`missing`, less what would clip. That is taken off smoothly, or the grain would go with it."""
+    from scipy.ndimage import maximum_filter
+
+    ceiling = np.float32(_CEILING * max(float(photo.linear.max()), 1))
+    rooms = -np.log(photo.linear.transpose(2, 0, 1) / ceiling + np.float32(1e-9))
+    room = (rooms / light.spread(missing.shape)[:3].clip(0.05)).min(axis=0).clip(0)
+    excess = (missing - room).clip(0)
+    if not excess.any():
+        return missing
+    return (missing - np.maximum(excess, blur_plane(maximum_filter(excess, 5), 1.0))).clip(0)
 
 
 def _fitted(

@@ -5,7 +5,7 @@ from scipy import ndimage
 from csfnumba import Settings, decompose
 from csfnumba._api.inputs import Photo
 from csfnumba._api.memory import working_shape
-from csfnumba._method import resize
+from csfnumba._method import working_size
 from csfnumba._training.still_life import render_scene
 
 
@@ -31,7 +31,7 @@ def test_shrinking_is_a_masked_mean_over_areas(shape):
         fine = planes.repeat(shape[0], axis=0).repeat(shape[1], axis=1)
         return fine.reshape(shape[0], 8, shape[1], 11, -1).sum(axis=(1, 3))
 
-    small = resize.shrink(photo, shape)
+    small = working_size.shrink(photo, shape)
     covered = areas(photo.mask[..., None] * 1.0)
     np.testing.assert_array_equal(small.mask, covered[..., 0] > 0)
     np.testing.assert_allclose(
@@ -41,14 +41,14 @@ def test_shrinking_is_a_masked_mean_over_areas(shape):
 
 def test_lifting_matches_plain_regression_and_interpolation():
     photo = random_photo(17, 23)._replace(mask=np.ones((17, 23), bool))
-    small = resize.shrink(photo, (6, 9))
+    small = working_size.shrink(photo, (6, 9))
     values = np.random.default_rng(1).random((6, 9), np.float32)
     logs = np.log(small.linear + 0.01)
     padded = np.pad(np.dstack([values, logs]), ((1, 1), (1, 1), (0, 0)), "edge")
     slopes = np.empty((6, 9, 3))
     for y, x in np.ndindex(6, 9):
         moments = np.cov(padded[y : y + 3, x : x + 3].reshape(9, 4).T, bias=True)
-        slopes[y, x] = np.linalg.solve(moments[1:, 1:] + resize._FLAT * np.eye(3), moments[0, 1:])
+        slopes[y, x] = np.linalg.solve(moments[1:, 1:] + working_size._FLAT * np.eye(3), moments[0, 1:])
     slopes = ndimage.gaussian_filter(slopes, (1, 1, 0), mode="nearest", truncate=3)
 
     def enlarged(planes):
@@ -56,7 +56,7 @@ def test_lifting_matches_plain_regression_and_interpolation():
 
     constant = enlarged((values - (slopes * logs).sum(axis=2))[..., None])[..., 0]
     expected = constant + (enlarged(slopes) * np.log(photo.linear + 0.01)).sum(axis=2)
-    np.testing.assert_allclose(resize.lift(values, small, photo, 0.01), expected, atol=1e-3)
+    np.testing.assert_allclose(working_size.lift(values, small, photo, 0.01), expected, atol=1e-3)
 
 
 def test_a_shadow_edge_stays_sharp_and_fine_paint_stays_out_of_the_shading():
@@ -65,9 +65,9 @@ def test_a_shadow_edge_stays_sharp_and_fine_paint_stays_out_of_the_shading():
     paint = np.where((y % 4 == 0) & (x < 150), 0.7, 1.0)
     image = (light * paint)[..., None] * [0.6, 0.5, 0.4]
     photo = Photo(image.astype(np.float32), np.ones((400, 600), bool), None, None)
-    small = resize.shrink(photo, (100, 150))
+    small = working_size.shrink(photo, (100, 150))
     values = np.log(light.reshape(100, 4, 150, 4).mean(axis=(1, 3))).astype(np.float32)
-    assert abs(resize.lift(values, small, photo, 1e-3) - np.log(light)).max() < 0.1 * np.ptp(values)
+    assert abs(working_size.lift(values, small, photo, 1e-3) - np.log(light)).max() < 0.1 * np.ptp(values)
 
 
 def test_a_large_photo_gives_the_layers_of_its_working_size():
