@@ -1,8 +1,11 @@
 """Draws the pictures of gallery.md: python docs/gallery.py"""
 
+import re
+import tempfile
 import textwrap
 from pathlib import Path
 
+import imageio.v3 as iio
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy.ndimage import gaussian_filter
@@ -11,7 +14,7 @@ from sklearn.datasets import load_sample_image
 import csfnumba
 from csfnumba._files import to_linear, to_srgb
 
-FOLDER = Path(__file__).with_name("gallery")
+FOLDER = Path(__file__).absolute().with_name("gallery")
 RANDOM = np.random.default_rng(0)
 PROSE = (
     "Light moves a pixel along one direction, and paint moves it across. Each pair of pixels has a guess. "
@@ -20,7 +23,9 @@ PROSE = (
 
 def save(name, *linear):
     row = np.hstack([np.pad(picture, ((0, 0), (0, 6), (0, 0)), constant_values=1) for picture in linear])
-    Image.fromarray(np.rint(255 * to_srgb(row.clip(0, 1))).astype(np.uint8)).save(FOLDER / name, quality=85)
+    picture = Image.fromarray(np.rint(255 * to_srgb(row.clip(0, 1))).astype(np.uint8))
+    picture.thumbnail((1500, 1500))
+    picture.save(FOLDER / name, quality=85)
 
 
 def noise(shape, sigma):
@@ -60,15 +65,37 @@ def page():
     return to_linear(np.asarray(picture) / 255)
 
 
-for name, file in (("temple.jpg", "china.jpg"), ("dahlia.jpg", "flower.jpg")):
-    csfnumba.decompose(load_sample_image(file)).plot().save(FOLDER / name, quality=85)
+def run_recipes(frames):
+    """The names that the page's code defines."""
+    names = {}
+    with tempfile.TemporaryDirectory() as folder:
+        clip = Path(folder, "clip.webp")
+        iio.imwrite(clip, frames, lossless=True)
+        for code in re.findall(r"```python\n(.*?)```", FOLDER.with_suffix(".md").read_text(), re.DOTALL):
+            exec(code.replace(clip.name, clip.as_posix()), names)
+    return names
+
+
+photo = to_linear(load_sample_image("china.jpg") / 255)
+pan = [photo[40:400, 12 * n : 12 * n + 400] * (0.7 + 0.3 * np.cos(n / 2)) for n in range(19)]
+frames = [np.rint(255 * to_srgb(frame)).astype(np.uint8) for frame in pan]
+made = run_recipes(frames)
+for name in ("temple", "dahlia"):
+    made[name].plot().save(FOLDER / f"{name}.jpg", quality=85)
+save("paint.jpg", made["paint"] * made["light"], made["recoloured"], made["textured"])
+save("light.jpg", photo, made["softer"], made["evening"])
+marked = np.where(made["strokes"][..., None], (1, 0, 1), photo)
+save("strokes.jpg", marked, made["temple"].reflectance, made["corrected"].reflectance)
+rows = ((csfnumba.decompose(frames[n]).reflectance, made["steady"][n]) for n in range(0, 19, 6))
+save("clip.jpg", *map(np.vstack, rows))
 
 photo = bricks((320, 448)) * hand_shadow((320, 448), 1.8, (0.22, 0.26, 0.34))
 lit, matte = csfnumba.remove_shadows(photo, encoding="linear", return_matte=True)
 save("shadow.jpg", photo, lit, to_linear(matte)[..., None].repeat(3, axis=2))
 
 photo = page() * hand_shadow((600, 460), 6, (0.35, 0.37, 0.42)) * np.linspace(0.95, 0.6, 460)[:, None]
-save("page.jpg", photo, csfnumba.remove_shadows(photo, encoding="linear", preset="flat"))
+relit = (csfnumba.remove_shadows(photo, encoding="linear", preset="flat", whiten=on) for on in (False, True))
+save("page.jpg", photo, *relit)
 
 tile = bricks((256, 256)) * np.exp(0.4 * noise((256, 256), 28) * (1.1, 1, 0.85) - 0.4)
 result = csfnumba.decompose(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from csfnumba._training.still_life import render_scene
+from asv_benchmarks.benchmarks.still_life import render_scene
 
 
 @pytest.fixture(scope="session")

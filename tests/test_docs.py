@@ -11,11 +11,11 @@ import pytest
 from PIL import Image
 
 import csfnumba
+from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba import _settings
 from csfnumba._api import decompose, shadows
 from csfnumba._cli import main
 from csfnumba._files import encode_png, to_srgb
-from csfnumba._training.still_life import render_scene
 
 ROOT = Path(__file__).parents[1]
 PAGES = pytest.mark.parametrize(
@@ -32,6 +32,8 @@ def examples_folder(tmp_path, monkeypatch):
     (tmp_path / "photos").mkdir()
     for name in ("photo.jpg", "photos/one.jpg", "photos/two.png"):
         Image.fromarray(np.rint(255 * to_srgb(scene.image.clip(0, 1))).astype(np.uint8)).save(name)
+    first = Image.open("photo.jpg")
+    first.save("clip.webp", save_all=True, append_images=[first.rotate(3)])
     layers = {
         "diffuse": scene.image,
         "reflectance": scene.reflectance,
@@ -46,9 +48,10 @@ def examples_folder(tmp_path, monkeypatch):
 
 @PAGES
 def test_the_examples_run(page, examples_folder):
+    names = {}
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
         if language == "python":
-            exec(code, {})
+            exec(code, names)
         elif language == "json":
             Path("example.json").write_text(code)
             assert csfnumba.Settings.load("example.json") != csfnumba.Settings()
@@ -69,7 +72,9 @@ def test_links_lead_somewhere(page):
         path = page.parent / target if target else page
         assert path.exists(), target
         if heading:
-            assert f"# {heading.replace('-', ' ')}\n" in path.read_text(encoding="utf-8").lower()
+            assert f"# {heading.replace('-', ' ')}\n" in path.read_text(encoding="utf-8").lower().replace(
+                ",", ""
+            )
 
 
 def test_every_setting_and_public_name_is_described():

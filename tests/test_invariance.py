@@ -6,9 +6,9 @@ The measure is the standard deviation of the change in log shading, over that of
 import numpy as np
 import pytest
 
+from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba import decompose
 from csfnumba._files import open_picture
-from csfnumba._training.still_life import render_scene
 
 
 def halved(planes):

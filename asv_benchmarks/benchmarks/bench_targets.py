@@ -126,6 +126,22 @@ def track_smoothing_time():
     return ratio(decomposing(photo(), csfnumba.Settings(smoothing=True)), decomposing(photo()))
 
 
+@unit("times plain")
+def track_strokes_time():
+    """Five pairs of dabs with each brush."""
+    brushes, random = np.zeros((2, *photo().shape[:2]), np.uint8), np.random.default_rng(0)
+    for dab, (y, x) in enumerate(random.integers(np.subtract(brushes.shape[1:], 8), size=(20, 2))):
+        brushes[dab // 10, y : y + 8, x : x + 8] = 1 + dab // 2
+    return ratio(decomposing(photo(), same_paint=brushes[0], same_light=brushes[1]), decomposing(photo()), 21)
+
+
+@unit("times plain")
+def track_like_time():
+    """The next frame of a pan."""
+    earlier = csfnumba.decompose(np.roll(photo(), 5, axis=1))
+    return ratio(decomposing(photo(), like=earlier), decomposing(photo()), turns=21)
+
+
 @unit("runs")
 def track_cached_start():
     return ratio(lambda: in_new_process(FIRST_CALL), baseline(photo()), turns=5)

@@ -23,7 +23,7 @@ def photo(size="640x480"):
 
 
 def scene(seed=0, size="640x480"):
-    from csfnumba._training.still_life import render_scene
+    from .still_life import render_scene
 
     width, height = dimensions(size)
     return render_scene(height, width, seed, noise=0.003)

@@ -6,19 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._files import ImageLike, Picture
+from .._files import ImageLike, Picture, as_labels
 from .._method.colour.light import Light, split_layers
+from .._method.hints.prior import Hints
+from .._method.hints.sketch import Sketch
 from .._method.problem import Photo
 from .._method.recipe import Estimate, estimate_shading
 from .._method.resample import resized
 from .._method.tiling import Tiling
-from .._method.working_size import lift, shrink
-from .._runtime.arrays import Floats, Mask
+from .._method.working_size import lift, shrink, shrink_labels
+from .._runtime.arrays import Array, Floats, Mask
 from .._runtime.monitor import Monitor, Progress
 from .._runtime.threads import limited_threads
 from .._settings import Settings, resolve
 from .inputs import checked_photo, checked_picture
-from .memory import working_shape
+from .memory import require_memory_for_strokes, working_shape
 
 
 class Solved(NamedTuple):
@@ -26,8 +28,9 @@ class Solved(NamedTuple):
     whole: Photo
     """`photo`, or for a tile, that with its margins."""
     small: Photo
-    """`whole` at the working size, which is that of `estimate`."""
+    """`whole` at the working size, which is that of `hints` and `estimate`."""
     tiling: Tiling | None
+    hints: Hints
     estimate: Estimate
 
     def lift(self, plane: Floats) -> Floats:
@@ -66,12 +69,31 @@ class Call(NamedTuple):
             picture = checked_picture(image, encoding, depth is not None, self.settings)
             return picture, checked_photo(picture, mask, depth, intrinsics, self.settings)
 
-    def solve(self, photo: Photo) -> Solved:
+    def solve(
+        self,
+        photo: Photo,
+        same_paint: ImageLike | None,
+        same_light: ImageLike | None,
+        like: Sketch | None = None,
+    ) -> Solved:
         with self.monitor.stage("input", 0.03):
             tiling = Tiling(photo) if self.settings.wrap else None
             whole = photo if tiling is None else tiling.unfold(photo)
             small = shrink(whole, working_shape(whole.mask.shape, self.settings.working_pixels))
-        return Solved(photo, whole, small, tiling, estimate_shading(small, self.settings, self.monitor))
+
+            def labels(strokes: ImageLike | None, name: str) -> Array | None:
+                if strokes is None:
+                    return None
+                plane = as_labels(strokes, (photo.mask.shape[0], photo.mask.shape[1]), name)
+                plane = shrink_labels(plane if tiling is None else tiling.extend(plane), small.mask.shape)
+                return plane if (plane * small.mask).any() else None
+
+            hints = Hints(labels(same_paint, "same_paint"), labels(same_light, "same_light"), like)
+            if count := sum(int(plane.max()) for plane in hints[:2] if plane is not None):
+                require_memory_for_strokes(count, small.mask, self.settings)
+        return Solved(
+            photo, whole, small, tiling, hints, estimate_shading(small, self.settings, self.monitor, hints)
+        )
 
 
 @contextlib.contextmanager

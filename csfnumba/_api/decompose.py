@@ -18,6 +18,9 @@ def decompose(
     mask: ImageLike | None = None,
     depth: ImageLike | None = None,
     intrinsics: Sequence[float] | None = None,
+    same_paint: ImageLike | None = None,
+    same_light: ImageLike | None = None,
+    like: Decomposition | None = None,
     encoding: str | None = None,
     preset: str | Settings = "default",
     threads: int | None = None,
@@ -37,6 +40,11 @@ def decompose(
         Depth in any unit; 0 and NaN are holes.
     intrinsics : (fx, fy, cx, cy), optional
         The depth camera, in pixels. By default it sees 63 degrees across the longer side.
+    same_paint, same_light : (H, W) array or picture, optional
+        Strokes. Pixels under one label or colour get one reflectance, or one shading, and the surfaces that
+        they lie on follow. No stroke is 0 in an array, and in a picture transparent, or else black.
+    like : Decomposition, optional
+        Of another view or frame. Paints that are seen in both keep its reflectance.
     encoding : "srgb" or "linear", optional
         By default a file's own tags decide, and everything else is sRGB.
     preset : "default", "flat", "paper", "paper-fast" or Settings
@@ -63,16 +71,19 @@ def decompose(
     >>> np.allclose(result.reflectance * result.shading, photo)
     True
     """
+    if like is not None and not isinstance(like, Decomposition):
+        raise ValueError(
+            f"like must be a result of decompose, not {type(like).__name__}. Decompose that photo first."
+        )
     with open_call(preset, threads, progress) as call:
         picture, photo = call.read(image, encoding, mask, depth, intrinsics)
         origin = Origin.of(picture, photo.mask)
         del picture  # Its memory is needed for the layers.
-        solved = call.solve(photo)
+        solved = call.solve(photo, same_paint, same_light, None if like is None else like._sketch)
         estimate = solved.estimate
         with call.monitor.stage("layers", 0.95):
             brightness = solved.lift(estimate.brightness)
-            light = estimate.light.times(estimate.samples.excess(estimate.light))
-            reflectance, shading = solved.split(brightness, light)
+            reflectance, shading = solved.split(brightness, estimate.light.times(estimate.gain))
     direction = estimate.direction.astype(np.float32)
     return Decomposition(
         reflectance,
@@ -84,4 +95,5 @@ def decompose(
         estimate.trace,
         origin,
         threads,
+        estimate.sketch,
     )

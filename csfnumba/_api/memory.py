@@ -70,6 +70,16 @@ def require_memory(mask: Mask, has_depth: bool, settings: Settings) -> None:
     )
 
 
+def require_memory_for_strokes(labels: int, mask: Mask, settings: Settings) -> None:
+    """`mask` is at the working size. Each label has two planes of cells, and a link to every other label."""
+    needed = labels * (8 * math.prod(grid_shape(*mask.shape)) + 20 * labels)
+    if needed + estimate_memory(mask, False, settings) > available_memory():
+        raise NotEnoughMemoryError(
+            f"Strokes with {labels:,} labels need about {needed / 1e9:.2f} GB more, which are not available. "
+            "Use fewer labels, or allow the process more memory."
+        )
+
+
 def require_memory_for_size(size: tuple[int, ...], has_depth: bool, settings: Settings) -> None:
     """For a picture of which only the size is known yet. Raises if no mask could make the job fit."""
     if estimate_memory(np.broadcast_to(np.False_, size), has_depth, settings) > available_memory():

@@ -15,9 +15,10 @@ def precompile() -> None:
     Meant for container builds. It takes about a minute, and seconds where the cache is already full.
     """
     warm_up()
-    photo = np.random.default_rng(0).random((12, 16, 3), np.float32)
+    photo = np.random.default_rng(0).random((48, 64, 3), np.float32)
     depth = 1 + photo[..., 0] / 100
     remove_shadows(photo, preset=Settings(working_pixels=100, smoothing=True))
     for settings in PRESETS.values():
         decompose(photo, depth=depth, preset=settings.replace(min_light_correlation=-1))
+    decompose(photo, like=decompose(photo))
     for_display(photo)

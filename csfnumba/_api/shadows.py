@@ -5,6 +5,7 @@ from typing import Literal, overload
 import numpy as np
 
 from .._files import ImageLike, as_mask
+from .._method.shadows.ceiling import ceiling_of, hold_down
 from .._method.shadows.relighting import plan_relighting, whitening
 from .._runtime.arrays import Array, Floats
 from .._runtime.monitor import Progress
@@ -18,6 +19,8 @@ def remove_shadows(
     *,
     mask: ImageLike | None = ...,
     shadow: ImageLike | None = ...,
+    same_paint: ImageLike | None = ...,
+    same_light: ImageLike | None = ...,
     encoding: str | None = ...,
     preset: str | Settings = ...,
     threads: int | None = ...,
@@ -33,6 +36,8 @@ def remove_shadows(
     *,
     mask: ImageLike | None = ...,
     shadow: ImageLike | None = ...,
+    same_paint: ImageLike | None = ...,
+    same_light: ImageLike | None = ...,
     encoding: str | None = ...,
     preset: str | Settings = ...,
     threads: int | None = ...,
@@ -47,6 +52,8 @@ def remove_shadows(
     *,
     mask: ImageLike | None = None,
     shadow: ImageLike | None = None,
+    same_paint: ImageLike | None = None,
+    same_light: ImageLike | None = None,
     encoding: str | None = None,
     preset: str | Settings = "default",
     threads: int | None = None,
@@ -60,7 +67,7 @@ def remove_shadows(
 
     Parameters
     ----------
-    image, mask, encoding, preset, threads, progress
+    image, mask, same_paint, same_light, encoding, preset, threads, progress
         As for `decompose`.
     shadow : (H, W) array or file, optional
         Non-zero on the shadows to remove, to within a few pixels. All else is left alone. Unlike `mask`, it
@@ -87,11 +94,15 @@ def remove_shadows(
     with open_call(preset, threads, progress) as call:
         picture, photo = call.read(image, encoding, mask)
         marked = None if shadow is None else as_mask(shadow, picture.shape, "shadow mask", may_be_empty=True)
-        solved = call.solve(photo)
+        solved = call.solve(photo, same_paint, same_light)
         with call.monitor.stage("relighting", 0.95):
-            hint = None if marked is None else solved.shrunk(marked)
-            plan = plan_relighting(solved.small, solved.estimate, hint, call.settings)
+            share = None if marked is None else solved.shrunk(marked)
+            plan = plan_relighting(solved.small, solved.estimate, share, solved.hints, call.settings)
             missing = np.maximum(solved.lift(plan.missing), np.float32(plan.least))
             light = whitening(plan, solved.estimate.samples) if whiten else plan.light
-            lit = picture.encode(solved.split(-missing, light)[0])
+            lit, shading = solved.split(-missing, light)
+            if marked is not None and not whiten:
+                hold_down(ceiling_of(solved.estimate.samples), lit, shading)
+            del shading
+            lit = picture.encode(lit)
     return (lit, (solved.fold(missing) / np.float32(plan.full_shadow)).clip(0, 1)) if return_matte else lit

@@ -26,6 +26,9 @@ def decompose_files(
     mask: str | PathLike[str] | Content | None = None,
     depth: str | PathLike[str] | Content | None = None,
     intrinsics: Sequence[float] | None = None,
+    same_paint: str | PathLike[str] | Content | None = None,
+    same_light: str | PathLike[str] | Content | None = None,
+    like: str | PathLike[str] | Content | None = None,
     encoding: str | None = None,
     preset: str | Settings = "default",
     threads: int | None = None,
@@ -50,9 +53,11 @@ def decompose_files(
         As in `Decomposition.save`.
     diagnostics : bool
         Also write ``<stem>-diagnostics.png``.
-    mask, depth, intrinsics, encoding, preset
-        As in `decompose`, for every input alike. `mask` and `depth` are files, not arrays. Either may be a
-        folder, whose files pair with the inputs by stem.
+    mask, depth, intrinsics, same_paint, same_light, encoding, preset
+        As in `decompose`, for every input alike. Masks, depth maps and strokes are files, not arrays. Each
+        may be a folder, whose files pair with the inputs by stem. An input may be without strokes.
+    like : file, optional
+        A photo whose reflectance every input is to keep, where it shows the same paints.
     threads : int, optional
         For each file. By default all cores, or one with an executor.
     executor : concurrent.futures.Executor, optional
@@ -82,6 +87,9 @@ def decompose_files(
     task = DecomposeTask(
         settings=resolve(preset),
         mask=_side(mask, "mask"),
+        same_paint=_side(same_paint, "same_paint"),
+        same_light=_side(same_light, "same_light"),
+        like=_side(like, "like"),
         encoding=encoding,
         keep_metadata=bool(keep_metadata),
         depth=_side(depth, "depth"),

@@ -1,4 +1,4 @@
-"""Giving each photo its own mask or depth map, where a folder of them was named."""
+"""Giving each photo its own mask, depth map or strokes, where a folder of them was named."""
 
 import collections
 import dataclasses
@@ -13,6 +13,7 @@ from .records import folded, place
 from .tasks import Task
 
 _SUFFIXES = IMAGE_SUFFIXES | {".mat"}
+_OPTIONAL = ("same_paint", "same_light")  # Only the photos that came out wrong have strokes.
 
 
 class Pairing:
@@ -24,7 +25,7 @@ class Pairing:
         self.files: list[Path] = []
         """All that may be read."""
         for field, side in task.sides().items():
-            if isinstance(side, Path) and side.is_dir():
+            if isinstance(side, Path) and side.is_dir() and field != "like":
                 self._folders[field] = _Folder(side, field, photos)
                 self.files += self._folders[field].files
             else:
@@ -47,10 +48,12 @@ class _Folder:
                 if path.suffix.lower() in _SUFFIXES and place(path) not in photos:
                     self.files.append(path)
                     self._by_stem[folded(path.stem)].append(path.relative_to(root))
+        if role in _OPTIONAL and photos and not any(folded(photo.stem) in self._by_stem for photo in photos):
+            raise ValueError(f"The {role} folder {root} has no file with the stem of an input. Rename them.")
         if not self.files:
             raise ValueError(f"The {role} folder {root} has no image that is not an input. Give another.")
 
-    def partner(self, photo: Path) -> Path:
+    def partner(self, photo: Path) -> Path | None:
         """The file of the photo's stem. One in subfolders serves only a photo in folders of those names."""
         folders = Path(os.path.abspath(photo)).parent.parts
         ranks = {
@@ -58,6 +61,8 @@ class _Folder:
             for path in self._by_stem.get(folded(photo.stem), [])
             if folders[len(folders) - len(path.parent.parts) :] == path.parent.parts
         }
+        if not ranks and self._role in _OPTIONAL:
+            return None
         if not ranks:
             raise ValueError(f"The {self._role} folder {self._root} has no file with its stem. Add one.")
         best, *rivals = (path for path, rank in ranks.items() if rank == max(ranks.values()))

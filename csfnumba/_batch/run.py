@@ -31,7 +31,8 @@ def run_batch(
 ) -> list[FileResult]:
     start = time.perf_counter()
     _check_arguments(job, max_pending, progress)
-    sides = [side for side in job.task.sides().values() if isinstance(side, Path)]
+    # A reference is a photo like the others, and may be one of them.
+    sides = [side for field, side in job.task.sides().items() if isinstance(side, Path) and field != "like"]
     results = find_inputs(inputs, job.folder, sides)
     sources = [result.input for result in results]
     pairing = Pairing(job.task, sources)

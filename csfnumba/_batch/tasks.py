@@ -1,7 +1,8 @@
 """What a batch does to each file. A task is small and can be pickled."""
 
+import functools
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import ClassVar, NamedTuple, cast
 
@@ -9,20 +10,22 @@ import numpy as np
 
 from .._api.decompose import decompose
 from .._api.inputs import checked_picture
+from .._api.result import Decomposition
 from .._api.shadows import remove_shadows
-from .._display import Format, layer_endings, stamped_png, stamped_tiff
+from .._display import Format, Origin, layer_endings, stamped_png, stamped_tiff
 from .._display.pairs import is_clipped
 from .._files import ImageLike, write_atomically
 from .._files.channels import quantised
 from .._files.picture import check_encoding
 from .._settings import Settings
+from .receipts import content_digest
 
 _DIAGNOSTICS = "-diagnostics.png"
 _LIT_PNG, _LIT_TIFF, _MATTE = "-lit.png", "-lit.tiff", "-matte.png"
 _FAINT = 0.2  # A matte that stays below this changes a photo by a few levels at most.
 
 Side = Path | bytes
-"""A mask or a depth map: a file, its content, or until each photo has been paired, a folder."""
+"""What a photo is read with: a file, its content, or until each photo has been paired, a folder."""
 
 
 class Written(NamedTuple):
@@ -41,6 +44,8 @@ class Task(ABC):
     name: ClassVar[str]
     settings: Settings
     mask: Side | None
+    same_paint: Side | None
+    same_light: Side | None
     encoding: str | None
     keep_metadata: bool
 
@@ -63,6 +68,7 @@ class Task(ABC):
 class DecomposeTask(Task):
     name = "decompose"
     depth: Side | None
+    like: Side | None
     intrinsics: tuple[float, ...] | None
     format: Format
     diagnostics: bool
@@ -83,6 +89,9 @@ class DecomposeTask(Task):
             mask=self.mask,
             depth=self.depth,
             intrinsics=self.intrinsics,
+            same_paint=self.same_paint,
+            same_light=self.same_light,
+            like=None if self.like is None else self._reference(self.like, threads),
             encoding=self.encoding,
             preset=self.settings,
             threads=threads,
@@ -93,6 +102,21 @@ class DecomposeTask(Task):
             paths.append(_write(folder / (stem + _DIAGNOSTICS), stamped_png(picture)))
         clipped = is_clipped(result.reflectance, result.shading, self.format)
         return Written(paths, converged=bool(result.converged), clipped=clipped)
+
+    def _reference(self, like: Side, threads: int | None) -> Decomposition:
+        return _reference(like, content_digest(like), self.settings, self.encoding, threads)
+
+
+@functools.lru_cache(maxsize=1)
+def _reference(
+    photo: Side, _digest: str, settings: Settings, encoding: str | None, threads: int | None
+) -> Decomposition:
+    """Once in each process, and kept without its layers, which `like` does not read."""
+    result, nothing = (
+        decompose(photo, encoding=encoding, preset=settings, threads=threads),
+        np.empty(0, np.float32),
+    )
+    return replace(result, reflectance=nothing, shading=nothing, _origin=Origin())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,6 +136,8 @@ class RemoveShadowsTask(Task):
             cast(ImageLike, picture),  # The gate lets a picture through that has passed it before.
             mask=self.mask,
             shadow=self.shadow,
+            same_paint=self.same_paint,
+            same_light=self.same_light,
             preset=self.settings,
             threads=threads,
             whiten=self.whiten,

@@ -40,6 +40,9 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
     )
     parser.add_argument("--intrinsics", type=numbers(4), metavar="FX,FY,CX,CY", help="the depth camera")
     parser.add_argument(
+        "--like", type=absolute_path, metavar="PHOTO", help="keep the reflectance of this other view"
+    )
+    parser.add_argument(
         "--format",
         choices=SUFFIXES,
         default="png",
@@ -75,6 +78,13 @@ def _set_up(parser: argparse.ArgumentParser, task_type: type[Task]) -> None:
         metavar="FILE_OR_FOLDER",
         help="work only where this is not 0; a folder's masks are paired by stem",
     )
+    for brush, layer in (("--same-paint", "reflectance"), ("--same-light", "shading")):
+        parser.add_argument(
+            brush,
+            type=absolute_path,
+            metavar="FILE_OR_FOLDER",
+            help=f"strokes: what lies under one colour has one {layer}; a folder's are paired by stem",
+        )
     parser.add_argument("--encoding", choices=("srgb", "linear"), help="overrule the files' own tags")
     parser.add_argument(
         "--keep-metadata", action="store_true", help="copy EXIF to the outputs, with any position in it"

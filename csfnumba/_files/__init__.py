@@ -8,12 +8,14 @@ from .names import printable
 from .picture import Picture, open_picture
 from .reading import ImageLike, read_samples
 from .spaces import to_linear, to_srgb
+from .strokes import as_labels
 from .writing import encode_npy, encode_png, encode_tiff, write_atomically
 
 __all__ = [
     "IMAGE_SUFFIXES",
     "ImageLike",
     "Picture",
+    "as_labels",
     "as_mask",
     "encode_npy",
     "encode_png",

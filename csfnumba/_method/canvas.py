@@ -31,6 +31,13 @@ class Canvas:
     def shape(self) -> tuple[int, int]:
         return self.inside.shape[0], self.inside.shape[1]
 
+    def extent(self, shape: tuple[int, ...]) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The bounding box's rows and columns, as shares of an image of `shape`."""
+        rows, columns = (
+            (part.start / side, part.stop / side) for part, side in zip(self.box, shape, strict=True)
+        )
+        return rows, columns
+
     def to_image(self, plane: Array, shape: tuple[int, ...]) -> Array:
         """A plane of the canvas in an image of `shape`, with zeros around the bounding box."""
         image = np.zeros(shape, plane.dtype)

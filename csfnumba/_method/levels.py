@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.arrays import Array, Floats
+from .._settings import Settings
 from .canvas import REACH
 from .colour.light import Light
 from .problem import Problem
 
 _SAMPLES = 20_000
 _BURNT_OUT = 0.97
+_OUTSHINING = 8  # Times the 80th percentile.
 _WITHIN_WHITE = 98  # This percentage of the paint is at most 1.
 _PAPER = 95, 0.75  # A percentile that is surely paper, and the share of its grey at which print begins.
 
@@ -34,8 +36,10 @@ class Samples(NamedTuple):
         places = (pixels + 0.5) / np.array(problem.photo.mask.shape)[:, None]
         return Samples(places, problem.photo.linear[pixels[0], pixels[1]], shading.take(positions))
 
-    def lit_level(self, percentile: float) -> float:
-        return float(np.percentile(self.brightness[self._exposed()], percentile))
+    def lit_level(self, settings: Settings) -> float:
+        """What is clipped on a flat subject is no lamp, but its best lit part."""
+        counted = self.brightness if settings.flat else self.brightness[self._exposed()]
+        return float(np.percentile(counted, settings.lit_percentile))
 
     def excess(self, light: Light) -> float:
         """The log of what the shading must take over, for nearly all paint to be at most 1."""
@@ -50,10 +54,12 @@ class Samples(NamedTuple):
         return np.log(paper.clip(paper.max() / 50)) if paper.any() else paper
 
     def _exposed(self) -> Array:
-        """All but the lamps, windows and highlights that the camera clipped."""
+        """All but lamps and windows: what the camera clipped, or in HDR, what outshines the rest."""
         red, green, blue = self.linear.T
         darkest = np.minimum(np.minimum(red, green), blue)
-        exposed = (darkest < _BURNT_OUT) | (darkest > 1.001)
+        exposed = darkest < _BURNT_OUT
+        if (beyond := darkest > 1.001).any():
+            exposed |= beyond & (darkest / _OUTSHINING < np.percentile(darkest, 80))
         return exposed if exposed.mean() > 0.01 else np.ones_like(exposed)
 
     def _paint(self, light: Light) -> Array:

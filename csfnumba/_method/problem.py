@@ -43,4 +43,4 @@ class Problem:
     clusters: Clusters | None = None
     """Left by a bias that has them."""
     guide: Floats | None = None
-    """Left by the scene level: its shading brightness and two planes of plainness, on the canvas."""
+    """Left by the scene level or by hints: a shading on the canvas. The first adds two planes of detail."""

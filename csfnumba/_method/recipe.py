@@ -14,13 +14,17 @@ from .colour.direction import find_direction
 from .colour.light import Light
 from .colour.uvb import log_rgb, to_uvb, white_level
 from .depth import build_surface
+from .fusion.graph import Anchor
 from .fusion.loop import fuse
+from .hints.prior import Correction, Hints, correct
+from .hints.sketch import Layers, Sketch
 from .levels import Samples
 from .pairs.depth_cues import use_depth
 from .pairs.structure import build_pairs, pairs_at_full_size
-from .parts import choose_parts
+from .parts import Parts, choose_parts
+from .prior import PlainPrior
 from .problem import Photo, Problem
-from .scene.guide import Cells
+from .scene.guide import Cells, SceneLevel
 from .smoothing import flatten
 from .trace import Trace
 
@@ -34,41 +38,86 @@ class Estimate(NamedTuple):
     """H x W: the shading brightness S^b, zero where fully lit and outside the mask."""
     direction: Array
     light: Light
+    gain: Array | float
+    """The log RGB by which the shading is to exceed `light`, for the reflectance to have its scale."""
     cells: Cells | None
     samples: Samples
+    sketch: Sketch
     black: float
     """The linear value that was added before taking logarithms."""
     converged: bool
     trace: Trace
 
 
-def estimate_shading(photo: Photo, settings: Settings, monitor: Monitor) -> Estimate:
-    parts = choose_parts(settings)
+class _Fusion(NamedTuple):
+    shading: Floats
+    """A flat plane of the canvas."""
+    converged: bool
+    trace: Trace
+
+
+def estimate_shading(photo: Photo, settings: Settings, monitor: Monitor, hints: Hints) -> Estimate:
+    parts, correction = choose_parts(settings), None
     with borrowed_workspace() as workspace:
         problem, white = pose_problem(photo, settings, monitor, workspace)
         with monitor.stage("bias", 0.15):
             parts.bias(problem)
         prior = parts.prior(problem)
-        with monitor.stage("confidence", 0.3):
-            confidences = parts.confidence(problem)
-        if photo.depth is not None and not (settings.scene and settings.confidence == "fitted"):
-            with monitor.stage("depth", 0.45):
-                use_depth(problem, confidences)
-        embedding = parts.embedding(problem)
-        selection = parts.selection(problem, confidences, embedding.empty_graph(prior.anchor))
-        shading, trace = prior.anchor.orders.copy(), Trace(problem)
-        for converged in fuse(selection, embedding, shading, monitor):  # noqa: B007
-            trace.add_round(problem, shading, selection.leaders)
-    if not converged:
+        # Hints correct a shading: the scene level's, or without one, that which the pixels have found.
+        fusion = None if settings.scene else _fuse_pixels(problem, parts, prior.anchor)
+        if hints:
+            with monitor.stage("hints", 0.28):
+                so_far = fusion.shading if fusion else prior.anchor.orders
+                correction = correct(problem, so_far, prior.light(0), hints)
+        if correction or not fusion:
+            fusion = _fuse_pixels(problem, parts, correction.anchor() if correction else prior.anchor)
+    if not fusion.converged:
         message = "The embedding did not converge; the result is its best. Raise Settings.max_iterations."
         warnings.warn(message, ConvergenceWarning, stacklevel=4)
-    samples = Samples.of(problem, shading)
-    lit = np.float32(samples.lit_level(settings.lit_percentile))
-    samples.brightness[:] -= lit
-    brightness = problem.canvas.to_image(shading.reshape(problem.canvas.shape) - lit, photo.mask.shape)
-    brightness *= photo.mask
-    light, black = prior.light(float(lit)), white * settings.black_level
-    return Estimate(brightness, problem.direction, light, prior.cells, samples, black, converged, trace)
+    return _to_scale(problem, white, prior, correction, fusion)
+
+
+def _to_scale(
+    problem: Problem,
+    white: float,
+    prior: PlainPrior | SceneLevel,
+    correction: Correction | None,
+    fusion: _Fusion,
+) -> Estimate:
+    """The shading, counted from its fully lit level."""
+    canvas, mask, samples = problem.canvas, problem.photo.mask, Samples.of(problem, fusion.shading)
+    lit = np.float32(samples.lit_level(problem.settings))
+    light = correction.recoloured(prior.light(float(lit))) if correction else prior.light(float(lit))
+    # A guide is kept in place of the result, or along a video the pixels' changes to it would add up.
+    kept = fusion.shading if problem.guide is None else problem.guide[0]
+    sketch = Sketch.of(problem, kept, light.times(-np.log(white)))
+    brightness = canvas.to_image(fusion.shading.reshape(canvas.shape), mask.shape)
+    for values in (brightness, samples.brightness, sketch.brightness):
+        values -= lit
+    brightness *= mask
+
+    likeness = correction.likeness if correction else None
+    gain = likeness.lacking(Layers.of(sketch.planes())) if likeness else samples.excess(light)
+    sketch, black = sketch._replace(light=sketch.light.times(gain)), white * problem.settings.black_level
+    return Estimate(
+        brightness, problem.direction, light, gain, prior.cells, samples, sketch, black, *fusion[1:]
+    )
+
+
+def _fuse_pixels(problem: Problem, parts: Parts, anchor: Anchor) -> _Fusion:
+    settings, monitor = problem.settings, problem.monitor
+    with monitor.stage("confidence", 0.3):
+        confidences = parts.confidence(problem)
+    # The fitted confidences gain nothing from depth once the scene level has seen it.
+    if problem.surface is not None and not (settings.scene and settings.confidence == "fitted"):
+        with monitor.stage("depth", 0.45):
+            use_depth(problem, confidences)
+    embedding = parts.embedding(problem)
+    selection = parts.selection(problem, confidences, embedding.empty_graph(anchor))
+    shading, trace = anchor.orders.copy(), Trace(problem)
+    for converged in fuse(selection, embedding, shading, monitor):  # noqa: B007
+        trace.add_round(problem, shading, selection.leaders)
+    return _Fusion(shading, converged, trace)
 
 
 def pose_problem(

@@ -31,6 +31,18 @@ def shrink(photo: Photo, shape: tuple[int, int]) -> Photo:
     return Photo(linear, mask, photo.depth[np.ix_(rows, columns)], camera)
 
 
+def shrink_labels(labels: Array, shape: tuple[int, ...]) -> Array:
+    """Each pixel takes the label at its centre. Failing that it takes any, so that no thin stroke is lost."""
+    if shape == labels.shape:
+        return labels
+    rows, columns = (
+        np.arange(2 * new) * old // (2 * new) for old, new in zip(labels.shape, shape, strict=True)
+    )
+    centres = labels[np.ix_(rows[1::2], columns[1::2])]
+    some = np.maximum.reduceat(np.maximum.reduceat(labels, rows[::2]), columns[::2], axis=1)
+    return np.where(centres, centres, some)
+
+
 def lift(values: Floats, small: Photo, photo: Photo, black: float) -> Floats:
     """A plane of `small`, at the size of `photo`, and zero outside its mask.
 

@@ -19,7 +19,7 @@ class Monitor:
     @contextlib.contextmanager
     def stage(self, name: str, fraction: float) -> Iterator[None]:
         """Time a stage that starts at `fraction` of the job. A stage that recurs adds up."""
-        self._stage, self.fraction = name, fraction
+        self._stage, self.fraction = name, max(fraction, self.fraction)
         self.checkpoint()
         start = time.perf_counter()
         yield

@@ -1,4 +1,1 @@
-"""Fits the coefficients of the default preset's confidences, on rendered patches and nothing else.
-
-Run ``python -m csfnumba._training``. Decomposing never imports this package.
-"""
+"""Fits every model on renderings: ``python -m csfnumba._training``, in a checkout. No wheel holds it."""

@@ -19,12 +19,13 @@ from .._coefficients import parse_coefficients, shipped_coefficients
 from .._files import write_atomically
 from .descent import Coefficients, Descent, Draw, Gradient, sum_gradients
 from .examples import Sources, save_cell_example, save_pixel_example
+from .fit_hints import hint_gradient, new_hint_coefficients, save_hint_example
 from .fit_pixels import guided_gradient, new_pixel_coefficients, patch_gradient, with_guide
 from .fit_scene import cell_gradient, new_scene_coefficients
 from .rendering.catalogue import Assets
 from .rendering.subjects import is_aside
 
-STAGES = ("views", "pixels", "scene", "guided")
+STAGES = ("views", "pixels", "scene", "guided", "hints")
 
 _SETS, _VIEW_SHAPE = 364, (240, 320)
 _SHARES = 2  # A batch is summed in so many parts, however many processes there are.
@@ -40,8 +41,9 @@ class Plan(NamedTuple):
 
 _PLANS = {
     "pixels": Plan(900, 3200, 2, 0.02),
-    "scene": Plan(15_000, 15_000, 8, 0.0025),
+    "scene": Plan(12_000, 11_000, 8, 0.0025),
     "guided": Plan(1200, 900, 4, 0.02),
+    "hints": Plan(5000, 3000, 8, 0.008),
 }
 
 
@@ -66,8 +68,7 @@ class Course:
         self._fit("pixels", new_pixel_coefficients(self.seed), patch_gradient)
 
     def scene(self) -> None:
-        prepare = partial(save_cell_example, self._sources(), self._latest("pixels"))
-        folder = self._make("scene", prepare, _PLANS["scene"].examples)
+        folder = self._cell_examples(_PLANS["scene"].examples)
         self._fit("scene", new_scene_coefficients(folder), partial(cell_gradient, folder))
 
     def guided(self) -> None:
@@ -75,6 +76,16 @@ class Course:
         prepare = partial(save_pixel_example, self._sources(), pixels, self._latest("scene"))
         folder = self._make("guided", prepare, _PLANS["guided"].examples)
         self._fit("guided", with_guide(pixels), partial(guided_gradient, folder))
+
+    def hints(self) -> None:
+        prepare = partial(
+            save_hint_example, self._cell_examples(_PLANS["hints"].examples), self._latest("scene")
+        )
+        folder = self._make("hints", prepare, _PLANS["hints"].examples)
+        self._fit("hints", new_hint_coefficients(folder), partial(hint_gradient, folder))
+
+    def _cell_examples(self, count: int) -> Path:
+        return self._make("scene", partial(save_cell_example, self._sources(), self._latest("pixels")), count)
 
     def _scaled(self, count: int) -> int:
         return math.ceil(count * self.scale)

@@ -41,7 +41,7 @@ def sum_gradients(
     limit: float,
     draws: Sequence[Draw],
 ) -> Share:
-    """No one example may rule a step: a gradient is cut to the norm `limit`, or left out if it is not finite."""
+    """No example may rule a step: its gradient is cut to the norm `limit`, or left out if not finite."""
     share = Share([], [], {})
     for draw in draws:
         loss, parts = gradient(values, draw)
@@ -77,7 +77,7 @@ class Descent:
         for name, value in self.values.items():
             if parts := [share.total[name] for share in shares if name in share.total]:
                 change = self._states[name].change(np.sum(parts, axis=0, dtype=np.float32))
-                self.values[name] = value - size * (change + _WEIGHT_DECAY * value)
+                self.values[name] = (value - size * (change + _WEIGHT_DECAY * value)).astype(np.float32)
 
 
 class _Soap:

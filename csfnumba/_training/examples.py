@@ -1,7 +1,7 @@
 """Photos with their true layers, drawn from the rendered views. An example depends on its number alone."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,7 +98,8 @@ def save_cell_example(sources: Sources, pixels: Coefficients, folder: Path, numb
     path, dice = folder / f"{number}.npz", Dice([2, number])
     if path.exists():
         return
-    exposure, arrays = expose(sources, number), []
+    exposure = expose(sources, number)
+    arrays: list[Any] = []
     planes, (linear, mask, depth, camera) = _true_planes(exposure), exposure.photo
     for step in (1, -1) if dice.chance(_WITH_TWIN) else (1,):
         lines = [dice.count(0, SPARE) + np.arange(side - SPARE) for side in mask.shape]
@@ -110,7 +111,7 @@ def save_cell_example(sources: Sources, pixels: Coefficients, folder: Path, numb
         parts = [None if x is None else x[crop][::step].copy() for x in (linear, mask, depth)]
         problem = posed(Photo._make([*parts, camera]), Settings(flat=kind_of(number) == "flat"))
         survey, box = survey_scene(problem, Model(**pixels)), problem.canvas.box
-        truth = _true_cells(resized(planes[(..., *crop)][:, ::step], survey.inside.shape[1:], box))
+        truth = _true_cells(resized(planes[:, crop[0], crop[1]][:, ::step], survey.inside.shape[1:], box))
         edges = [
             line[::way][side][[0, -1]] + (-way / 2, way / 2)
             for line, side, way in zip(lines, box, (step, 1), strict=True)
@@ -124,7 +125,7 @@ def save_cell_example(sources: Sources, pixels: Coefficients, folder: Path, numb
 
 
 def _true_planes(exposure: Exposure) -> Floats:
-    """Those of `Truth`, but for its detail, in place of which stand three sums over the steps to the next pixels."""
+    """Those of `Truth`. In place of its detail stand three sums over the steps to the next pixels."""
     photo, paint = (
         np.log(exposure.photo.linear.mean(axis=2) + 2e-3),
         np.log(np.exp(exposure.albedo).mean(axis=0)),

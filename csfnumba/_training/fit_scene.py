@@ -27,7 +27,7 @@ _ON_PARTS = 0.65  # This much of the fit is on parts of pictures, which give mor
 _PART = 48, 56
 _STEADINESS = 3.0
 _WITH_SHADOWS = {"shadow": 1, "ground": 1, "table": 0.9, "flat": 0.2, "object": 0.2, "patch": 0}
-_WITH_HINT = 0.25
+_WITH_MARKS = 0.25
 _HARM = 2.0  # Light that is wrongly added counts so many times as much as light that is left missing.
 
 
@@ -100,18 +100,18 @@ def _layer_losses(
         "detail": 0.3 * mean(detail[:1] * truth.detail[2:] + detail[1:] / 2, known).sum(),
     }
     if not flat:  # All the paint of a flat subject is to stay, alike or not.
-        terms |= {"order": errors["order"], "split": 0.5 * errors["split"], "merged": 0.5 * errors["merged"]}
+        terms |= {"order": errors["order"], "split": errors["split"], "merged": 0.4 * errors["merged"]}
     return terms, grey - true_grey
 
 
 def shadow_loss(
     operations: TorchOperations, scene: Scene, survey: Any, example: CellExample, random: np.random.Generator
 ) -> Any:
-    lack, hint = example.truth.lack, np.zeros_like(example.truth.lit)
-    if random.random() < _WITH_HINT:
-        hint, lack = _rough_mask(lack, random)
+    lack, marks = example.truth.lack, np.zeros_like(example.truth.lit)
+    if random.random() < _WITH_MARKS:
+        marks, lack = _rough_mask(lack, random)
     weight, true = survey.inside / survey.inside.sum() / 3, torch.from_numpy(lack)
-    miss = _in_rgb(fuse_shadows(operations, survey, scene, torch.from_numpy(hint)), example.direction) - true
+    miss = _in_rgb(fuse_shadows(operations, survey, scene, torch.from_numpy(marks)), example.direction) - true
     outline = sum(abs((miss * survey.inside).diff(dim=axis)).mean() for axis in (1, 2))
     miss = torch.where((miss > 0) & (true < 0.1), _HARM * miss, miss)
     # In stored values, as it is seen. A shadow that was plain to see may leave more behind.
@@ -125,7 +125,7 @@ def _in_rgb(chroma_and_brightness: Any, direction: Floats) -> Any:
 
 
 def _rough_mask(lack: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
-    """A hint that is a little too large, too small or shifted, and the lack of the shadows that it names."""
+    """Marks that are a little too large, too small or shifted, and the lack of the shadows that they name."""
     grey = lack.mean(axis=0)
     labels, count = ndimage.label(grey > 0.1)
     nearest = labels[tuple(ndimage.distance_transform_edt(labels == 0, return_indices=True)[1])]
@@ -134,8 +134,8 @@ def _rough_mask(lack: Floats, random: np.random.Generator) -> tuple[Floats, Floa
     cover = ndimage.shift(
         ndimage.gaussian_filter(cover, 0.6), random.normal(0, 0.4, 2), order=1, mode="nearest"
     )
-    hint = ((cover - random.uniform(0.12, 0.75)) * 8).clip(-1, 1)
-    return hint[None].astype(np.float32), lack
+    marks = ((cover - random.uniform(0.12, 0.75)) * 8).clip(-1, 1)
+    return marks[None].astype(np.float32), lack
 
 
 def _disagreement(twins: list[CellExample], errors: Sequence[Any]) -> Any:

@@ -8,7 +8,7 @@ import torch
 from numba import prange
 from torch.nn import functional
 
-from .._method.scene.grid_solver import grid_solver
+from .._method.scene.grid_solver import tied_solver
 from .._method.scene.operations import Operations, Orders, net_pull, steps_to_next
 from .._runtime import kernel
 from .._runtime.arrays import Floats
@@ -73,8 +73,9 @@ class TorchOperations(Operations):
             -1, *queries.shape[1:]
         )
 
-    def embed(self, down: Orders, across: Orders, anchor: Orders) -> Any:
-        return _Embed.apply(down.weight, down.pull, across.weight, across.pull, anchor.weight, anchor.pull)
+    def embed(self, down: Orders, across: Orders, anchor: Orders, ties: Any = ()) -> Any:
+        planes = down.weight, down.pull, across.weight, across.pull, anchor.weight, anchor.pull
+        return _Embed.apply(np.asarray(ties), *planes)
 
 
 def differentiate(loss: Callable[[TorchOperations], Any], coefficients: Coefficients) -> Gradient:
@@ -213,9 +214,9 @@ class _Embed(torch.autograd.Function):
     """One more solve, for the loss's gradient, gives an adjoint that every derivative follows from."""
 
     @staticmethod
-    def forward(context: Any, *inputs: Any) -> Any:
+    def forward(context: Any, ties: Floats, *inputs: Any) -> Any:
         down, down_pull, across, across_pull, anchor, pull = _arrays(*inputs)
-        context.solve = grid_solver(down[0], across[0], anchor[0])
+        context.solve = tied_solver(down[0], across[0], anchor[0], ties)
         context.found = context.solve(net_pull(down_pull, across_pull, pull))
         return torch.from_numpy(context.found)
 
@@ -224,4 +225,4 @@ class _Embed(torch.autograd.Function):
         adjoint, found = context.solve(gradient.numpy()), context.found
         pairs = [(-np.diff(adjoint, axis=axis), -np.diff(found, axis=axis)) for axis in (1, 2)]
         by = [(-(a * s).sum(axis=0, keepdims=True), a) for a, s in [*pairs, (adjoint, found)]]
-        return tuple(torch.from_numpy(part) for both in by for part in both)
+        return None, *(torch.from_numpy(part) for both in by for part in both)

@@ -8,11 +8,11 @@ from functools import partial
 from importlib import metadata
 from pathlib import Path
 
+import numpy as np
 from numba.core import event
 
 from .._runtime.threads import thread_count
 from .._settings import Settings, resolve
-from .._training.still_life import render_scene
 from .._version import __version__
 from ._ablations import ablate
 from ._contact_sheet import ContactSheet
@@ -107,10 +107,9 @@ def evaluate(
 
 
 def _warm_up(trial: Trial) -> None:
-    """Pay for late imports and most of the compiling on a tiny scene."""
-    scene = render_scene(36, 48)
-    geometry = {"depth": scene.depth, "intrinsics": scene.intrinsics} if trial.use_depth else {}
-    trial.decompose(scene.image, **geometry)
+    """Pay for late imports and most of the compiling on a tiny photo."""
+    photo = np.random.default_rng(0).random((36, 48, 3), np.float32)
+    trial.decompose(photo, **({"depth": 1 + photo[..., 0] / 100} if trial.use_depth else {}))
 
 
 def _run_warm(data_set: DataSet, path: Path, new_trial: Callable[[], Trial]) -> tuple[Outcome, Trial]:

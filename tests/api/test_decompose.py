@@ -5,9 +5,9 @@ import pytest
 from PIL import Image
 
 import csfnumba
+from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba import Settings, decompose
 from csfnumba._files import to_srgb
-from csfnumba._training.still_life import render_scene
 from csfnumba.evaluation import correlation, lmse
 
 PAPER = Settings.preset("paper")

@@ -3,6 +3,7 @@ import pytest
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
+from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba import Settings, decompose, remove_shadows
 from csfnumba._files import to_linear
 
@@ -43,6 +44,53 @@ def test_a_page_is_relit_to_its_lit_part_and_keeps_all_its_paint():
     for part in (FIGURE, HIGHLIGHT):
         assert abs(gain[part].mean(axis=(0, 1)) - np.median(gain, axis=(0, 1))).max() < 0.2
     assert matte[:100, :100].mean() < 0.1 < 0.8 < matte[-80:, -100:].mean()
+
+
+@pytest.mark.parametrize("lamp", [(1, 1, 1), (0.9, 0.65, 0.35), (0.1, 0.13, 0.18)])
+@pytest.mark.parametrize("desk", [0, 200])
+def test_whitening_makes_the_paper_white_and_keeps_the_colours_of_the_print(lamp, desk):
+    paint, light = page()
+    photo = np.pad(paint * light, ((0, 0), (0, desk), (0, 0)), constant_values=0.03) * lamp
+    relit = remove_shadows(photo, encoding="linear", preset="flat", whiten=True)[:, :320]
+    assert np.median(relit[(paint == paint[0, 0]).all(axis=2)], axis=0) == pytest.approx(1, abs=0.04)
+    for part in (FIGURE, HIGHLIGHT):
+        assert np.median((relit / paint * paint[0, 0])[part], axis=(0, 1)) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("ink", [0, 1])
+def test_paper_that_is_overexposed_stays_white(ink):
+    paint, light = page()
+    paint = paint[0, 0] + ink * (paint - paint[0, 0])
+    relit = remove_shadows((1.6 * paint * light).clip(0, 1), encoding="linear", preset="flat")
+    assert np.median(relit[:90, :150]) > 0.9
+
+
+def test_whitening_leaves_black_and_what_is_masked_out():
+    assert not remove_shadows(np.zeros((9, 9), "u1"), preset="flat", whiten=True).any()
+    grey, mask = np.full((40, 40), 90, "u1"), np.tri(40, dtype=bool)
+    relit = remove_shadows(grey, mask=mask, preset="flat", whiten=True)
+    assert (relit[mask].min() > 250, set(relit[~mask])) == (True, {90})
+
+
+def test_a_printed_photo_keeps_its_own_light_and_a_gutter_loses_its_shadow():
+    paint, picture, x = page()[0], np.s_[200:290, 40:180], np.arange(320)[:, None]
+    paint[picture] = render_scene(90, 140, 2).image.clip(0.02, 0.8)
+    light = (1 - 0.6 * np.exp(-abs(x - 290) / 7)) * np.exp(-x / 1500)
+    gain = np.log(remove_shadows(paint * light, encoding="linear", preset="flat") / paint)
+    gain -= np.median(gain)
+    assert abs(gain[picture]).mean() < 0.1
+    assert abs(gain[:, 283:298].mean()) < 0.3 * -np.log(light[283:298]).mean()
+
+
+def test_the_islands_of_an_atlas_keep_their_contrast():
+    y, x = np.mgrid[:256, :256]
+    charcoal, white = np.hypot(y - 70, x - 70) < 55, (abs(y - 180) < 55) & (abs(x - 175) < 60)
+    atlas = np.where(charcoal, 0.04, 0.7 * white) * np.exp(
+        0.05 * noise((256, 256), 1) + 0.1 * noise((256, 256), 30)
+    )
+    for mask in (None, charcoal | white):
+        found = decompose(atlas, mask=mask, encoding="linear", preset="flat").reflectance
+        assert np.median(found[white]) / np.median(found[charcoal]) == pytest.approx(0.7 / 0.04, rel=0.3)
 
 
 def test_a_page_above_the_working_size_keeps_sharp_print():

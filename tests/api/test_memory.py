@@ -3,13 +3,13 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba import Settings, decompose
 from csfnumba._api import memory
 from csfnumba._cli import main
 from csfnumba._files import encode_png
 from csfnumba._runtime import scratch
 from csfnumba._runtime.machine import available_memory, usable_cores
-from csfnumba._training.still_life import render_scene
 
 
 def system(folder, groups, files):

@@ -115,3 +115,40 @@ def test_thin_and_faint_shadows_go(half_width, left):
     cover = ndimage.gaussian_filter(1.0 * (abs(x - 50 - y / 4) < half_width), 1.5)[..., None]
     photo = lit * (1 - cover * (1 - left * np.array([0.95, 1, 1.06])))
     assert rms(remove_shadows(photo, encoding="linear") - lit) < 0.45 * rms(photo - lit)
+
+
+@pytest.mark.parametrize(
+    ("dark", "roughness"), [((0.06, 0.1, 0.03), 0.4), ((0.2, 0.1, 0.07), 0.2), (0.1, 0.25)]
+)
+def test_a_dark_ground_beside_a_pale_one_is_no_shadow(dark, roughness):
+    y, x = np.mgrid[:240, :320]
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 2.5, (240, 320, 1)), (0.7, 0.7, 0))
+    ground = np.where(
+        (y > 90 + x / 5)[..., None], dark * np.exp(roughness * grain), np.exp(grain / 20) * [0.6, 0.57, 0.5]
+    )
+    photo = ground * (
+        1 + (SKY - 1) * ndimage.gaussian_filter(1.0 * (abs(x - 130 - y / 6) < 30), 1.5)[..., None]
+    )
+    assert rms(to_srgb(remove_shadows(ground, encoding="linear")) - to_srgb(ground)) < 0.01
+    assert rms(remove_shadows(photo, encoding="linear") - ground) < 0.5 * rms(photo - ground)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        Settings(),
+        Settings(scene=False),
+        Settings(working_pixels=30_000),
+        Settings(working_pixels=4000),
+        "flat",
+    ],
+)
+def test_a_marked_shadow_is_not_pushed_into_clipping_and_keeps_its_grain(settings):
+    photo, _, first = two_shadows()
+    label = np.s_[70:110, 65:105]
+    photo[label] *= 3.5  # At the ground's gain it would reach 1.4.
+    relit = remove_shadows(photo, shadow=first, encoding="linear", preset=settings)
+    assert relit.max() < 0.99
+    assert relit[label].mean() > 0.6
+    grains = (np.diff(np.log(x[75:105, 70:100, 1])).ravel() for x in (photo, relit))
+    assert np.polyfit(*grains, 1)[0] > 0.7

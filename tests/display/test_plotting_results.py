@@ -6,8 +6,8 @@ import pytest
 from PIL import Image
 
 import csfnumba
+from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba._display import diagnostics
-from csfnumba._training.still_life import render_scene
 
 
 @pytest.fixture(scope="module")

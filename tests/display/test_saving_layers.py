@@ -7,9 +7,9 @@ import tifffile
 from PIL import Image
 
 import csfnumba
+from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba._display.pairs import ClippingWarning
 from csfnumba._files import open_picture, read_samples, to_srgb
-from csfnumba._training.still_life import render_scene
 
 LEVEL = 1 / 65535
 

@@ -8,8 +8,8 @@ import pytest
 from PIL import Image
 from scipy.io import savemat
 
+from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba._files import to_srgb
-from csfnumba._training.still_life import render_scene
 
 
 def save_linear(path, values):

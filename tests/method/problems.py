@@ -68,7 +68,8 @@ def noisy_graph(canvas, pairs, seed=0, noise=0.1):
     weights = ((weights + reverse(weights)) * inside).astype(np.float32)
     orders = ((truth[p] - truth[q] + errors - reverse(errors)) * inside).astype(np.float32)
     anchor_orders = (0.5 * truth * canvas.inside.ravel()).astype(np.float32)
-    return Graph(weights, orders, np.float32(1e-4 * pairs.shape[1]), anchor_orders)
+    anchor_weights = random.uniform(0.5e-4, 1.5e-4, truth.shape) * pairs.shape[1] * canvas.inside.ravel()
+    return Graph(weights, orders, anchor_weights.astype(np.float32), anchor_orders)
 
 
 def dense_laplacian(pairs, graph, angle_scale):
@@ -78,6 +79,8 @@ def dense_laplacian(pairs, graph, angle_scale):
     entries = graph.weights * np.exp(1j * angle_scale * graph.orders.astype(float))
     adjacency[np.nonzero(inside)[0], pairs.rows[q][inside]] = entries[inside]
     anchor_orders = graph.anchor_orders[pairs.positions].astype(float)
-    adjacency[:count, count] = graph.anchor_weight * np.exp(1j * angle_scale * anchor_orders)
+    adjacency[:count, count] = graph.anchor_weights[pairs.positions] * np.exp(
+        1j * angle_scale * anchor_orders
+    )
     adjacency[count] = adjacency[:, count].conj()
     return np.diag(np.abs(adjacency).sum(axis=1)) - adjacency

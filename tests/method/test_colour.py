@@ -3,6 +3,7 @@ import pytest
 from numba import prange
 from scipy import ndimage
 
+from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba import Settings
 from csfnumba._method.canvas import REACH, build_canvas
 from csfnumba._method.colour import direction
@@ -11,7 +12,6 @@ from csfnumba._method.colour.light import one_light, split_layers
 from csfnumba._method.colour.uvb import log_rgb, to_uvb, uvb_basis, white_level
 from csfnumba._runtime import kernel
 from csfnumba._runtime.maths import exp, log, unlikely
-from csfnumba._training.still_life import render_scene
 
 
 @kernel

@@ -99,7 +99,7 @@ def test_refinement_solves_the_least_squares_system_and_only_improves(kind):
     canvas, pairs, _ = ragged_problem(kind)
     graph = noisy_graph(canvas, pairs)
     matrix = dense_laplacian(pairs, graph, 0).real[:-1, :-1]
-    load = (graph.weights * graph.orders).sum(axis=1) + graph.anchor_weight * graph.anchor_orders[
+    load = (graph.weights * graph.orders).sum(axis=1) + (graph.anchor_weights * graph.anchor_orders)[
         pairs.positions
     ]
     exact = np.linalg.solve(matrix, load)

@@ -8,7 +8,7 @@ from scipy import ndimage
 from csfnumba import Settings, decompose
 from csfnumba._coefficients import shipped_coefficients
 from csfnumba._method.pairs.fitted import shipped_model
-from csfnumba._method.scene.network import Leaning, fuse_cells
+from csfnumba._method.scene.network import fuse_cells
 from csfnumba._method.scene.operations import Operations
 from csfnumba._method.scene.survey import Survey, survey_scene
 
@@ -68,13 +68,11 @@ def test_the_model_has_no_preferred_side(turn):
     survey = survey_scene(posed(*ragged_problem(shape=(50, 75))), shipped_model())
 
     def shading(planes):
-        return fuse_cells(
-            Operations(shipped_coefficients("scene")), Survey(*planes), False, Leaning()
-        ).shading
+        return fuse_cells(Operations(shipped_coefficients("scene")), Survey(*planes)).brightness
 
     np.testing.assert_allclose(shading(map(turn, survey)), turn(shading(survey)), atol=2e-3)
 
 
 def test_the_models_stay_small():
-    models = map(shipped_coefficients, ("pixels", "scene", "guided", "flat", "flat_guided", "shadows"))
-    assert sum(values.size for model in models for values in model.values()) < 53_000
+    models = map(shipped_coefficients, ("pixels", "scene", "guided", "hints"))
+    assert sum(values.size for model in models for values in model.values()) < 420_000

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from scipy import ndimage
 
-from csfnumba._method.scene.operations import Operations
+from csfnumba._method.scene.operations import Operations, Orders
 from csfnumba._method.scene.survey import grid_shape
 
 
@@ -19,10 +18,12 @@ def test_dense_matches_numpy(inputs, shape):
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 40), (9, 11)])
-def test_detail_matches_scipy(shape):
+def test_contrasts_match_numpy(shape):
     planes = normal(3, *shape)
-    detail = 3 * (planes - ndimage.uniform_filter(planes, (1, 3, 3), mode="nearest"))
-    np.testing.assert_allclose(Operations({}).with_detail(planes), np.vstack([planes, detail]), atol=1e-5)
+    wide = np.pad(planes, ((0, 0), (1, 1), (1, 1)), "edge")
+    steps = planes - np.array([wide[:, :-2, 1:-1], wide[:, 2:, 1:-1], wide[:, 1:-1, :-2], wide[:, 1:-1, 2:]])
+    expected = np.vstack([planes.clip(0), steps.sum(axis=0) / 2, abs(steps).sum(axis=0) / 2])
+    np.testing.assert_allclose(Operations({}).with_contrasts(planes), expected, atol=1e-5)
 
 
 def test_halving_is_doubling_transposed():
@@ -40,17 +41,24 @@ def test_attending_matches_numpy():
 
 @pytest.mark.parametrize("shape", [(8, 8), (8, 24), (40, 36)])
 @pytest.mark.parametrize("spread", [1, 3])
-def test_embedding_is_least_squares_however_far_apart_the_weights_lie(shape, spread):
-    cells = np.eye(np.prod(shape)).reshape(-1, *shape)
+@pytest.mark.parametrize("strokes", [0, 1, 7])
+def test_embedding_is_least_squares_however_far_apart_the_weights_lie(shape, spread, strokes):
+    count = np.prod(shape)
+    cells = np.eye(count).reshape(-1, *shape)
     ends = [-np.diff(cells, axis=1), -np.diff(cells, axis=2), cells]
     weights = [np.exp(spread * normal(1, *end.shape[1:]) - 3 * (end is cells)) for end in ends]
     pulls = [weight * normal(3, *weight.shape[1:], seed=1) for weight in weights]
-    found = Operations({}).embed(*(planes for both in zip(weights, pulls, strict=True) for planes in both))
+    ties = np.float32(30) * (normal(strokes, *shape) > 1.5)
+    found = Operations({}).embed(*map(Orders, weights, pulls), ties)
     incidence, weight, pull = (
         np.hstack([x.reshape(len(x), -1) for x in xs]) for xs in (ends, weights, pulls)
     )
-    expected = np.linalg.solve(incidence * weight @ incidence.T, incidence @ pull.T).T
-    np.testing.assert_allclose(found.reshape(3, -1), expected, atol=2e-3)
+    laplacian = incidence * weight @ incidence.T
+    for tie in ties.reshape(strokes, count).astype(float):
+        laplacian += np.diag(tie) - np.outer(tie, tie) / tie.sum()
+    np.testing.assert_allclose(
+        found.reshape(3, -1), np.linalg.solve(laplacian, incidence @ pull.T).T, atol=2e-3
+    )
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 10**6), (30, 9000), (480, 640), (436, 1024), (3000, 4000)])

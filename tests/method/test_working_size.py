@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba import Settings, decompose
 from csfnumba._api.inputs import Photo
 from csfnumba._api.memory import working_shape
 from csfnumba._method import working_size
-from csfnumba._training.still_life import render_scene
 
 
 def random_photo(height, width):

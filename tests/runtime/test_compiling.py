@@ -12,12 +12,12 @@ import pytest
 from numba.core import event
 
 import csfnumba
+from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba._method.fusion import refine, robust
 from csfnumba._method.pairs import cues, fitted
 from csfnumba._method.scene import operations
 from csfnumba._runtime import compile as compiling
 from csfnumba._settings import PRESETS
-from csfnumba._training.still_life import render_scene
 
 PACKAGE = Path(csfnumba.__file__).parent
 

@@ -1,6 +1,7 @@
 """The whole training at a toy size, on a catalogue of one model that is made here."""
 
 import io
+import pickle
 import subprocess
 import sys
 import zipfile
@@ -14,19 +15,22 @@ from csfnumba._coefficients import parse_coefficients, shipped_coefficients
 
 pytest.importorskip("torch", reason="needs the extra 'train'")
 
-from csfnumba._training.fit_shadows import shadow_gradient
 
 from csfnumba._runtime.threads import limited_threads
+from csfnumba._training.descent import Descent, Draw
+from csfnumba._training.fit_hints import hint_gradient, new_hint_coefficients
 from csfnumba._training.fit_pixels import guided_gradient, patch_gradient
-from csfnumba._training.fit_scene import cell_gradient
-from csfnumba._training.rendering.view import load_views
+from csfnumba._training.fit_scene import cell_gradient, new_scene_coefficients
+from csfnumba._training.rendering.catalogue import Assets, Catalogue
 
+MODELS = ["pixels", "scene", "guided", "hints"]
 LISTING = "name#1=Table\ncategory#1=Living room\nmodel#1=/m/m.obj\nwidth#1=40\nheight#1=30\ndepth#1=40\n"
 PYRAMID = "v 0 1 0\nv 1 0 0\nv -1 0 1\nv -1 0 -1\nf 1 2 3\nf 1 3 4\nf 1 4 2\n"
 
 
-def train(*arguments):
-    command = [sys.executable, "-m", "csfnumba._training", *map(str, arguments)]
+def train(folder, *arguments):
+    places = [folder / "work", "--assets", folder, "--textures", folder, "--scale", 0.002]
+    command = [sys.executable, "-m", "csfnumba._training", *map(str, [*places, *arguments])]
     return subprocess.run(command, capture_output=True, text=True)
 
 
@@ -41,14 +45,17 @@ def work(tmp_path_factory):
             content, values = io.BytesIO(), np.random.default_rng(0).integers(0, 256, (side, side, 3), "u1")
             Image.fromarray(values).resize((128, 128)).save(content, "JPEG")
             archive.writestr(f"m/{side}.jpg", content.getvalue())
-    done = train(folder / "work", "--assets", folder, "--scale", 0.002)
+    (folder / "textures").mkdir()
+    for name in ("grass.jpg", "poster.jpg"):
+        (folder / "textures" / name).write_bytes(content.getvalue())
+    done = train(folder)
     assert done.returncode == 0, done.stderr
     return folder / "work"
 
 
-@pytest.mark.parametrize("model", ["pixels", "scene", "guided", "flat", "flat_guided", "shadows"])
+@pytest.mark.parametrize("model", MODELS)
 def test_one_command_writes_coefficients_of_the_shipped_shapes(work, model):
-    written = parse_coefficients((work / f"{model}.json").read_bytes())
+    written = parse_coefficients((work / f"{model}.npz").read_bytes())
     assert {name: x.shape for name, x in written.items()} == {
         name: x.shape for name, x in shipped_coefficients(model).items()
     }
@@ -56,44 +63,56 @@ def test_one_command_writes_coefficients_of_the_shipped_shapes(work, model):
 
 
 def test_a_rerun_on_one_process_gives_the_same(work):
-    before = (work / "scene.json").read_bytes()
-    (work / "scene/1.npz").unlink()
-    assert train(work, "--scale", 0.002, "--stages", "scene", "--processes", 1).returncode == 0
-    assert (work / "scene.json").read_bytes() == before
+    before = (work / "scene.npz").read_bytes()
+    for name in ("scene/1.npz", "scene.checkpoint", "scene.npz"):
+        (work / name).unlink()
+    assert train(work.parent, "--stages", "scene", "--processes", 1).returncode == 0
+    assert (work / "scene.npz").read_bytes() == before
 
 
-@pytest.mark.parametrize("kind", ["room", "shadow", "object", "table", "yard"])
+def test_a_fit_resumes_from_its_checkpoint_and_from_no_other(work, tmp_path):
+    plan, descent = pickle.loads((work / "pixels.checkpoint").read_bytes())
+    marked = Descent({name: 0 * values + 3 for name, values in descent.values.items()}, descent.steps, 0.01)
+    marked.step = descent.steps - 1
+    (tmp_path / "work").mkdir()
+    (tmp_path / "work/pixels.checkpoint").write_bytes(pickle.dumps((plan, marked)))
+    assert train(tmp_path, "--stages", "pixels", "--processes", 1).returncode == 0
+    assert abs(parse_coefficients((tmp_path / "work/pixels.npz").read_bytes())["hidden"] - 3).max() < 0.1
+    done = train(tmp_path, "--stages", "pixels", "--processes", 1, "--seed", 1)
+    assert (done.returncode, "another scale or seed" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("kind", ["room", "shadow", "object", "table", "yard", "street", "nature", "figure"])
 def test_each_kind_of_set_renders(work, kind):
-    from csfnumba._training.rendering.catalogue import Catalogue
     from csfnumba._training.rendering.sets import BUILDERS
 
-    views = BUILDERS[kind](0, Catalogue(work.parent)).render((24, 32), 0)
+    views = BUILDERS[kind](0, Catalogue(Assets(work.parent, work.parent))).render((24, 32), 0)
     assert views
-    for albedo, light, depth, _ in [*views, *load_views(work / "views/00000-room.npz")]:
-        assert 0.009 < albedo.min() <= albedo.max() <= 1
-        assert light.mean() == pytest.approx(1, abs=0.01)
-        assert depth.max() > 0.1
+    for view in views:
+        assert 0.005 < view.albedo.min() <= view.albedo.max() <= 1
+        assert view.ambient.max() > 0.1
+        assert view.depth.max() > 0.1
 
 
-@pytest.mark.parametrize("model", ["pixels", "scene", "guided", "shadows"])
-def test_a_step_against_the_gradient_lowers_the_loss_as_predicted(work, model):
-    gradient, drop, tolerance = {
-        "pixels": (patch_gradient, 0.03, 0.4),
-        "scene": (partial(cell_gradient, work / "scene", False, 1.0), 0.001, 0.1),
-        "shadows": (partial(shadow_gradient, work / "shadows"), 0.001, 0.1),
-        "guided": (partial(guided_gradient, work / "guided", False), 0.005, 0.4),
+@pytest.mark.parametrize("model", MODELS)
+def test_a_step_against_the_gradient_lowers_the_loss_as_predicted(work, model, monkeypatch):
+    monkeypatch.setattr("csfnumba._training.gradients._LARGE", np.inf)  # 16 bits would drown so small a step.
+    gradient, new, drop, tolerance = {
+        "pixels": (patch_gradient, None, 0.03, 0.4),
+        "scene": (partial(cell_gradient, work / "scene"), new_scene_coefficients, 0.001, 0.1),
+        "hints": (partial(hint_gradient, work / "hints"), new_hint_coefficients, 0.001, 0.1),
+        "guided": (partial(guided_gradient, work / "guided"), None, 0.005, 0.4),
     }[model]
     with limited_threads(1):
-        start = {name: values / 3 for name, values in shipped_coefficients(model).items()}
-        start = gradient({}, (0, 0))[1] if model in ("scene", "shadows") else start
-        draw = 2 * (model == "pixels"), 0
+        start = new(work / model) if new else {name: x / 3 for name, x in shipped_coefficients(model).items()}
+        draw = Draw(2 * (model == "pixels"))
         loss, slopes = gradient(start, draw)
         step = drop / sum((values**2).sum() for values in slopes.values())
-        moved = {name: (start[name] - step * slopes[name]).astype(np.float32) for name in start}
+        moved = {name: (start[name] - step * slopes.get(name, 0)).astype(np.float32) for name in start}
         assert loss - gradient(moved, draw)[0] == pytest.approx(drop, rel=tolerance)
 
 
 @pytest.mark.parametrize(("stage", "cause"), [("views", "--assets"), ("scene", "no renderings")])
 def test_what_is_missing_is_named(tmp_path, stage, cause):
-    done = train(tmp_path, "--assets", tmp_path, "--stages", stage, "--processes", 1)
+    done = train(tmp_path, "--stages", stage, "--processes", 1)
     assert (done.returncode, cause in done.stderr) == (2, True)

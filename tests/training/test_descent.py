@@ -1,18 +1,45 @@
+import pickle
+
 import numpy as np
+import pytest
 
-from csfnumba._training.descent import descend
+from csfnumba._training.descent import Descent, Draw, sum_gradients
+
+RANDOM = np.random.default_rng(0)
+INPUTS, TRUTH = RANDOM.normal(size=(6, 6)) @ RANDOM.normal(size=(6, 400)), RANDOM.normal(size=(3, 6))
+START = {"matrix": np.zeros((3, 6), "f4")}
 
 
-def test_descent_finds_the_bottom_of_a_narrow_valley():
-    random = np.random.default_rng(0)
-    inputs, truth = random.normal(size=(6, 6)) @ random.normal(size=(6, 400)), random.normal(size=(3, 6))
+def valley(values, draw):
+    some = INPUTS[:, draw.number % 8 :: 8]
+    miss = (values["matrix"] - TRUTH) @ some
+    return np.mean(miss**2), {"matrix": miss @ some.T}
 
-    def gradients(values, step):
-        some = inputs[:, step % 8 :: 8]
-        miss = (values["matrix"] - truth) @ some + values["constant"][:, None] - 1
-        return [(np.mean(miss**2), {"matrix": miss @ some.T, "constant": miss.sum(axis=1)})]
 
-    start = {"matrix": np.zeros((3, 6), "f4"), "constant": np.zeros(3, "f4")}
-    losses = [loss for loss, _ in descend(start, gradients, 600, 0.05)]
-    assert losses[-1] < 1e-4 * losses[0]
-    assert not start["matrix"].any()
+def descend(descent, gradient, stop):
+    while descent.step < stop:
+        draws = [Draw(3 * descent.step + n) for n in range(3)]
+        descent.advance([sum_gradients(gradient, descent.values, descent.limit, draws)])
+    return descent
+
+
+@pytest.mark.parametrize("fault", [1, np.nan, np.inf, 1e12])
+def test_descent_finds_the_bottom_of_a_narrow_valley_past_bad_gradients(fault):
+    def gradient(values, draw):
+        loss, slopes = valley(values, draw)
+        return loss, {"matrix": slopes["matrix"] * (fault if draw.number % 100 == 70 else 1)}
+
+    found = descend(Descent(START, 600, 0.05), gradient, 600).values
+    assert valley(found, Draw(0))[0] < 1e-3 * valley(START, Draw(0))[0]
+    assert not START["matrix"].any()
+
+
+def test_a_fit_that_has_diverged_for_good_says_so():
+    with pytest.raises(ValueError, match="finite"):
+        descend(Descent(START, 600, 0.05), lambda values, _: (np.nan, values), 600)
+
+
+def test_a_pickled_descent_goes_on_as_if_it_had_not_stopped():
+    resumed = pickle.loads(pickle.dumps(descend(Descent(START, 90, 0.05), valley, 33)))
+    ends = [descend(descent, valley, 90).values["matrix"] for descent in (resumed, Descent(START, 90, 0.05))]
+    np.testing.assert_array_equal(*ends)

@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 
+pytest.importorskip("trimesh", reason="needs the extra 'train'")
+
 from csfnumba._training.patch_loss import patch_loss
-from csfnumba._training.rendering.camera import Camera, patch_view
-from csfnumba._training.rendering.patches import SIDE, render_patch
+from csfnumba._training.rendering.camera import Camera
+from csfnumba._training.rendering.patches import SIDE, Studio, render_patch
+from csfnumba._training.rendering.view import even_subject
 
 
 def test_patches_are_seeded_and_their_truth_explains_them():
@@ -24,9 +27,9 @@ def test_the_loss_gradient_matches_finite_differences(flat):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_photo_is_seeded_and_shows_the_albedo_that_comes_with_it(seed):
-    view = patch_view(seed, 120)
-    view = view._replace(light=np.ones_like(view.light))
-    (photo, albedo, known, *_), again = (Camera(seed).photograph(view, "patch") for _ in range(2))
+    paint = Studio(seed, 120).scene()[0]
+    subject = even_subject(paint, np.ones_like(paint))
+    (photo, albedo, known, *_), again = (Camera(seed, None).photograph(subject, "patch") for _ in range(2))
     np.testing.assert_array_equal(photo.linear, again.photo.linear)
     assert not known[~photo.mask].any()
     seen, true = photo.linear.mean(axis=2)[known > 0], np.exp(albedo).mean(axis=0)[known > 0]

@@ -112,7 +112,7 @@ def _destinations(steps: Array) -> Array:
 def _coarsen(pairs: Pairs, graph: Graph, shading: Floats, destinations: Array, sums: Array) -> None:
     """The weight and the weighted residual order from each block to its neighbours and the anchor."""
     positions, offsets, line_starts = pairs.positions, pairs.offsets, pairs.line_starts
-    weights, orders, anchor_weight, anchor_orders = graph
+    weights, orders, anchor_weights, anchor_orders = graph
     width, stride = len(offsets), sums.shape[1] * BLOCK
     for block_row in prange(sums.shape[0]):
         for within in range(BLOCK):
@@ -128,5 +128,5 @@ def _coarsen(pairs: Pairs, graph: Graph, shading: Floats, destinations: Array, s
                         residual = orders[row, k] - own + shading[index(p + offsets[k])]
                         sums[block_row, column, destination, 0] += weights[row, k]
                         sums[block_row, column, destination, 1] += weights[row, k] * residual
-                sums[block_row, column, _ANCHOR, 0] += anchor_weight
-                sums[block_row, column, _ANCHOR, 1] += anchor_weight * f32(anchor_orders[p] - own)
+                sums[block_row, column, _ANCHOR, 0] += anchor_weights[p]
+                sums[block_row, column, _ANCHOR, 1] += anchor_weights[p] * f32(anchor_orders[p] - own)

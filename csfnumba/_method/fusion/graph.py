@@ -35,9 +35,15 @@ class Anchor(NamedTuple):
     The anchor carries the prior on absolute shading, and ties the pieces of a mask together.
     """
 
-    weight: float
+    weights: Floats
     orders: Floats
-    """A flat plane."""
+    """Both are flat planes, zero outside the mask."""
+
+    @staticmethod
+    def of(problem: Problem, weight: float, orders: Floats) -> "Anchor":
+        """`weight` is counted in fully confident neighbourhoods."""
+        inside = problem.canvas.inside.ravel()
+        return Anchor(inside * f32(weight * len(problem.pairs.offsets)), inside * orders.ravel())
 
 
 class Graph(NamedTuple):
@@ -47,7 +53,7 @@ class Graph(NamedTuple):
     """(rows, K): the paper's weighted confidence, the same for a pair and its reverse."""
     orders: Floats
     """(rows, K): O, in brightness units; the reverse pair holds its negative."""
-    anchor_weight: float
+    anchor_weights: Floats
     anchor_orders: Floats
 
 
@@ -68,8 +74,7 @@ def brightness_anchor(problem: Problem) -> Anchor:
     canvas, settings = problem.canvas, problem.settings
     guess = problem.uvb[SHIFTED if "BOB" in settings.methods else BRIGHTNESS].ravel()
     orders = (guess - guess.take(canvas.sample(1000)).mean()) * f32(settings.anchor_share)
-    orders *= canvas.inside.ravel()
-    return Anchor(f32(settings.anchor_weight * len(problem.pairs.offsets)), orders)
+    return Anchor.of(problem, settings.anchor_weight, orders)
 
 
 def symmetrise(pairs: Pairs, graph: Graph, band: tuple[int, int]) -> None:

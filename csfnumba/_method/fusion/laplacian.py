@@ -52,7 +52,7 @@ def build_laplacian(
         _fill(pairs, graph, f32(angle_scale), band, indptr, indices, data)
     indices[indptr[count] :] = np.arange(count + 1)
     data[indptr[count] : -1] = data[indptr[1:-1] - 1].conj()
-    data[-1] = count * graph.anchor_weight
+    data[-1] = graph.anchor_weights.sum(dtype=np.float64)
     # The constructor would copy arrays that are views of a larger one.
     laplacian = sparse.csr_matrix((count + 1,) * 2, dtype=np.complex64)
     laplacian.data, laplacian.indices, laplacian.indptr = data, indices, indptr
@@ -132,9 +132,10 @@ def _fill(
     data: Array,
 ) -> None:
     positions, rows, offsets = pairs.positions, pairs.rows, pairs.offsets
-    weights, orders, anchor_weight, anchor_orders = graph
+    weights, orders, anchor_weights, anchor_orders = graph
     for row in prange(band[0], band[1]):
-        p, entry, degree = positions[row], np.int64(indptr[row]), np.float64(anchor_weight)
+        p, entry = positions[row], np.int64(indptr[row])
+        degree = np.float64(anchor_weights[p])
         for k in range(len(offsets)):
             weight, angle = weights[row, k], scale * orders[row, k]
             if weight > 0:
@@ -145,7 +146,7 @@ def _fill(
         angle = scale * anchor_orders[p]
         indices[entry], data[entry] = row, degree
         indices[entry + 1] = len(positions)
-        data[entry + 1] = -anchor_weight * _phase(angle)
+        data[entry + 1] = -anchor_weights[p] * _phase(angle)
 
 
 @kernel

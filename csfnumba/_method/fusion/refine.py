@@ -76,20 +76,20 @@ class Refiner:
     def multiply(self, vector: Floats, product: Floats) -> float:
         """Write the real Laplacian times `vector` into `product`, and return their dot product."""
         line_sums = np.empty(self._shape[0])
-        weights, anchor_weight = self._graph.weights, self._graph.anchor_weight
-        _multiply(self._pairs, weights, anchor_weight, vector.reshape(-1), product.reshape(-1), line_sums)
+        weights, anchor_weights = self._graph.weights, self._graph.anchor_weights
+        _multiply(self._pairs, weights, anchor_weights, vector.reshape(-1), product.reshape(-1), line_sums)
         return float(line_sums.sum())
 
 
 @kernel
 def _sum_rows(pairs: Pairs, graph: Graph, inverse_degrees: Floats, load: Floats, line_degrees: Array) -> None:
     positions, line_starts = pairs.positions, pairs.line_starts
-    weights, orders, anchor_weight, anchor_orders = graph
+    weights, orders, anchor_weights, anchor_orders = graph
     for y in prange(len(line_degrees)):
         line_degree = 0.0
         for row in range(index(line_starts[y]), index(line_starts[y + 1])):
             p = index(positions[row])
-            degree, pull = anchor_weight, anchor_weight * anchor_orders[p]
+            degree, pull = anchor_weights[p], anchor_weights[p] * anchor_orders[p]
             for k in range(weights.shape[1]):
                 degree += weights[row, k]
                 pull += weights[row, k] * orders[row, k]
@@ -100,7 +100,7 @@ def _sum_rows(pairs: Pairs, graph: Graph, inverse_degrees: Floats, load: Floats,
 
 @kernel
 def _multiply(
-    pairs: Pairs, weights: Floats, anchor_weight: float, vector: Floats, product: Floats, line_sums: Array
+    pairs: Pairs, weights: Floats, anchor_weights: Floats, vector: Floats, product: Floats, line_sums: Array
 ) -> None:
     positions, rows, offsets, line_starts = pairs.positions, pairs.rows, pairs.offsets, pairs.line_starts
     for y in prange(len(line_sums)):
@@ -111,7 +111,7 @@ def _multiply(
                 # Differences first: in float32, degree times own less the neighbours would cancel.
                 weighted_differences(vector, start, offsets, rows, weights, product)
             for p in range(index(first), index(stop + LANES)):
-                product[p] = product[p] + anchor_weight * vector[p] if rows[p] >= 0 else f32(0)
+                product[p] = product[p] + anchor_weights[p] * vector[p] if rows[p] >= 0 else f32(0)
                 dot += vector[p] * product[p]
         line_sums[y] = dot
 

@@ -6,27 +6,32 @@ from .operations import Operations, Orders
 
 
 def far_pairs(ops: Operations, verdict: Planes, paint: Planes, shading: Planes, inside: Planes) -> Orders:
-    """As orders against the anchor, since the blocks are held as they are.
+    """As orders against the anchor, since the blocks are held as they are."""
+    blocks = like_blocks(ops, verdict, paint, paint[BRIGHTNESS:], inside)
+    return Orders(blocks.weight, blocks.weight * (shading + paint[BRIGHTNESS:]) - blocks.pull)
+
+
+def like_blocks(ops: Operations, verdict: Planes, paint: Planes, value: Planes, inside: Planes) -> Orders:
+    """For each cell, the order that it has the `value` of the blocks that are like it.
 
     The confidence is a bell in the difference of paint, of place, and of three fitted traits. So cells that
     are nearly one paint become one, and others do not feel each other.
     """
     said = heads(ops, "far", verdict, traits=3, typical=1, sharpness=1, odds=1)
-    scales, lightness = ops.exp(ops.numbers("far.scales", 3)), paint[BRIGHTNESS:]
+    scales = ops.exp(ops.numbers("far.scales", 3))
     traits = ops.join(
         8 * scales[0] * paint[:BRIGHTNESS],
-        2 * scales[1] * lightness,
+        2 * scales[1] * paint[BRIGHTNESS:],
         3 * scales[2] * ops.places(inside),
         2 * said.traits,
     )
     mass, sharpness = positive(ops, said.typical) * inside, ops.exp(2 * squash(said.sharpness, 1))
-    weight, lightness_sum = ops.split(likeness_sums(ops, traits, sharpness, mass, lightness), [1, 1])
-    trust = positive(ops, 2 * said.odds - 3) * inside / (1 + weight)
-    return Orders(trust * weight, trust * (weight * (shading + lightness) - lightness_sum))
+    weight, value_sum = ops.split(_bell_sums(ops, traits, sharpness, mass, value), [1, 1])
+    return Orders(weight, value_sum) * (positive(ops, 2 * said.odds - 3) * inside / (1 + weight))
 
 
-def likeness_sums(ops: Operations, traits: Planes, sharpness: Planes, mass: Planes, value: Planes) -> Planes:
-    """For each cell, two sums over the blocks, by a bell in eight `traits`: of `mass`, and of mass times `value`."""
+def _bell_sums(ops: Operations, traits: Planes, sharpness: Planes, mass: Planes, value: Planes) -> Planes:
+    """For each cell, the sums of `mass` and of mass times `value` over the blocks, by a bell in `traits`."""
     lengths, one = (traits * traits).sum(0)[None], ops.ones(mass)
     sums, block_mass = ops.split(
         ops.blocks(mass * ops.join(traits, lengths, value, one)), [len(traits) + 2, 1]

@@ -4,12 +4,35 @@ from collections.abc import Callable
 
 import numpy as np
 from numba import prange
+from scipy.linalg import lu_factor, lu_solve
 
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, index
 
+_PLANES = 64  # Solved for at a time.
 _VECTOR = 32  # Loops of a multiple of this have no slow remainder.
+
+
+def tied_solver(down: Floats, across: Floats, anchor: Floats, ties: Floats) -> Callable[[Array], Floats]:
+    """`grid_solver` with one more node for each plane of `ties`, which holds its weights to the cells."""
+    if not len(ties):
+        return grid_solver(down, across, anchor)
+    solve, weights = grid_solver(down, across, anchor + ties.sum(axis=0)), ties.reshape(len(ties), -1)
+    responses = np.empty_like(weights)
+    for start in range(0, len(ties), _PLANES):
+        responses[start : start + _PLANES] = solve(ties[start : start + _PLANES]).reshape(-1, anchor.size)
+    # Without the cells, the nodes have a Laplacian of their own. As a sum, its diagonal cannot cancel.
+    links = (responses @ weights.T).astype(np.float64)
+    np.fill_diagonal(links, 0)
+    np.fill_diagonal(links, -links.sum(axis=1) - responses @ anchor.ravel() - 1e-12)
+    factor = lu_factor(np.negative(links, out=links), overwrite_a=True)
+
+    def solve_tied(load: Array) -> Floats:
+        levels = lu_solve(factor, responses @ load.reshape(len(load), -1).T.astype(np.float32))
+        return solve(load) + (levels.T.astype(np.float32) @ responses).reshape(load.shape)
+
+    return solve_tied
 
 
 def grid_solver(down: Floats, across: Floats, anchor: Floats) -> Callable[[Array], Floats]:

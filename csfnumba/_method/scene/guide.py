@@ -58,10 +58,9 @@ class SceneLevel:
         # A bell, so that neither the shadows nor a lamp or a highlight set the white balance.
         well_lit = self.cells.survey.inside * (np.exp(-((brightness - f32(lit) + f32(0.5)) ** 2)) + f32(1e-9))
         tint = colour.at(f32(lit)) - mean(colour.at(brightness), well_lit)
-        rows, columns = (
-            np.divide(*pair) for pair in zip(spans(problem.canvas.box), problem.photo.mask.shape, strict=True)
+        return coloured_light(
+            problem.direction, colour.slope, tint, problem.canvas.extent(problem.photo.mask.shape)
         )
-        return coloured_light(problem.direction, colour.slope, tint, (tuple(rows), tuple(columns)))
 
 
 def solve_cells(problem: Problem, first_model: Model, operations: Operations) -> Cells:
@@ -71,16 +70,30 @@ def solve_cells(problem: Problem, first_model: Model, operations: Operations) ->
 
 
 def guide_pixels(problem: Problem, cells: Floats) -> Anchor:
-    """Near each cell its shading is taken as a linear function of UVB, to follow the photo's edges."""
-    canvas, ((shading,), photo, detail) = problem.canvas, np.split(cells, [1, 1 + SHIFTED])
-    # The edges of a flat subject are those of its print.
-    slopes = photo[:0] if problem.settings.flat else local_slopes(cells[: 1 + SHIFTED])
-    offset = shading - (slopes * photo[: len(slopes)]).sum(axis=0)
-    enlarging = list(map(taps, [(0, side) for side in offset.shape], canvas.shape, spans(canvas.interior)))
-    problem.guide = resample(np.concatenate([[offset], detail]), *enlarging)
-    for slope, plane in zip(slopes, problem.uvb, strict=False):
-        term = resample(slope[None], *enlarging)[0]
-        problem.guide[0] += np.multiply(term, plane, out=term)
-    return Anchor(
-        f32(_ANCHOR_WEIGHT * len(problem.pairs.offsets)), (problem.guide[0] * canvas.inside).ravel()
+    """`cells` are as `Cells.for_pixels` gives them."""
+    problem.guide = _enlarged(problem, cells[[0, -2, -1]])
+    if not problem.settings.flat:  # The edges of a flat subject are those of its print.
+        problem.guide[0] = along_edges(problem, cells[: 1 + SHIFTED])
+    return guide_anchor(problem)
+
+
+def guide_anchor(problem: Problem) -> Anchor:
+    assert problem.guide is not None
+    return Anchor.of(problem, _ANCHOR_WEIGHT, problem.guide[0])
+
+
+def along_edges(problem: Problem, cells: Floats) -> Floats:
+    """Plane 0 of `cells` on the canvas. Near each cell it is a linear function of the others, UVB."""
+    slopes = local_slopes(cells)
+    plane = _enlarged(problem, cells[:1] - (slopes * cells[1:]).sum(axis=0))[0]
+    for slope, photo in zip(slopes, problem.uvb, strict=False):
+        term = _enlarged(problem, slope[None])[0]
+        plane += np.multiply(term, photo, out=term)
+    return plane
+
+
+def _enlarged(problem: Problem, cells: Floats) -> Floats:
+    canvas = problem.canvas
+    return resample(
+        cells, *map(taps, [(0, side) for side in cells.shape[1:]], canvas.shape, spans(canvas.interior))
     )

@@ -25,7 +25,7 @@ class Scene(NamedTuple):
     """Of the shading."""
     colour: LightColour
     detail: Planes
-    """Two planes for the pixels, -1 to 1: how much of the finest detail is light, and how even the paint is."""
+    """Two planes, -1 to 1: how much of the finest detail is light, and how even the paint is."""
     features: Planes
     """What the network made of each cell, for the other fusions among cells."""
 

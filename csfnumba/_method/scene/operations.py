@@ -14,7 +14,7 @@ from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import exp, f32, i64, index
 from ..._runtime.products import affine
 from ..resample import Taps, resample, resized
-from .grid_solver import grid_solver
+from .grid_solver import tied_solver
 
 _RUN, _TILE = 128, 64  # The cells that a kernel takes at a time.
 
@@ -105,9 +105,9 @@ class Operations:
         _attend(_lines(queries), _lines(keys), _lines(values), _RUN, _lines(out))
         return out
 
-    def embed(self, down: Orders, across: Orders, anchor: Orders) -> Any:
-        """The planes that agree best with the orders."""
-        solve = grid_solver(down.weight[0], across.weight[0], anchor.weight[0])
+    def embed(self, down: Orders, across: Orders, anchor: Orders, ties: Any = ()) -> Any:
+        """The planes that agree best with the orders. `ties` are as for `tied_solver`."""
+        solve = tied_solver(down.weight[0], across.weight[0], anchor.weight[0], ties)
         return solve(net_pull(down.pull, across.pull, anchor.pull))
 
 

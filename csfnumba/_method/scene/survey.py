@@ -130,7 +130,7 @@ def _envelope(problem: Problem, small: Problem) -> Floats:
 
 
 def _levels(layers: Floats, logs: Floats, chroma: Floats, inside: Floats) -> Array:
-    """Brightness against the photo's bright parts, colour, and each layer against its mean and its surroundings."""
+    """Brightness against the bright parts, colour, and each layer against its mean and its surroundings."""
     _, _, brightness, shifted, first = layers
     brightest = logs.max(axis=0)
     ranked = np.sort(brightest[inside[0] >= inside.max() / 2])

@@ -13,10 +13,10 @@ from ..scene.survey import Survey
 _LEVELS = ((16, 0, 1), (24, 1, 1), (32, 1, 1), (32, 1, 1))
 
 
-def fuse_shadows(ops: Operations, survey: Survey, scene: Scene, hint: Planes) -> Planes:
+def fuse_shadows(ops: Operations, survey: Survey, scene: Scene, marks: Planes) -> Planes:
     """The chroma and the brightness that cast shadows take from each cell.
 
-    `hint` is one plane: from -1 outside a rough mask of the shadows to 1 inside it, or all 0 without one.
+    `marks` is one plane: from -1 outside a rough mask of the shadows to 1 inside it, or all 0 without one.
     """
     ops, inside = ops.within("shadows"), survey.inside
     photo = ops.join(survey.chroma, survey.layers[BRIGHTNESS:SHIFTED])
@@ -25,11 +25,11 @@ def fuse_shadows(ops: Operations, survey: Survey, scene: Scene, hint: Planes) ->
     below, paint = (planes - mean(planes, bright) for planes in (shading, photo - shading))
     scales = ops.constants([4, 4, 1])
     layers = 2 * ops.tanh(ops.join(scales * below, scales * paint / 2) / 2)
-    given = ops.ones(hint) * mean(abs(hint), inside)
-    cues = ops.dense("cues", ops.join(scene.features, layers, hint, given), _LEVELS[0][0])
+    given = ops.ones(marks) * mean(abs(marks), inside)
+    cues = ops.dense("cues", ops.join(scene.features, layers, marks, given), _LEVELS[0][0])
     features = u_net(ops, cues, inside, _LEVELS)[0]
 
-    steps = [(shading[p] - shading[q], photo[p] - photo[q], hint[p] - hint[q]) for p, q in NEIGHBOURS]
+    steps = [(shading[p] - shading[q], photo[p] - photo[q], marks[p] - marks[q]) for p, q in NEIGHBOURS]
     differences = [
         ops.join(light[2:], (change - light)[2:], scales * change, mark) for light, change, mark in steps
     ]
@@ -40,7 +40,7 @@ def fuse_shadows(ops: Operations, survey: Survey, scene: Scene, hint: Planes) ->
             pair_confidences(ops, features, differences, 3), steps, NEIGHBOURS, strict=True
         )
     )
-    hidden = ops.relu(ops.dense("cell", ops.join(features, layers, hint, given), 16))
+    hidden = ops.relu(ops.dense("cell", ops.join(features, layers, marks, given), 16))
     said = heads(ops, "anchor", hidden, 0.3, lit=1, dark=1, deeper=3)
     lit, dark = positive(ops, 2 * said.lit - 3), positive(ops, 2 * said.dark - 5)
     anchor = Orders(lit + dark, dark * (said.deeper / scales - below))

@@ -6,18 +6,22 @@ import numpy as np
 
 from ..._coefficients import shipped_coefficients
 from ..._runtime.arrays import Array, Floats
+from ..._runtime.monitor import Monitor
+from ..._runtime.scratch import borrowed_workspace
 from ..._settings import Settings
 from ..canvas import filled_outside
 from ..colour.blur import blur, blur_plane
 from ..colour.light import Light, coloured_light, one_light
-from ..colour.uvb import BRIGHTNESS
+from ..colour.uvb import BRIGHTNESS, CHROMA
+from ..hints.prior import Hints, correct
 from ..levels import Samples
 from ..problem import Photo
-from ..recipe import Estimate
-from ..resample import resized
+from ..recipe import Estimate, pose_problem
+from ..resample import Span, resized
 from ..scene.guide import Cells
 from ..scene.operations import Operations
 from .by_rules import missing_light, ramp
+from .ceiling import ceiling_of, short_of
 from .marked import with_marked
 from .network import fuse_shadows
 
@@ -25,8 +29,8 @@ _FAINTEST = 1 / 6  # Of `shadow_depth`. A lack that stays below half of this is 
 _LIT_PERCENT = 25  # At least so much of a photo is taken to be lit.
 _SMALLEST = 0.3  # A length as a share of the photo's side, times a depth as a share of `shadow_depth`.
 _EVEN = 0.004  # Where the shading's variance is well below this, it shows no edge for the lack to follow.
-_CEILING = 0.97  # Of white.
-_HINT_REACH = 0.02  # Of the photo's side: the sigma of how far a penumbra may lie outside a rough mask.
+_SURELY_LIT = 12  # A percentile of what is missing.
+_MARK_REACH = 0.02  # Of the photo's side: the sigma of how far a penumbra may lie outside a rough mask.
 
 
 class Relighting(NamedTuple):
@@ -40,9 +44,11 @@ class Relighting(NamedTuple):
     """The bound below `missing`, at any size."""
 
 
-def plan_relighting(photo: Photo, estimate: Estimate, hint: Floats | None, settings: Settings) -> Relighting:
-    """`hint` is the share of each pixel that a rough mask of the shadows covers."""
-    if settings.flat and hint is None:
+def plan_relighting(
+    photo: Photo, estimate: Estimate, marked: Floats | None, strokes: Hints, settings: Settings
+) -> Relighting:
+    """`marked` is the share of each pixel that a rough mask of the shadows covers."""
+    if settings.flat and marked is None:
         return Relighting(
             -estimate.brightness, estimate.light, _usual(-estimate.brightness, settings), -np.inf
         )
@@ -50,14 +56,17 @@ def plan_relighting(photo: Photo, estimate: Estimate, hint: Floats | None, setti
         missing, full_shadow = missing_light(photo, estimate, settings)
         light = one_light(estimate.direction)
     else:
-        missing, light = _fitted(photo, estimate, estimate.cells, hint, settings)
+        missing, light = _fitted(photo, estimate, estimate.cells, marked, settings)
         full_shadow = _usual(missing, settings)
-    if hint is not None:
+    if marked is not None:
         brightness = np.log(photo.linear + np.float32(estimate.black)) @ estimate.direction.astype(np.float32)
-        missing = with_marked(missing, brightness, hint > 0.5, photo.mask)
+        missing = with_marked(missing, brightness, marked > 0.5, photo.mask)
         full_shadow = _usual(missing, settings)
-        missing *= ramp(blur_plane(hint, max(_HINT_REACH * hint.size**0.5, 2)), 1e-3, 0.02)
-    return Relighting(_short_of_white(missing, photo, light), light, full_shadow)
+        missing *= ramp(blur_plane(marked, max(_MARK_REACH * marked.size**0.5, 2)), 1e-3, 0.02)
+    if strokes:
+        missing, light = _with_strokes(missing, light, photo, estimate.direction, strokes, settings)
+        full_shadow = _usual(missing, settings)
+    return Relighting(short_of(ceiling_of(estimate.samples), missing, photo, light), light, full_shadow)
 
 
 def whitening(plan: Relighting, samples: Samples) -> Light:
@@ -66,29 +75,52 @@ def whitening(plan: Relighting, samples: Samples) -> Light:
     return plan.light.times(samples._replace(brightness=-plan.missing[y, x]).paper(plan.light))
 
 
-def _short_of_white(missing: Floats, photo: Photo, light: Light) -> Floats:
-    """`missing`, less what would clip. That is taken off smoothly, or the grain would go with it."""
-    from scipy.ndimage import maximum_filter
+def _with_strokes(
+    missing: Floats, light: Light, photo: Photo, direction: Array, strokes: Hints, settings: Settings
+) -> tuple[Floats, Light]:
+    """Corrected as a shading would be, so that the strokes hold in the relit photo."""
+    settings = settings.replace(direction=tuple(direction), smoothing=False)
+    with borrowed_workspace() as workspace:
+        problem = pose_problem(photo._replace(depth=None), settings, Monitor(), workspace)[0]
+    canvas, shading = problem.canvas, np.zeros(problem.canvas.shape, np.float32)
+    shading[canvas.interior] = -missing[canvas.box]
+    correction = correct(problem, shading, light, strokes)
+    assert correction is not None
+    before, missing = missing, canvas.to_image(-shading - correction.pixels, missing.shape)
+    # Orders fix no level. What was lit is to stay as it is, even where it is the smaller part.
+    level = np.subtract(*(np.percentile(plane[photo.mask], _SURELY_LIT) for plane in (missing, before)))
+    missing = (missing - np.float32(level)) * photo.mask
 
-    ceiling = np.float32(_CEILING * max(float(photo.linear.max()), 1))
-    rooms = -np.log(photo.linear.transpose(2, 0, 1) / ceiling + np.float32(1e-9))
-    room = (rooms / light.spread(missing.shape)[:3].clip(0.05)).min(axis=0).clip(0)
-    excess = (missing - room).clip(0)
-    if not excess.any():
-        return missing
-    return (missing - np.maximum(excess, blur_plane(maximum_filter(excess, 5), 1.0))).clip(0)
+    grid = correction.cells.shape[1], correction.cells.shape[2]
+    lack = resized(light.planes[:3], grid) * resized(before[None], grid, canvas.box) - correction.cells
+    lack = np.tensordot(np.vstack([CHROMA, direction]).astype(np.float32), lack, 1)
+    lack -= np.median(lack[:, lack[BRIGHTNESS] <= np.percentile(lack[BRIGHTNESS], 2 * _SURELY_LIT)], axis=1)[
+        :, None, None
+    ]
+    faintest, light = (
+        _FAINTEST * settings.shadow_depth,
+        _light_of(lack, direction, canvas.extent(missing.shape)),
+    )
+    return missing * ramp(missing, faintest / 2, faintest), light
+
+
+def _light_of(lack: Floats, direction: Array, extent: tuple[Span, Span]) -> Light:
+    """From the chroma and the brightness that each cell lacks."""
+    sums = blur(lack * lack[BRIGHTNESS].clip(0), 2.0)
+    colour = (sums[:BRIGHTNESS] / (sums[BRIGHTNESS] + 0.01)).clip(-0.3, 0.3)
+    return coloured_light(direction, colour, 0 * colour, extent)
 
 
 def _fitted(
-    photo: Photo, estimate: Estimate, cells: Cells, hint: Floats | None, settings: Settings
+    photo: Photo, estimate: Estimate, cells: Cells, marked: Floats | None, settings: Settings
 ) -> tuple[Floats, Light]:
     from scipy.ndimage import maximum_filter
 
     survey, box, grid = cells.survey, cells.box, cells.survey.inside.shape[1:]
-    hinted = np.zeros_like(survey.inside) if hint is None else 2 * resized(hint[None], grid, box) - 1
-    lack = cells.filled(fuse_shadows(Operations(shipped_coefficients("scene")), survey, cells.scene, hinted))
+    outline = np.zeros_like(survey.inside) if marked is None else 2 * resized(marked[None], grid, box) - 1
+    lack = cells.filled(fuse_shadows(Operations(shipped_coefficients("scene")), survey, cells.scene, outline))
     faintest = _FAINTEST * settings.shadow_depth
-    if hint is None:
+    if marked is None:
         lack *= _beyond_the_usual(lack[BRIGHTNESS], survey.inside[0])
         lack *= _large_enough(lack[BRIGHTNESS], 2 * faintest, settings.shadow_depth)
     found = ramp(maximum_filter(lack[BRIGHTNESS], 3), faintest / 2, faintest)
@@ -104,10 +136,7 @@ def _fitted(
     )
     missing = np.zeros_like(estimate.brightness)
     missing[box] = (amount + slope * (fine - shading)).clip(0) * found * photo.mask[box]
-
-    sums = blur(lack * lack[BRIGHTNESS].clip(0), 2.0)
-    colour = (sums[:BRIGHTNESS] / (sums[BRIGHTNESS] + 0.01)).clip(-0.3, 0.3)
-    return missing, coloured_light(estimate.direction, colour, 0 * colour, estimate.light.extent)
+    return missing, _light_of(lack, estimate.direction, estimate.light.extent)
 
 
 def _beyond_the_usual(lack: Floats, inside: Floats) -> Array:

@@ -48,7 +48,7 @@ class Camera(Sampler):
         develop = self.film(radiance[:, ::4, ::4][:, some], laboratory, not mask.all() or kind == "flat")
         usual = np.percentile(light[:, ::4, ::4][:, some], 65, axis=1).astype(np.float32)[:, None, None]
         image, lit, even = map(develop, (radiance, unshadowed, blur(albedo, focus) * usual))
-        black = f32(_BLACK * min(np.percentile(image[:, ::4, ::4][:, some], 99), 1))
+        black = f32(_BLACK * np.percentile(image[:, ::4, ::4][:, some], 99).clip(max=1))
         # A grey card tells what the camera makes of a light's colour.
         grey = f32(np.median(radiance[:, ::4, ::4][:, some])) * light / light.mean(axis=0)
         colour = np.log(develop(blur(grey, focus)) + black)

@@ -142,7 +142,7 @@ class Draughtsman(Sampler, abc.ABC):
             * view.exposed[0]
         )
         image = resized(view.albedo * (view.ambient + sun * f32(self.uniform(0, 3))), shape)
-        image = (image / max(np.percentile(image[:, ::3, ::3], 93), 0.01)).clip(0, 1)
+        image = (image / np.percentile(image[:, ::3, ::3], 93).clip(0.01)).clip(0, 1)
         return 0.015 + 0.9 * (
             image if self.chance(0.7) else image.mean(axis=0) * np.ones((3, 1, 1), np.float32)
         )

@@ -43,8 +43,8 @@ def lay_street(seed: int, catalogue: Catalogue) -> Stage:
     half = street.uniform(2, 5)
     stage.box((-60, -1, -half), (60, 0, half), street.ground() if street.chance(0.6) else street.black())
     line, sights = street.white(), []
-    for x in range(-30, 30, 4) if street.chance(0.6) else ():
-        stage.box((x, 0, 0), (x + 2, 0.004, 0.15), line)
+    for dash in range(-30, 30, 4) if street.chance(0.6) else ():
+        stage.box((dash, 0, 0), (dash + 2, 0.004, 0.15), line)
     for side in (0, np.pi)[: street.count(1, 2)]:
         x = -22.0
         while x < 22:

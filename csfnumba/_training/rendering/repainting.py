@@ -80,14 +80,14 @@ class Repainter(Sampler):
 
     def weather(self) -> None:
         """Grain, stains or dirt. Darker is more saturated."""
-        marks = self.noise(self.places, self.between(0.5, 10), self.between(1, 8))
+        marks: Array = self.noise(self.places, self.between(0.5, 10), self.between(1, 8))
         marks = np.tanh(3 * marks) / 2 if self.chance(0.25) else marks
         deeper = 1 - WARM * self.uniform(0, 0.25) + self.random.normal(0, 0.1, 3)
         strength = (deeper * self.between(0.03, 0.3)).astype(np.float32)[:, None, None]
         self.view.albedo[:] *= np.exp(marks * self.some_paints() * strength)
 
     def wrinkle(self) -> None:
-        """Folds, fur or rough stone: they turn the normals, and their hollows get less of the ambient light."""
+        """Folds, fur or rough stone: they turn the normals, and their hollows get less ambient light."""
         scale, places = self.between(1, 12), grid(self.view.depth.shape)
         places += np.array([self.noise(places, 25) for _ in range(2)]) * f32(self.between(1, 12))
         height = self.noise(places, scale, self.between(1, 5))

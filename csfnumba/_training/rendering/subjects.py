@@ -104,7 +104,7 @@ class Director(Draughtsman):
         if self.chance(0.6):
             billows = sum(self.noise(places, scale, 2) * scale / 20 for scale in (3, 7, 18))
             cloud = self.between(0.3, 0.95) * np.exp(0.12 * self.noise(places, 10, 2))
-            sky += (cloud - sky) * (billows * self.between(0.3, 2) + self.uniform(-0.7, 0.7)).clip(0, 1)
+            sky += (cloud - sky) * np.clip(billows * self.between(0.3, 2) + self.uniform(-0.7, 0.7), 0, 1)
         return even_subject(sky, level * f32(self.between(0.9, 1.8)))
 
     def frayed(self, subject: Subject) -> Subject:

@@ -58,7 +58,7 @@ def cropped(view: View, top: int, left: int, height: int, width: int) -> tuple[V
 
 
 class Subject(NamedTuple):
-    """What a camera is pointed at. Planes are (3, H, W), and its radiance is albedo * light * cast + stray."""
+    """What a camera is pointed at. Planes are (3, H, W). Its radiance is albedo * light * cast + stray."""
 
     albedo: Floats
     light: Floats

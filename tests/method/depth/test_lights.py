@@ -2,9 +2,9 @@ import numba
 import numpy as np
 import pytest
 
+from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba._method.depth import build_surface, render_promising_lights, resolve_intrinsics
 from csfnumba._method.depth.lights import render, sample_room, score_lights
-from csfnumba._training.still_life import render_scene
 
 SHAPE = (72, 96)
 STRIPES = (np.indices(SHAPE)[1] // 7 % 3).astype(np.int32)

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba._method.depth import build_surface, resolve_intrinsics
-from csfnumba._training.still_life import render_scene
 
 KINECT = (518.8579, 519.4696, 325.5824, 253.7362)
 CONSTANTS = {"max_radius": 12, "jump": 0.04, "max_slope": 12.0, "far_ratio": 1e4}

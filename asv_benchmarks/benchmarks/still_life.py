@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._runtime.arrays import Array, Floats, Mask
+from csfnumba._runtime.arrays import Array, Floats, Mask
 
 _EYE = np.array([[0.0], [2.1], [0.0]])
 _PITCH = np.radians(20)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from csfnumba._training import still_life
-from csfnumba._training.still_life import render_scene
+from asv_benchmarks.benchmarks import still_life
+from asv_benchmarks.benchmarks.still_life import render_scene
 
 DIRECT, AMBIENT = np.array([0.9, 0.6, 0.3]), np.array([0.1, 0.2, 0.3])
 

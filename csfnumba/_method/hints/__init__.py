@@ -1,0 +1,1 @@
+"""Hints: strokes and an earlier result, as more orders for the fusion."""

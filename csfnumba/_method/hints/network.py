@@ -1,0 +1,75 @@
+"""One more fusion among the cells, for the correction that hints ask of a shading.
+
+The hints are its certain orders. The others say that the correction is alike in adjacent cells, in cells
+that look alike however far apart they lie, and faintly that it is zero. Where the hints ask for nothing,
+every order is zero. It sees only the photo and the shading, so it serves every preset.
+"""
+
+from typing import NamedTuple
+
+from ..colour.uvb import BRIGHTNESS
+from ..scene.far_pairs import like_blocks
+from ..scene.features import NEIGHBOURS, Planes, heads, mean, pair_confidences, positive, squash, u_net
+from ..scene.operations import Operations, Orders
+from .sketch import Layers
+
+_LEVELS = ((16, 0, 1), (24, 1, 1), (32, 1, 1), (32, 1, 1))
+
+
+class Demands(NamedTuple):
+    """What hints ask of the correction's chroma and brightness."""
+
+    anchor: Orders
+    ties: Planes
+    """A plane for each stroke: how firmly each cell is tied to that stroke's own level."""
+
+
+def fuse_correction(ops: Operations, layers: Layers, demands: Demands) -> tuple[Planes, Planes]:
+    """`layers` hold chroma and brightness. Returns both after one round, and the brightness after two."""
+    shading, paint = (x - mean(x, layers.inside) for x in (layers.shading, layers.photo - layers.shading))
+    scales, inside = ops.constants([4, 4, 1]), layers.inside
+    seen = 2 * ops.tanh(ops.join(scales * paint, shading[BRIGHTNESS:]) / 2)
+    look = ops.relu(ops.dense("look", ops.join(seen, ops.with_contrasts(2 * seen)), 16))
+    steps = []
+    for p, q in NEIGHBOURS:
+        of_paint, of_light = paint[p] - paint[q], shading[BRIGHTNESS:][p] - shading[BRIGHTNESS:][q]
+        steps.append(ops.join(4 * scales * of_paint, 4 * of_light, 4 * (of_paint[BRIGHTNESS:] + of_light)))
+
+    first_round = ops.within("first")
+    down, across = (
+        Orders.of(ops.constants([0, 0, 0]), confidence * inside[p] * inside[q])
+        for confidence, (p, q) in zip(pair_confidences(first_round, look, steps, 1), NEIGHBOURS, strict=True)
+    )
+    rest = Orders.of(0, positive(ops, first_round.dense("rest", look, 1, 0.1) - 10) * (inside + 1e-3))
+    first = ops.embed(down, across, rest + demands.anchor, demands.ties)
+
+    change = first[BRIGHTNESS:] - mean(first[BRIGHTNESS:], inside)
+    touched = squash(demands.anchor.weight + demands.ties.sum(0)[None], 1)
+    asked = ops.join(2 * squash(change, 0.3), 3 * touched)
+    cues = ops.dense("cues", ops.join(look, asked, ops.with_contrasts(3 * asked)), _LEVELS[0][0])
+    features = u_net(ops, cues, inside, _LEVELS)[0]
+
+    steps = [
+        ops.join(step, 8 * (change[p] - change[q])) for step, (p, q) in zip(steps, NEIGHBOURS, strict=True)
+    ]
+    down, across = (
+        _near_orders(ops, step, confidences) * (inside[p] * inside[q])
+        for step, confidences, (p, q) in zip(
+            steps, pair_confidences(ops, features, steps, 4), NEIGHBOURS, strict=True
+        )
+    )
+    verdict = ops.relu(ops.dense("cell", ops.join(features, seen, asked), 16))
+    said = heads(ops, "prior", verdict, share=1, odds=1)
+    anchor = Orders.of((1 + 2 * said.share) * change, positive(ops, 2 * said.odds - 5) * (inside + 1e-3))
+    anchor += like_blocks(ops, verdict, paint, change, inside)
+    anchor += Orders(demands.anchor.weight, demands.anchor.pull[BRIGHTNESS:])
+    return first, ops.embed(down, across, anchor, demands.ties)
+
+
+def _near_orders(ops: Operations, step: Planes, confidences: Planes) -> Orders:
+    """No change, the first round's, or that which leads to BO or to FS if the first round leans that way."""
+    _, paint, light, _, change = ops.split(step, [BRIGHTNESS, 1, 1, 1, 1])
+    change, whole = change / 8, ops.join(paint, -light) / 4
+    leaning = squash(ops.relu(change * whole) / (whole * whole + 0.01), 0.2)
+    weights = confidences * ops.join(ops.ones(whole), leaning)
+    return Orders(weights.sum(0)[None], (weights[1:] * ops.join(change, whole)).sum(0)[None])

@@ -1,0 +1,177 @@
+"""The loss of the hints' model on one example: a wrong shading, hints as a user gives them, and the truth."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from scipy import ndimage
+
+from .._method.colour.uvb import BRIGHTNESS, CHROMA, SHIFTED
+from .._method.hints.network import Demands, fuse_correction
+from .._method.hints.prior import LIKE_WEIGHT
+from .._method.hints.sketch import Layers
+from .._method.hints.strokes import Strokes
+from .._method.scene.features import mean
+from .._method.scene.network import fuse_cells
+from .._method.scene.operations import Operations, Orders
+from .._method.scene.survey import FIRST
+from .._runtime.arrays import Array, Floats
+from .archive import load_arrays, save_arrays
+from .descent import Coefficients, Draw, Gradient
+from .errors import level_errors
+from .examples import load_cell_example
+from .gradients import TorchOperations, differentiate
+from .rendering.dice import Dice
+
+_SAME = 0.17  # Two cells that differ by less are one paint, or one light, to the user.
+_SPOTS = 250
+
+
+def save_hint_example(cells: Path, scene: Coefficients, folder: Path, number: int) -> None:
+    """Always made anew, since it holds what `scene` finds. Planes hold chroma and brightness."""
+    survey, truth, direction, _ = load_cell_example(cells, number)[0]
+    found, basis = fuse_cells(Operations(scene), survey), np.vstack([CHROMA, direction])
+    photo = np.concatenate([survey.chroma, survey.layers[BRIGHTNESS:SHIFTED]])
+    shading = np.concatenate([found.colour.at(found.brightness), found.brightness])
+    paint, lack = (np.tensordot(basis, planes, 1) for planes in (truth.albedo, truth.lack))
+    planes = photo, shading, survey.layers[FIRST:], survey.inside, paint, lack[BRIGHTNESS:], truth.known
+    save_arrays(folder / f"{number}.npz", [x.astype(np.float16) for x in planes])
+
+
+def new_hint_coefficients(folder: Path) -> Coefficients:
+    operations = TorchOperations({})
+    _loss(operations, folder, Draw(0))
+    return {name: values.numpy() for name, values in operations.coefficients.items()}
+
+
+def hint_gradient(folder: Path, coefficients: Coefficients, draw: Draw) -> Gradient:
+    return differentiate(lambda operations: _loss(operations, folder, draw), coefficients)
+
+
+def _loss(operations: TorchOperations, folder: Path, draw: Draw) -> Any:
+    user = _User([3, draw.number, draw.seed], *load_arrays(folder / f"{draw.number}.npz"))
+    anchor, ties = user.earlier_result() if user.chance(0.15) else user.strokes()
+    layers: Any = Layers._make(map(torch.from_numpy, user.layers))
+    demands = Demands(
+        Orders(torch.from_numpy(anchor.weight), torch.from_numpy(anchor.pull)), torch.from_numpy(ties)
+    )
+    first, second = fuse_correction(operations, layers, demands)
+
+    known, truth = torch.from_numpy(user.known**2 + 1e-6), torch.from_numpy(user.paint[BRIGHTNESS])
+    paint = (layers.photo - layers.shading)[BRIGHTNESS]
+    before, early, after = (
+        level_errors((paint - change) / 3**0.5, truth / 3**0.5, known)
+        for change in (0, first[BRIGHTNESS], second[0])
+    )
+    return sum(
+        share
+        * (
+            (errors["log"] + 0.02) / (before["log"] + 0.02)
+            + ((errors["mse"] + 0.003) / (before["mse"] + 0.003)) ** 0.5
+        )
+        for share, errors in ((0.2, early), (1, after))
+    )
+
+
+class _User(Dice):
+    """Sees a wrong shading, and knows the true one."""
+
+    def __init__(self, seed: list[int], *planes: Floats) -> None:
+        super().__init__(seed)
+        photo, shading, first, inside, self.paint, lack, (self.known,) = planes
+        # Other presets and real photos go wrong in other ways than the scene level does on renderings.
+        if self.chance(0.15):
+            shading[BRIGHTNESS:] = first
+        if self.chance(0.3):
+            shading[BRIGHTNESS:] += lack * np.float32(self.uniform(0.5, 1))
+        for _ in range(self.pick([0, 0, 0, 1, 1, 3])):
+            shading[BRIGHTNESS] += self._paint_taken_for_light()
+        if self.chance(0.3):  # On plainer ground, patches that only a hint can tell to be paint or light.
+            factor = np.float32(self.between(0.02, 1))
+            photo, shading, self.paint = (factor * planes for planes in (photo, shading, self.paint))
+            for _ in range(self.count(1, 3)):
+                patch, as_light = self._patch(), self.uniform(-0.5, 1.5)
+                photo += patch
+                shading[BRIGHTNESS] += patch[BRIGHTNESS] * np.clip(as_light, 0, 1)
+                self.paint += patch * self.chance(0.5)
+        self.layers = Layers(photo, shading, inside)
+        self.error = (photo - self.paint - shading)[BRIGHTNESS]
+
+    def earlier_result(self) -> Demands:
+        """It showed a part of the picture."""
+        turn, (y, x) = self.uniform(0, 2 * np.pi), np.indices(self.known.shape)
+        side = np.sin(turn) * y + np.cos(turn) * x
+        holes = ndimage.gaussian_filter(self.random.normal(size=y.shape), self.between(1, 6))
+        seen = (side < np.quantile(side, self.uniform(0.2, 1))) & (
+            holes < np.quantile(holes, self.uniform(0.6, 1))
+        )
+        weight = (LIKE_WEIGHT * seen * self.known)[None].astype(np.float32)
+        misses = np.array([0 * y, 0 * y, self.error + self.random.normal(0, 0.02, y.shape)], np.float32)
+        return Demands(Orders.of(misses - mean(misses, weight + 1e-9), weight), weight[:0])
+
+    def strokes(self) -> Demands:
+        """Pairs of dabs or of wider marks on even spots, mostly where the shading is most wrong."""
+        photo, shading, inside = self.layers
+        rough = np.add(*(ndimage.morphological_gradient(x[BRIGHTNESS], 2) for x in (photo, self.paint)))
+        odds = (self.known**8 / (1 + (rough / 0.7) ** 4) + 1e-9).ravel().astype(float)
+        spots = np.unravel_index(self.random.choice(odds.size, _SPOTS, p=odds / odds.sum()), rough.shape)
+        apart = np.hypot(*(line[:, None] - line for line in spots)) / np.hypot(*rough.shape)
+        error, free = ndimage.gaussian_filter(self.error, 1)[spots], np.ones(_SPOTS, bool)
+        gains = abs(error[:, None] - error) * (apart < self.pick([0.3, 0.3, 1])) + 1e-3 * (apart > 0.05)
+        labels, truths = (
+            np.zeros((2, *rough.shape), np.uint16),
+            (2 * self.paint, (photo - self.paint)[BRIGHTNESS:]),
+        )
+        truths[0][BRIGHTNESS] /= 2
+        alike = [
+            (abs(x[:, spots[0], spots[1]][:, None] - x[:, spots[0], spots[1]][..., None]) < _SAME).all(axis=0)
+            for x in truths
+        ]
+        for number in range(1, self.pick([1, 1, 2, 4, 7, 10, 10]) + 1):
+            brush = self.count(0, 1)
+            noticed = self.random.random(gains.shape) < self.pick([1, 1, 0.1, 0.003])
+            for end in np.unravel_index(
+                (gains * (alike[brush] & noticed & free[:, None] & free)).argmax(), gains.shape
+            ):
+                y, x = (line[end] for line in spots)
+                near = np.hypot(*np.ogrid[-y : len(rough) - y, -x : rough.shape[1] - x]) <= self.pick(
+                    [0, 0, 0, 1, 3]
+                )
+                same = (abs(truths[brush] - truths[brush][:, y, x, None, None]) < _SAME).all(axis=0)
+                labels[brush][near & same] = number
+                free &= apart[end] > 0.05
+        strokes = Strokes.of(labels[0], labels[1], inside[0] >= 0)
+        assert strokes is not None
+        at = np.s_[:, strokes.rows, strokes.columns]
+        return strokes.demands(strokes.misses(photo[at], shading[at]), rough.shape, rough.shape)
+
+    def _patch(self) -> Array:
+        y, x = np.indices(self.known.shape) - self.uniform(0, self.known.shape)[:, None, None]
+        turned, power = (x + 1j * y) * np.exp(1j * self.uniform(0, 7)), self.between(1.5, 8)
+        radius = (abs(turned.real) ** power + abs(turned.imag * self.between(0.4, 2.5)) ** power) ** (
+            1 / power
+        )
+        cover = (0.5 + (self.between(5, 28) - radius) / self.between(0.7, 3)).clip(0, 1)
+        step = np.array(
+            [
+                *self.random.normal(0, self.between(0.005, 0.2), 2),
+                self.pick([-1, -1, 1]) * self.uniform(0.5, 3.5),
+            ]
+        )
+        return cover * step[:, None, None]
+
+    def _paint_taken_for_light(self) -> Array:
+        """One surface comes out about as light as what lies around it."""
+        y, x = (self.count(0, side - 1) for side in self.known.shape)
+        lightness = self.paint[BRIGHTNESS]
+        distance = np.linalg.norm(self.paint - self.paint[:, y, x, None, None], axis=0)
+        patches = ndimage.label(distance < self.between(0.3, 1))[0]
+        surface = patches == patches[y, x]
+        around = ndimage.binary_dilation(surface, iterations=3) & ~surface
+        if not around.any():
+            return 0 * lightness
+        level = np.median(lightness[around])
+        step = lightness[y, x] - level
+        cover = np.maximum(surface, ((lightness - level) * step / (step * step + 0.05)).clip(0, 1))
+        return cover * ndimage.binary_dilation(surface) * step * self.uniform(0.4, 1)

@@ -1,0 +1,105 @@
+import gc
+import pickle
+import weakref
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+from sklearn.datasets import load_sample_image
+
+from csfnumba import Settings, decompose
+from csfnumba._files import to_linear
+from csfnumba._method.hints.flow import _interpolate
+
+TEMPLE, FLOWER = (
+    to_linear(np.asarray(Image.fromarray(load_sample_image(name)).resize((480, 320))) / 255)
+    for name in ("china.jpg", "flower.jpg")
+)
+SHAPE = 210, 280
+
+
+def view(planes, shift=0, degrees=0, zoom=1, parallax=0):
+    """Of the middle of a picture of the temple's size."""
+    y, x = np.indices(SHAPE) - np.array(SHAPE)[:, None, None] / 2
+    places = (x + 1j * y) * np.exp(1j * np.radians(degrees)) / zoom + 220 + shift + 160j
+    places += parallax * np.tanh(y / 40)
+    return np.dstack(
+        [
+            ndimage.map_coordinates(plane, [places.imag, places.real], order=1, mode="nearest")
+            for plane in planes.T.swapaxes(1, 2)
+        ]
+    )
+
+
+def split(photo, **options):
+    return decompose(photo, encoding="linear", **options)
+
+
+def gap(a, b):
+    return np.percentile(abs(ndimage.gaussian_filter(np.log((a + 0.01) / (b + 0.01)), (2, 2, 0))), 90)
+
+
+@pytest.mark.parametrize(
+    "motion",
+    [{"shift": 70}, {"degrees": 25}, {"degrees": 90}, {"zoom": 1.4}, {"zoom": 0.8}, {"parallax": 8}],
+    ids=str,
+)
+@pytest.mark.parametrize("preset", ["default", "paper-fast"])
+def test_another_view_at_another_exposure_keeps_the_reflectance(preset, motion):
+    first, photo = split(TEMPLE, preset=preset), view(TEMPLE, **motion) * [0.55, 0.5, 0.42]
+    second = split(photo, like=first, preset=preset)
+    assert gap(second.reflectance, view(first.reflectance, **motion)) < 0.12
+    np.testing.assert_allclose(second.reflectance * second.shading, photo, rtol=1e-5, atol=1e-9)
+
+
+def test_what_is_new_is_split_as_usual_on_the_same_scale():
+    first, alone = split(TEMPLE[:, :300]), split(TEMPLE[:, 120:] / 2)
+    second = split(TEMPLE[:, 120:] / 2, like=first)
+    assert gap(second.reflectance[:, :170], first.reflectance[:, 120:290]) < 0.1
+    assert gap(second.reflectance[:, 220:], 2 * alone.reflectance[:, 220:]) < 0.6
+
+
+@pytest.mark.parametrize(
+    "other", [FLOWER, TEMPLE[::-1], np.full((50, 50), 0.3)], ids=["flower", "mirrored", "blank"]
+)
+def test_an_unrelated_picture_changes_nothing(other):
+    assert gap(split(view(TEMPLE), like=split(other)).reflectance, split(view(TEMPLE)).reflectance) < 0.02
+
+
+def test_a_chain_neither_drifts_nor_holds_on_to_its_past():
+    result = first = split(view(TEMPLE))
+    for frame in range(1, 16):
+        last, result = (
+            weakref.ref(result),
+            split(view(TEMPLE, 2 * frame) * (0.9 + np.cos(frame) / 10), like=result),
+        )
+    gc.collect()
+    assert last() is None
+    assert gap(result.reflectance[:, :-30], first.reflectance[:, 30:]) < 0.1
+
+
+@pytest.mark.parametrize("settings", [Settings(working_pixels=40_000), Settings(wrap=True), "flat"])
+def test_corrections_carry_over_through_masks_sizes_and_pickles(settings):
+    y, x = np.indices(TEMPLE.shape[:2])
+    dabs = (np.hypot(y - 40, x - 380) < 4) | (np.hypot(y - 290, x - 380) < 4)
+    first = pickle.loads(pickle.dumps(split(TEMPLE, same_paint=dabs, preset=settings)))
+    second = split(TEMPLE / 3, like=first, mask=x > 60, preset=settings)
+    assert gap(second.reflectance[:, 70:], first.reflectance[:, 70:]) < 0.15
+
+
+def test_like_must_be_a_result():
+    with pytest.raises(ValueError, match="result of decompose, not ndarray"):
+        split(TEMPLE, like=TEMPLE)
+
+
+def test_interpolation_is_exact_for_a_quadratic_and_knows_the_border():
+    def bowl(y, x):
+        return 0.02 * y * y - 0.03 * x * y + 0.1 * x
+
+    places = np.random.default_rng(0).uniform(-3, 22, (2, 9, 40)).astype("f4")
+    found = np.empty_like(places)
+    _interpolate(np.array([bowl(*np.indices((20, 20))), np.ones((20, 20))], "f4"), places, found)
+    inner = (abs(places - 9.5) < 8.5).all(axis=0)
+    np.testing.assert_allclose(found[0, inner], bowl(*places)[inner], atol=1e-4)
+    np.testing.assert_allclose(found[1], (abs(places - 9.5) <= 10).all(axis=0), atol=1e-5)
