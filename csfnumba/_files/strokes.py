@@ -137,12 +137,13 @@ def _soft_labels(colours: Array, strength: Array, on_black: bool, name: str) -> 
                 patch, kept
             )
             shades[even] = _grouped(tops[even, None] / white_level(part.dtype), even[even])[0]
+            shades[~even] = shades[(tops * even).argmax()]
         labels[box][at] = (count + shades[patch]) * kept
         count += shades.max()
     return labels
 
 
-def _grouped(colours: Floats, clear: Mask) -> tuple[Array, Floats]:
+def _grouped(colours: Array, clear: Mask) -> tuple[Array, Floats]:
     """For N x C `colours`: a number from 1 for each of the commonest `clear` ones, and the distance to it."""
     _, firsts, counts = np.unique(
         _codes(quantised(colours[clear], np.dtype("u1"))), return_index=True, return_counts=True

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from .._runtime.machine import usable_cores
-from .course import STAGES, Course, one_thread
+from .course import CHECKS, STAGES, Course, one_thread
 from .rendering.catalogue import Assets
 
 _TEXTURES = Path("/usr/share/games/supertuxkart/data")
@@ -17,7 +17,9 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="a folder for the renderings and the results; a run resumes")
     parser.add_argument("--assets", type=Path, default=Path("/usr/share/sweethome3d"), help="%(default)s")
     parser.add_argument("--textures", type=Path, default=_TEXTURES, help="%(default)s")
-    parser.add_argument("--stages", nargs="+", choices=STAGES, default=STAGES, help="all by default")
+    parser.add_argument(
+        "--stages", nargs="+", choices=STAGES + CHECKS, default=STAGES, help="all but shadows"
+    )
     parser.add_argument("--scale", type=float, default=1.0, help="of every count of examples and steps")
     parser.add_argument("--seed", type=int, default=0, help="of the fitting")
     parser.add_argument("--processes", type=int, default=usable_cores(), help="does not change the result")
@@ -31,7 +33,7 @@ def main() -> None:
         assets = Assets(arguments.assets, arguments.textures)
         course = Course(arguments.work, assets, arguments.scale, arguments.seed, pool)
         try:
-            for stage in (stage for stage in STAGES if stage in arguments.stages):
+            for stage in (stage for stage in STAGES + CHECKS if stage in arguments.stages):
                 getattr(course, stage)()
         except ValueError as error:
             parser.exit(2, f"{error}\n")

@@ -17,6 +17,7 @@ from tqdm import tqdm
 
 from .._coefficients import parse_coefficients, shipped_coefficients
 from .._files import write_atomically
+from .check_shadows import shadow_errors
 from .descent import Coefficients, Descent, Draw, Gradient, sum_gradients
 from .examples import Sources, save_cell_example, save_pixel_example
 from .fit_hints import hint_gradient, new_hint_coefficients, save_hint_example
@@ -26,8 +27,11 @@ from .rendering.catalogue import Assets
 from .rendering.subjects import is_aside
 
 STAGES = ("views", "pixels", "scene", "guided", "hints")
+CHECKS = ("shadows",)
+"""Stages that measure the shipped models, and run only when they are named."""
 
 _SETS, _VIEW_SHAPE = 364, (240, 320)
+_CHECKED = 248
 _SHARES = 2  # A batch is summed in so many parts, however many processes there are.
 _STEPS_A_CHECKPOINT = 100
 
@@ -41,9 +45,9 @@ class Plan(NamedTuple):
 
 _PLANS = {
     "pixels": Plan(900, 3200, 2, 0.02),
-    "scene": Plan(12_000, 11_000, 8, 0.0025),
+    "scene": Plan(12_500, 9600, 8, 0.0025),
     "guided": Plan(1200, 900, 4, 0.02),
-    "hints": Plan(5000, 3000, 8, 0.008),
+    "hints": Plan(2500, 1400, 8, 0.01),
 }
 
 
@@ -83,6 +87,12 @@ class Course:
         )
         folder = self._make("hints", prepare, _PLANS["hints"].examples)
         self._fit("hints", new_hint_coefficients(folder), partial(hint_gradient, folder))
+
+    def shadows(self) -> None:
+        found = self.pool.map(partial(shadow_errors, self._sources()), range(self._scaled(_CHECKED)), 4)
+        for name, column in zip(("Harm", "Error ratio"), np.array(found).T, strict=True):
+            if (values := column[np.isfinite(column)]).size:
+                tqdm.write(f"{name} on {len(values)} renderings kept aside: {values.mean():.4f}")
 
     def _cell_examples(self, count: int) -> Path:
         return self._make("scene", partial(save_cell_example, self._sources(), self._latest("pixels")), count)

@@ -28,12 +28,12 @@ from .rendering.dice import Dice
 from .rendering.subjects import ASIDE, SPARE, Director, is_aside
 
 _SHARES = {
-    "room": 7,
-    "figure": 4,
+    "room": 8,
+    "figure": 5,
     "table": 3,
-    "flat": 3,
+    "flat": 5,
     "object": 3,
-    "street": 2,
+    "street": 3,
     "shadow": 2,
     "ground": 2,
     "nature": 2,
@@ -81,9 +81,11 @@ def kind_of(number: int) -> str:
     return KINDS[number * 7 % len(KINDS)]
 
 
-def expose(sources: Sources, number: int) -> Exposure:
+def expose(sources: Sources, number: int, cast_shadows: bool = True) -> Exposure:
     kind, dice = kind_of(number), Dice([1, number])
     subject = Director(dice.seed(), *sources, is_aside(number)).subject(kind)
+    if not cast_shadows:
+        subject.cast[:] = 1
     return Camera(dice.seed(), sources.assets).photograph(subject, kind)
 
 

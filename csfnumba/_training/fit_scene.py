@@ -26,7 +26,7 @@ _PAIRS = 8000
 _ON_PARTS = 0.65  # This much of the fit is on parts of pictures, which give more steps in the same time.
 _PART = 48, 56
 _STEADINESS = 3.0
-_WITH_SHADOWS = {"shadow": 1, "ground": 1, "table": 0.9, "flat": 0.2, "object": 0.2, "patch": 0}
+_WITH_SHADOWS = {"shadow": 1, "ground": 1, "table": 0.9, "flat": 0.15, "object": 0.15, "patch": 0}
 _WITH_MARKS = 0.25
 _HARM = 2.0  # Light that is wrongly added counts so many times as much as light that is left missing.
 
@@ -59,7 +59,7 @@ def cell_losses(operations: TorchOperations, folder: Path, draw: Draw) -> dict[s
         errors.append(error)
     if len(twins) > 1:
         losses["steadiness"] = _STEADINESS * _disagreement(twins, errors)
-    if random.random() < _WITH_SHADOWS.get(kind, 0.4):
+    if random.random() < _WITH_SHADOWS.get(kind, 0.5):
         losses["shadows"] = shadow_loss(operations, scene, survey, twin, random)
     return losses
 
@@ -100,7 +100,7 @@ def _layer_losses(
         "detail": 0.3 * mean(detail[:1] * truth.detail[2:] + detail[1:] / 2, known).sum(),
     }
     if not flat:  # All the paint of a flat subject is to stay, alike or not.
-        terms |= {"order": errors["order"], "split": errors["split"], "merged": 0.4 * errors["merged"]}
+        terms |= {"order": errors["order"], "plain": 0.6 * (errors["split"] + errors["merged"])}
     return terms, grey - true_grey
 
 

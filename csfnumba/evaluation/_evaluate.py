@@ -109,7 +109,8 @@ def evaluate(
 def _warm_up(trial: Trial) -> None:
     """Pay for late imports and most of the compiling on a tiny photo."""
     photo = np.random.default_rng(0).random((36, 48, 3), np.float32)
-    trial.decompose(photo, **({"depth": 1 + photo[..., 0] / 100} if trial.use_depth else {}))
+    geometry = {"depth": 1 + photo[..., 0] / 100, "intrinsics": (40, 40, 24, 18)} if trial.use_depth else {}
+    trial.decompose(photo, **geometry)
 
 
 def _run_warm(data_set: DataSet, path: Path, new_trial: Callable[[], Trial]) -> tuple[Outcome, Trial]:

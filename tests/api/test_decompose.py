@@ -72,7 +72,7 @@ def test_a_flat_image_is_fully_lit(preset, shape, colour):
     image = np.full((*shape, 3), colour, np.float32)
     result = decompose(image, encoding="linear", preset=preset)
     assert_valid(result, image)
-    np.testing.assert_allclose(result.shading, 1, atol=1e-3)
+    np.testing.assert_allclose(result.shading, max(*colour, 1), rtol=1e-3)
 
 
 @pytest.mark.parametrize("base", [Settings(), PAPER], ids=["default", "paper"])

@@ -88,6 +88,7 @@ def test_the_kernels_stay_within_bounds():
     tests = Path(__file__).parents[1]
     chosen = [f"{tests}/api/test_decompose.py::test_any_shape_mask_and_depth_gives_layers_that_multiply_back"]
     chosen += [f"{tests}/api/test_shadows.py::test_the_result_has_the_form_of_the_input"]
+    chosen += [f"{tests}/api/test_like.py::test_interpolation_is_exact_for_a_quadratic_and_knows_the_border"]
     chosen += [f"{tests}/method/test_{name}.py" for name in ("bias", "confidences", "selection", "embedding")]
     chosen += [f"{tests}/method/test_{name}.py" for name in ("resample", "scene_operations")]
     environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}

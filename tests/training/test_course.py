@@ -70,6 +70,11 @@ def test_a_rerun_on_one_process_gives_the_same(work):
     assert (work / "scene.npz").read_bytes() == before
 
 
+def test_shadow_removal_is_measured_on_renderings(work):
+    done = train(work.parent, "--stages", "shadows", "--processes", 1, "--scale", 0.01)
+    assert "Harm on" in done.stdout, done.stderr
+
+
 def test_a_fit_resumes_from_its_checkpoint_and_from_no_other(work, tmp_path):
     plan, descent = pickle.loads((work / "pixels.checkpoint").read_bytes())
     marked = Descent({name: 0 * values + 3 for name, values in descent.values.items()}, descent.steps, 0.01)

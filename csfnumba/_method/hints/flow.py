@@ -139,7 +139,7 @@ def _parallax(shifts: Array) -> Floats:
     return sums[:2] / (sums[2] + np.float32(0.02))
 
 
-def _nearer(places: Floats, picture: Floats, miss: Floats, weight: Floats, reach: float) -> Floats:
+def _nearer(places: Floats, picture: Floats, miss: Floats, weight: Array, reach: float) -> Floats:
     """One of Lucas and Kanade's steps. `reach` is the size of the old picture's cells in the new."""
     (down, across), weight = np.gradient(picture), weight / (1 + 25 * miss * miss)
     products = [down * down, down * across, across * across, down * miss, across * miss]

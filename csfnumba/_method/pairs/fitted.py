@@ -47,11 +47,16 @@ def shipped_model(name: str = "pixels") -> Model:
 def fitted_confidences(problem: Problem) -> Array:
     """The packed confidences, in the workspace."""
     problem.workspace.stages.take(2, *problem.pairs.shape)  # Grow once, to what the graph will need.
-    name = "guided" if problem.settings.scene else "pixels"
+    name = "guided" if len(_guide(problem)) else "pixels"
     model = preferring_bob(shipped_model(name), problem.settings.bob_preference)
     confidences = problem.workspace.confidences.take(*problem.pairs.shape).view(np.uint32)
     fill_fitted(problem, pixel_cues(problem.uvb, problem.workspace.stages), model, confidences)
     return confidences
+
+
+def _guide(problem: Problem) -> Floats:
+    """The scene level's planes, or none. A guide from hints alone lacks what the model needs."""
+    return problem.guide if problem.guide is not None and problem.settings.scene else problem.uvb[:0]
 
 
 def preferring_bob(model: Model, log_odds: float) -> Model:
@@ -69,8 +74,7 @@ def step_lengths(pairs: Pairs) -> Floats:
 def fill_fitted(problem: Problem, cues: Floats, model: Model, packed: Array) -> None:
     """Write the confidences, the same for a pair and its reverse, into `packed`."""
     uvb, pairs, methods = problem.uvb, problem.pairs, problem.settings.methods
-    guide = uvb[:0] if problem.guide is None or not problem.settings.scene else problem.guide
-    planes: Any = tuple(stack.reshape(len(stack), uvb[0].size) for stack in (uvb, cues, guide))
+    planes: Any = tuple(stack.reshape(len(stack), uvb[0].size) for stack in (uvb, cues, _guide(problem)))
     lines = line_offsets(pairs.steps, uvb.shape[2], LINE_SPACING)
     # What each unit gets from the length and the constant depends on the step alone.
     constants = np.outer(step_lengths(pairs), model.hidden[:, -2]) + model.hidden[:, -1]

@@ -18,6 +18,7 @@ from ..canvas import REACH, Canvas
 # (down, across) steps, whose mirror images and opposites are added.
 _STEPS = {
     "near": ((0, 1), (1, 0), (1, 1)),
+    "sparse": ((0, 1), (1, 0), (1, 1), (3, 3), (0, 7), (7, 0)),
     "sample": ((0, 1), (1, 0), (1, 1), (1, 3), (3, 1), (0, 7), (7, 0), (5, 5), (5, 12), (12, 5)),
     "window": tuple(np.ndindex(REACH + 1, REACH + 1))[1:],
 }
@@ -56,12 +57,12 @@ class Tiles:
 
 
 def pairs_at_full_size(settings: Settings) -> str:
-    """A scene level has already used the sample's longer steps, on a smaller photo."""
+    """A scene level has already used longer steps, on a smaller photo."""
     return "near" if settings.scene and settings.pairs == "sample" else settings.pairs
 
 
 def window_steps(kind: str) -> Array:
-    """The K x 2 steps of the whole "window", of a "sample" that thins outwards, or the "near" ones."""
+    """The K x 2 steps of a kind of `_STEPS`, from the whole "window" down to the "near" ones."""
     steps = _STEPS[kind]
     return np.array(
         sorted({(y * down, x * across) for down, across in steps for y in (1, -1) for x in (1, -1)})

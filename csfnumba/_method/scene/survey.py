@@ -98,7 +98,7 @@ def _small_problem(problem: Problem, shape: tuple[int, int]) -> Problem:
     settings = Settings(methods=tuple(methods)) if methods else Settings()
     canvas = build_canvas(resized(problem.canvas.inside[None], shape, box)[0] > 0)
     uvb = resample(problem.uvb, *map(taps, spans(box), canvas.shape, spans(canvas.interior)))
-    pairs = build_pairs(canvas, settings.pairs)
+    pairs = build_pairs(canvas, "sparse")
     return Problem(
         problem.photo, canvas, pairs, uvb, problem.direction, settings, Monitor(), problem.workspace
     )

@@ -88,7 +88,7 @@ def _with_strokes(
     assert correction is not None
     before, missing = missing, canvas.to_image(-shading - correction.pixels, missing.shape)
     # Orders fix no level. What was lit is to stay as it is, even where it is the smaller part.
-    level = np.subtract(*(np.percentile(plane[photo.mask], _SURELY_LIT) for plane in (missing, before)))
+    level = np.percentile(missing[photo.mask], _SURELY_LIT) - np.percentile(before[photo.mask], _SURELY_LIT)
     missing = (missing - np.float32(level)) * photo.mask
 
     grid = correction.cells.shape[1], correction.cells.shape[2]

@@ -60,7 +60,11 @@ class Camera(Sampler):
         )
 
     def mask(self, depth: Array, kind: str) -> Array:
-        if kind == "object" and self.chance(0.7) and (depth > 0).mean() > 0.03:
+        if (
+            (kind == "object" or (kind == "flat" and depth.any()))
+            and self.chance(0.7)
+            and (depth > 0).mean() > 0.03
+        ):
             return depth > 0
         if not self.chance(0.6 if kind == "patch" else 0.03):
             return np.ones(depth.shape, bool)
@@ -82,7 +86,7 @@ class Camera(Sampler):
         tint = self.tint(0.03, 0.08) * np.exp((y[:, None] + x) * -f32(self.between(0.02, 0.3)))
         if self.chance(0.3 if kind in ("room", "flat") else 0.12):
             tint *= self.tint(0.35, 0.2)
-        if kind != "object" and self.chance(0.4 if kind == "room" else 0.15):
+        if kind != "object" and self.chance(0.5 if kind == "room" else 0.15):
             places = grid(shape)
             which = self.ramp(places) / 60 if self.chance(0.5) else self.noise(places, self.between(50, 140))
             colour = WARM * self.between(0.1, 0.55) + self.random.normal(0, 0.04, 3)
@@ -101,12 +105,16 @@ class Camera(Sampler):
         saturation = 0 if self.chance(0.025) else 1 if laboratory else self.uniform(0.85, 1.25)
         power = self.uniform(1, 1.4) if self.chance(0.7) else self.uniform(1.4, 1.9)
         knee, flare = self.between(0.3, 3), self.between(1e-4, 6e-3)
+        # Film has a darkest tone, of some colour, in which black paint and deep shadow end alike.
+        darkest = np.exp(self.random.normal(0, 0.25, (3, 1, 1))).astype(np.float32)
+        darkest *= f32(self.between(1e-3, 1e-2) * self.chance(0.3))
 
         def develop(radiance: Floats) -> Floats:
             values = radiance * gain + f32(1e-5)
             if not laboratory:
                 values = (values + f32(flare)) ** f32(power)
                 values *= f32(1 + knee / 1.5) / (values + f32(knee))
+                values = np.hypot(values, darkest)
             return values if saturation == 1 else np.exp(_saturated(np.log(values), saturation))
 
         return develop

@@ -29,17 +29,20 @@ class Draughtsman(Sampler, abc.ABC):
         """For the preset "flat", to which all relief is paint."""
         shape = self.pick([(440, 320), (400, 300), (300, 400), (280, 280)])
         draw = self.pick(
-            [self.page] * 14 + [self.grounds] * 4 + [self.atlas] * 2 + [self.picture, self.painting]
+            [self.page] * 12 + [self.grounds] * 7 + [self.atlas] * 3 + [self.picture, self.painting]
         )
         light = np.exp(self.field(shape, 60, 300) * self.between(0.03, 0.4) * self.tinted(0.1))
-        if draw == self.grounds and self.chance(0.6):  # Dappled light.
+        if draw == self.grounds and self.chance(0.7):  # Dappled light.
             light *= np.exp(self.field(shape, 15, 60) * self.uniform(0.1, 0.45) * self.tinted(0.07))
         if self.chance(0.3):  # Creases and cockles.
             light *= np.exp(np.abs(self.field(shape, 15, 60)) * self.random.normal(0, 0.15))
-        if draw == self.page and self.chance(0.25):
+        if draw == self.page and self.chance(0.35):
             light *= self.gutter(shape)
         subject = even_subject(draw(shape).clip(0.01, 1), light)
-        for _ in range(self.pick([0, 0, 1, 1, 1, 2, 2])):
+        if draw == self.atlas and self.chance(0.5):  # Nothing lies between its islands.
+            subject.depth[:] = (subject.albedo != subject.albedo[:, :1, :1]).any(axis=0)
+            subject.albedo[:] = np.where(subject.depth, subject.albedo, self.between(0.001, 0.01))
+        for _ in range(self.pick([0, 0, 0, 1, 1, 1, 2] if draw == self.page else [0, 0, 1])):
             subject.cast[:] *= self.shadow(shape, softest=35)
         return subject
 
@@ -167,7 +170,7 @@ class Draughtsman(Sampler, abc.ABC):
             ):
                 if block.shape[1] > 12:
                     self.fill(block[:, 5:], line, ink)
-        if self.chance(0.25):  # A large photograph.
+        if self.chance(0.4):  # A large photograph.
             size = (np.array(shape) * self.uniform(0.3, 0.88, 2)).astype(int)
             top, left = self.random.integers(np.subtract(shape, size))
             albedo[:, top : top + size[0], left : left + size[1]] = self.picture((size[0], size[1]))

@@ -24,9 +24,9 @@ ASIDE = 13
 _SIZES = ((192, 264), (192, 264), (216, 240), (168, 312))
 # For each kind of view: how much it is repainted, how much wrinkled, and the chance of a drawn shadow.
 _TREATMENTS = {
-    "room": (0.45, 0.12, 0.12),
-    "figure": (0.9, 0.5, 0.12),
-    "street": (0.9, 0.25, 0.1),
+    "room": (0.5, 0.12, 0.25),
+    "figure": (0.9, 0.5, 0.16),
+    "street": (0.9, 0.25, 0.16),
     "yard": (0.8, 0.3, 0.1),
     "nature": (0.7, 0.3, 0.1),
     "table": (0.9, 0.2, 0.25),
