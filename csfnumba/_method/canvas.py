@@ -80,7 +80,7 @@ def build_canvas(mask: Mask) -> Canvas:
 
 def canvas_shape(height: int, width: int) -> tuple[int, int]:
     stride = _round_up(width + 2 * REACH, BLOCK)
-    return _round_up(height + 2 * REACH + 1 + TILE // stride, BLOCK), stride
+    return _round_up(height + 2 * REACH + 2 + TILE // stride, BLOCK), stride
 
 
 def filled_outside(values: Array, inside: Mask) -> Array:

@@ -21,7 +21,7 @@ from .check_shadows import shadow_errors
 from .descent import Coefficients, Descent, Draw, Gradient, sum_gradients
 from .examples import Sources, save_cell_example, save_pixel_example
 from .fit_hints import hint_gradient, new_hint_coefficients, save_hint_example
-from .fit_pixels import guided_gradient, new_pixel_coefficients, patch_gradient, with_guide
+from .fit_pixels import guided_gradient, new_pixel_coefficients, patch_gradient
 from .fit_scene import cell_gradient, new_scene_coefficients
 from .rendering.catalogue import Assets
 from .rendering.subjects import is_aside
@@ -45,7 +45,7 @@ class Plan(NamedTuple):
 
 _PLANS = {
     "pixels": Plan(900, 3200, 2, 0.02),
-    "scene": Plan(12_500, 9600, 8, 0.0025),
+    "scene": Plan(11_000, 9000, 8, 0.0025),
     "guided": Plan(1200, 900, 4, 0.02),
     "hints": Plan(2500, 1400, 8, 0.01),
 }
@@ -69,17 +69,16 @@ class Course:
         self._make("views", partial(render_set, self.assets, _VIEW_SHAPE), _SETS)
 
     def pixels(self) -> None:
-        self._fit("pixels", new_pixel_coefficients(self.seed), patch_gradient)
+        self._fit("pixels", new_pixel_coefficients("pixels", self.seed), patch_gradient)
 
     def scene(self) -> None:
         folder = self._cell_examples(_PLANS["scene"].examples)
         self._fit("scene", new_scene_coefficients(folder), partial(cell_gradient, folder))
 
     def guided(self) -> None:
-        pixels = self._latest("pixels")
-        prepare = partial(save_pixel_example, self._sources(), pixels, self._latest("scene"))
+        prepare = partial(save_pixel_example, self._sources(), self._latest("pixels"), self._latest("scene"))
         folder = self._make("guided", prepare, _PLANS["guided"].examples)
-        self._fit("guided", with_guide(pixels), partial(guided_gradient, folder))
+        self._fit("guided", new_pixel_coefficients("guided", self.seed), partial(guided_gradient, folder))
 
     def hints(self) -> None:
         prepare = partial(

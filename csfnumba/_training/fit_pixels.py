@@ -31,7 +31,7 @@ from .patch_loss import patch_loss
 from .pixel_model import model_gradient, pair_inputs
 from .rendering.patches import SIDE, render_patch
 
-_UNITS = 16
+_SHAPES = {"pixels": (16, INPUTS), "guided": (8, GUIDED_INPUTS)}  # Of the hidden layer.
 # A weak prior leaves the work to the confidences.
 _UNGUIDED = Settings(anchor_weight=1e-5, anchor_share=0.7, bob_preference=0, scene=False)
 _ROWS_A_STEP = 900  # The gradient is taken on this many pairs of each step of the window.
@@ -40,17 +40,11 @@ _PAIRS = 20_000
 _patch = functools.cache(render_patch)
 
 
-def new_pixel_coefficients(seed: int) -> Coefficients:
-    random = np.random.default_rng(seed)
-    output = np.column_stack([random.normal(0, 0.1, (3, _UNITS)), np.full(3, -2)])
-    hidden = random.normal(0, 0.5, (_UNITS, INPUTS))
+def new_pixel_coefficients(model: str, seed: int) -> Coefficients:
+    random, (units, inputs) = np.random.default_rng(seed), _SHAPES[model]
+    output = np.column_stack([random.normal(0, 0.1, (3, units)), np.full(3, -2)])
+    hidden = random.normal(0, 0.5, (units, inputs))
     return {"hidden": hidden.astype(np.float32), "output": output.astype(np.float32)}
-
-
-def with_guide(unguided: Coefficients) -> Coefficients:
-    """The same model, with room for what the scene level tells."""
-    hidden = np.insert(unguided["hidden"], [INPUTS - 2] * (GUIDED_INPUTS - INPUTS), 0, axis=1)
-    return {**unguided, "hidden": hidden}
 
 
 def patch_gradient(coefficients: Coefficients, draw: Draw) -> Gradient:
@@ -100,11 +94,11 @@ def _gradient(
     """`loss` takes the shading on the mask's bounding box, and gives its value and gradient."""
     canvas, pairs, carry_on = problem.canvas, problem.pairs, problem.monitor.checkpoint
     model = preferring_bob(Model(**coefficients), problem.settings.bob_preference)
-    cues, confidences = (
-        pixel_cues(problem.uvb, problem.workspace.confidences),
-        np.empty(pairs.shape, np.uint32),
+    around = (
+        pixel_cues(problem.uvb, problem.workspace.confidences) if problem.guide is None else problem.guide
     )
-    fill_fitted(problem, cues, model, confidences)
+    confidences = np.empty(pairs.shape, np.uint32)
+    fill_fitted(problem, around, model, confidences)
     graph, shading = FastEmbedding(problem).empty_graph(anchor), anchor.orders.copy()
     selection = RobustSelection(problem, confidences, graph)
     number = selection.rounds.start
@@ -131,5 +125,5 @@ def _gradient(
             1 + number * problem.settings.error_gain * (orders - anchor.orders[p] + anchor.orders[q]) ** 2
         )
         by_confidence.append((adjoint[p] - adjoint[q]) * (orders - shading[p] + shading[q]) * kept * stride)
-        inputs.append(pair_inputs(problem, cues, rows, k))
+        inputs.append(pair_inputs(problem, around, rows, k))
     return value, model_gradient(model, np.hstack(inputs), np.hstack(by_confidence))._asdict()

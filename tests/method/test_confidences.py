@@ -131,9 +131,10 @@ def test_cues_match_scipy():
 def test_fitted_confidences_match_the_numpy_model(band_pairs, guided, monkeypatch):
     monkeypatch.setattr(structure, "BAND_PAIRS", band_pairs)
     canvas, pairs, uvb = ragged_problem()
-    planes, model = cues.pixel_cues(uvb, Scratch()), shipped_model("guided" if guided else "pixels")
+    planes = ragged_problem(seed=1)[2][1:] if guided else cues.pixel_cues(uvb, Scratch())
+    model = shipped_model("guided" if guided else "pixels")
     problem = posed(canvas, pairs, uvb, Settings(bob_preference=0))
-    problem.guide = ragged_problem(seed=1)[2][1:] if guided else None
+    problem.guide = planes if guided else None
     actual = over_junk(fitted_confidences, problem)
     assert_symmetric(actual, pairs)
     for k in range(pairs.shape[1] // 2, pairs.shape[1]):

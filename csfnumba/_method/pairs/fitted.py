@@ -25,12 +25,10 @@ LINE_SPACING = 2
 LEAST_CONFIDENCE = 3e-4
 """Keeps every region tied to its neighbours, and so the embedding well conditioned."""
 
-# A pair's inputs: five from its two UVB values, one for each cue and another for each sided one, its
-# length, and a constant.
-_FIRST_CUE, _ON_LINE, _FIRST_SIDED = 5, len(ALONG_LINE), SIDED.start
-_VARYING = _FIRST_CUE + CUES + len(SIDED)
-_GUIDED = 5  # More of those, after the scene level.
-INPUTS, GUIDED_INPUTS = _VARYING + 2, _VARYING + _GUIDED + 2
+# A pair's inputs are five from its two UVB values, some from its surroundings, its length, and a constant.
+# The surroundings are the cues, and the sided ones again. A guide knows them already, and takes their place.
+_AROUND, _ON_LINE, _FIRST_SIDED = 5, len(ALONG_LINE), SIDED.start
+INPUTS, GUIDED_INPUTS = _AROUND + CUES + len(SIDED) + 2, _AROUND + 8 + 2
 
 
 class Model(NamedTuple):
@@ -46,17 +44,13 @@ def shipped_model(name: str = "pixels") -> Model:
 
 def fitted_confidences(problem: Problem) -> Array:
     """The packed confidences, in the workspace."""
+    guided = problem.guide is not None and problem.settings.scene  # One from hints alone lacks the detail.
     problem.workspace.stages.take(2, *problem.pairs.shape)  # Grow once, to what the graph will need.
-    name = "guided" if len(_guide(problem)) else "pixels"
-    model = preferring_bob(shipped_model(name), problem.settings.bob_preference)
+    around = problem.guide if guided else pixel_cues(problem.uvb, problem.workspace.stages)
+    model = preferring_bob(shipped_model("guided" if guided else "pixels"), problem.settings.bob_preference)
     confidences = problem.workspace.confidences.take(*problem.pairs.shape).view(np.uint32)
-    fill_fitted(problem, pixel_cues(problem.uvb, problem.workspace.stages), model, confidences)
+    fill_fitted(problem, around, model, confidences)
     return confidences
-
-
-def _guide(problem: Problem) -> Floats:
-    """The scene level's planes, or none. A guide from hints alone lacks what the model needs."""
-    return problem.guide if problem.guide is not None and problem.settings.scene else problem.uvb[:0]
 
 
 def preferring_bob(model: Model, log_odds: float) -> Model:
@@ -71,11 +65,11 @@ def step_lengths(pairs: Pairs) -> Floats:
     return (np.log(np.hypot(*pairs.steps.T)) / 2.6 - 0.5).astype(np.float32)
 
 
-def fill_fitted(problem: Problem, cues: Floats, model: Model, packed: Array) -> None:
-    """Write the confidences, the same for a pair and its reverse, into `packed`."""
+def fill_fitted(problem: Problem, around: Any, model: Model, packed: Array) -> None:
+    """Write the confidences, the same for a pair and its reverse. `around` is the cues, or the guide."""
     uvb, pairs, methods = problem.uvb, problem.pairs, problem.settings.methods
-    planes: Any = tuple(stack.reshape(len(stack), uvb[0].size) for stack in (uvb, cues, _guide(problem)))
-    lines = line_offsets(pairs.steps, uvb.shape[2], LINE_SPACING)
+    planes: Any = tuple(stack.reshape(len(stack), -1) for stack in (uvb, around))
+    lines = *line_offsets(pairs.steps, uvb.shape[2], LINE_SPACING), np.sign(pairs.steps) @ (uvb.shape[2], 1)
     # What each unit gets from the length and the constant depends on the step alone.
     constants = np.outer(step_lengths(pairs), model.hidden[:, -2]) + model.hidden[:, -1]
     tiles, last = Tiles(pairs, TILE), model.output[:, -1].copy()
@@ -104,7 +98,7 @@ def _from_cues(cues: Floats, p: int, q: int, between: Array, signs: Floats, inpu
     """`between` holds the offsets of the line's points, without its ends."""
     size = index(len(signs))
     for cue in range(len(cues)):
-        slot = _FIRST_CUE + cue
+        slot = _AROUND + cue
         if cue < _ON_LINE:
             for i in range(size):
                 inputs[slot, i] = max(cues[cue, p + i], cues[cue, q + i])
@@ -127,14 +121,27 @@ def _from_guide(uvb: Floats, guide: Floats, p: int, q: int, signs: Floats, input
     for i in range(size):
         light = guide[0, p + i] - guide[0, q + i]
         paint = uvb[BRIGHTNESS, p + i] - uvb[BRIGHTNESS, q + i] - light
-        inputs[_VARYING, i] = f32(2) * signs[i] * squash(paint, 0.2)
-        inputs[_VARYING + 1, i] = f32(2) * signs[i] * squash(light, 0.2)
+        inputs[_AROUND, i] = f32(2) * signs[i] * squash(paint, 0.2)
+        inputs[_AROUND + 1, i] = f32(2) * signs[i] * squash(light, 0.2)
     for i in range(size):
         apart = abs(uvb[SHIFTED, p + i] - uvb[SHIFTED, q + i] - guide[0, p + i] + guide[0, q + i])
-        inputs[_VARYING + 2, i] = f32(2) * squash(apart, 0.2) - f32(1)
+        inputs[_AROUND + 2, i] = f32(2) * squash(apart, 0.2) - f32(1)
     for plane in range(1, len(guide)):
         for i in range(size):
-            inputs[_VARYING + 2 + plane, i] = min(guide[plane, p + i], guide[plane, q + i])
+            inputs[_AROUND + 2 + plane, i] = min(guide[plane, p + i], guide[plane, q + i])
+
+
+@inline
+def _from_beyond(uvb: Floats, p: int, q: int, onward: int, signs: Floats, inputs: Floats) -> None:
+    """How the change goes on, one pixel past each end: paint's edges stop short, and the light's fade."""
+    size, before, after = index(len(signs)), index(i64(p) - onward), index(i64(q) + onward)
+    for i in range(size):
+        leading = squash(uvb[BRIGHTNESS, before + i] - uvb[BRIGHTNESS, p + i], 0.2)
+        trailing = squash(uvb[BRIGHTNESS, q + i] - uvb[BRIGHTNESS, after + i], 0.2)
+        inputs[_AROUND + 5, i], inputs[_AROUND + 6, i] = signs[i] * (leading + trailing), leading - trailing
+    for i in range(size):
+        du, dv = uvb[U, before + i] - uvb[U, after + i], uvb[V, before + i] - uvb[V, after + i]
+        inputs[_AROUND + 7, i] = f32(2) * squash(np.sqrt(du * du + dv * dv), 0.1) - f32(1)
 
 
 @inline
@@ -148,8 +155,8 @@ def _pack_logits(logits: Floats, codes: Array) -> None:
 @kernel
 def _confidences(
     pairs: Pairs,
-    planes: tuple[Floats, Floats, Floats],
-    lines: tuple[Array, Array],
+    planes: tuple[Floats, Floats],
+    lines: tuple[Array, Array, Array],
     model: Model,
     constants: Floats,
     last_constants: Floats,
@@ -159,8 +166,8 @@ def _confidences(
 ) -> None:
     """Takes one step at a time for a tile of consecutive pixels, so that every read is contiguous."""
     rows, offsets = pairs.rows, pairs.offsets
-    uvb, cues, guide = planes
-    line_starts, line_points = lines
+    uvb, around = planes
+    line_starts, line_points, onward = lines
     hidden, output = model
     for tile in prange(len(tiles)):
         inputs = np.empty((hidden.shape[1] - 2, TILE), np.float32)
@@ -169,9 +176,13 @@ def _confidences(
         for k in range(len(offsets) // 2, len(offsets)):
             p, q = index(tiles[tile]), index(tiles[tile] + offsets[k])
             _from_colours(uvb, p, q, signs, inputs)
-            _from_cues(cues, p, q, line_points[line_starts[k] + 1 : line_starts[k + 1] - 1], signs, inputs)
-            if len(guide):
-                _from_guide(uvb, guide, p, q, signs, inputs)
+            if len(around) == CUES:
+                _from_cues(
+                    around, p, q, line_points[line_starts[k] + 1 : line_starts[k + 1] - 1], signs, inputs
+                )
+            else:
+                _from_guide(uvb, around, p, q, signs, inputs)
+                _from_beyond(uvb, p, q, onward[k], signs, inputs)
             affine(hidden, constants[k], inputs, f32(0), units)
             affine(output, last_constants, units, f32(-np.inf), logits)
             _pack_logits(logits, codes)
