@@ -1,6 +1,7 @@
 """The ratios and peaks that docs/speed.md gives."""
 
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,11 @@ def track_cosine_time():
 @unit("MB")
 def track_default_memory():
     return extra_megabytes("640x480")
+
+
+@unit("times 640x480")
+def track_quarter_size_time():
+    return ratio(decomposing(photo("320x240")), decomposing(photo()), turns=21)
 
 
 @unit("times 640x480")
@@ -100,7 +106,32 @@ def track_paper_fast_memory():
 
 @unit("share of one thread's time")
 def track_two_threads():
-    return ratio(decomposing(photo(), threads=2), decomposing(photo(), threads=1), turns=21)
+    return _two_threads("default", turns=21)
+
+
+@unit("share of one thread's time")
+def track_paper_fast_two_threads():
+    return _two_threads("paper-fast", turns=7)
+
+
+@unit("share of one thread's time")
+def track_paper_two_threads():
+    return _two_threads("paper", turns=1)
+
+
+def _two_threads(preset, turns):
+    return ratio(*(decomposing(photo(), preset, threads) for threads in (2, 1)), turns)
+
+
+@unit("share of one Python thread's time")
+def track_two_python_threads():
+    call = decomposing(photo(), threads=1)
+
+    def eight_calls(workers):
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(lambda _: call(), range(8)))
+
+    return ratio(lambda: eight_calls(2), lambda: eight_calls(1), turns=5)
 
 
 @unit("times plain")

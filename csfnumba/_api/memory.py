@@ -6,7 +6,7 @@ import numpy as np
 
 from .._method.canvas import canvas_shape
 from .._method.pairs.structure import BAND_PAIRS, pairs_at_full_size, window_steps
-from .._method.scene.survey import grid_shape
+from .._method.scene.survey import CELL_SIDE, grid_shape
 from .._method.tiling import unfolded_shape
 from .._runtime.arrays import Mask
 from .._runtime.machine import available_memory
@@ -14,11 +14,12 @@ from .._settings import Settings
 
 # Bytes held at the peak. tests/api/test_memory.py holds the estimate to a measurement.
 _PER_PHOTO_PIXEL = 34
-_PER_CANVAS_PIXEL_FOR_CUES = 290
-_PER_CANVAS_PIXEL_FOR_FUSION = 120
+_PER_CANVAS_PIXEL_FOR_CUES = 100
+_PER_CANVAS_PIXEL_FOR_FUSION = 70
 _PER_DEPTH_PIXEL = 90
 _PER_ARPACK_ROW = 400
-_PER_CELL = 3000
+_PER_CANVAS_PIXEL_FOR_SCENE = 310
+_PER_STEP_FOR_TILES = 8000
 
 
 class NotEnoughMemoryError(MemoryError, ValueError):
@@ -41,14 +42,17 @@ def estimate_memory(mask: Mask, has_depth: bool, settings: Settings) -> int:
     canvas = math.prod(canvas_shape(*shape))
     rows = int(np.count_nonzero(mask)) * math.prod(shape) // mask.size
     full = settings.embedding == "full"
-    per_pair = 12 + 3 * (settings.weights != "robust") + 4 * full
+    per_pair = 8 + (settings.weights != "robust" and settings.rounds > 2)
     steps = len(window_steps(pairs_at_full_size(settings)))
     per_row = per_pair * steps + _PER_ARPACK_ROW * full
-    solving = max(_PER_CANVAS_PIXEL_FOR_CUES * canvas, _PER_CANVAS_PIXEL_FOR_FUSION * canvas + per_row * rows)
+    solving = _PER_CANVAS_PIXEL_FOR_FUSION * canvas + per_row * rows + _PER_STEP_FOR_TILES * steps
+    solving += full * 2 * min(rows * steps, BAND_PAIRS)
+    if settings.scene:
+        small = canvas_shape(*(CELL_SIDE * side for side in grid_shape(*shape)))
+        solving += _PER_CANVAS_PIXEL_FOR_SCENE * math.prod(small)
+    elif settings.confidence == "fitted":
+        solving += _PER_CANVAS_PIXEL_FOR_CUES * canvas
     photo = (_PER_PHOTO_PIXEL + 8 * has_depth) * (math.prod(whole) + settings.wrap * mask.size)
-    solving += full * 8 * min(rows * steps, BAND_PAIRS) + settings.scene * _PER_CELL * math.prod(
-        grid_shape(*shape)
-    )
     return photo + _PER_DEPTH_PIXEL * has_depth * canvas + solving
 
 

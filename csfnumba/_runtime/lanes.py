@@ -1,4 +1,4 @@
-"""Work on the CSR rows of eight consecutive pixels at once. LANES must divide the number of offsets."""
+"""Work on the CSR rows of eight consecutive pixels at once. Their length is a multiple of four."""
 
 import numpy as np
 
@@ -20,25 +20,12 @@ def load_rows(table: Array, rows: Array, start: int, out: Floats, first: int, st
 
 
 @hand_vectorised
-def store_rows(table: Floats, rows: Array, start: int, source: Floats, first: int, stride: int) -> None:
-    """The reverse of `load_rows`."""
+def store_rows(
+    table: Floats, rows: Array, start: int, source: Floats, first: int, stride: int, add: bool
+) -> None:
+    """The reverse of `load_rows`, which may `add` to the table."""
     for i in range(LANES):
         row = rows[i64(start) + i]
         if row >= 0:
             for k in range(table.shape[1]):
-                table[row, k] = source[i64(first) + k * i64(stride) + i]
-
-
-@hand_vectorised
-def weighted_differences(
-    plane: Floats, start: int, offsets: Array, rows: Array, weights: Floats, out: Floats
-) -> None:
-    """For LANES pixels p, the sum of ``weights[row, k] * (plane[p] - plane[p + offsets[k]])``.
-
-    Row -1 is read as row 0.
-    """
-    for p in range(i64(start), i64(start) + LANES):
-        row, total = max(rows[p], 0), f32(0)
-        for k in range(len(offsets)):
-            total += weights[row, k] * (plane[p] - plane[p + offsets[k]])
-        out[p] = total
+                table[row, k] = (table[row, k] if add else f32(0)) + source[i64(first) + k * i64(stride) + i]

@@ -20,6 +20,12 @@ def bits_of(x: float) -> int:
 
 
 @inline
+def raised(value: float, other: float) -> float:
+    """``max`` for a value that is stored back. LLVM would make that a masked store, which is slow on AMD."""
+    return max(value, other, f32(-1e30))
+
+
+@inline
 def exp(x: float) -> float:
     """e**x, to a relative error of 1e-5. x is clamped to [-80, 80]."""
     power = min(max(f32(x), f32(-80)), f32(80)) * f32(1.442695041)

@@ -8,7 +8,6 @@ import collections
 import contextlib
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -33,10 +32,13 @@ class Scratch:
         return self._block[:size].reshape(shape)
 
 
-class Workspace(NamedTuple):
-    confidences: Scratch
-    stages: Scratch
-    """For the cues, and then for the graph."""
+class Workspace:
+    def __init__(self) -> None:
+        self.confidences = Scratch()
+        self.stages = Scratch()
+        """For the cues, and then for the graph."""
+        self.vectors = Scratch()
+        """For the refinement."""
 
 
 _spare: collections.deque[Workspace] = collections.deque(maxlen=1)
@@ -48,7 +50,7 @@ def borrowed_workspace() -> Iterator[Workspace]:
     try:
         workspace = _spare.pop()
     except IndexError:
-        workspace = Workspace(Scratch(), Scratch())
+        workspace = Workspace()
     yield workspace
-    if sum(scratch.nbytes for scratch in workspace) <= _MOST_BYTES_KEPT:
+    if sum(scratch.nbytes for scratch in vars(workspace).values()) <= _MOST_BYTES_KEPT:
         _spare.append(workspace)

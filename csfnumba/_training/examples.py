@@ -18,7 +18,7 @@ from .._method.scene.operations import Operations
 from .._method.scene.survey import Survey, survey_scene
 from .._runtime.arrays import Array, Floats
 from .._runtime.monitor import Monitor
-from .._runtime.scratch import Scratch, Workspace
+from .._runtime.scratch import Workspace
 from .._settings import Settings
 from .archive import load_arrays, save_arrays
 from .descent import Coefficients
@@ -46,7 +46,7 @@ NEW_PHOTOS = 10_000 * ASIDE * len(KINDS)
 """Added to a number, it gives another photo of its kind and side."""
 _WITH_TWIN = 0.12
 _CUE_STEP = 1 / 48  # Cues are stored in bytes.
-_WORKSPACE = Workspace(Scratch(), Scratch())
+_WORKSPACE = Workspace()
 
 
 class Sources(NamedTuple):

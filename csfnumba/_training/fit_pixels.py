@@ -103,13 +103,13 @@ def _gradient(
     selection = RobustSelection(problem, confidences, graph)
     number = selection.rounds.start
     selection.select(shading, number)
-    refiner = Refiner(pairs, graph, CoarseGraph(pairs, graph, shading))
-    refiner.solve(refiner.load, shading, 3e-4, 14, carry_on)
+    refiner, coarse = Refiner(pairs, graph, problem.workspace.vectors), CoarseGraph(pairs, graph, shading)
+    refiner.solve(refiner.load, shading, coarse, 3e-4, 14, carry_on)
 
     value, gradient = loss(shading.reshape(canvas.shape)[canvas.interior])
     load, adjoint = np.zeros((2, len(shading)), np.float32)
     load[pairs.positions] = gradient[canvas.inside[canvas.interior]]
-    refiner.solve(load, adjoint, 0, 8, carry_on)
+    refiner.solve(load, adjoint, coarse, 0, 8, carry_on)
 
     inputs, by_confidence, stride = [], [], max(len(confidences) // _ROWS_A_STEP, 1)
     for k in range(len(pairs.offsets) // 2, len(pairs.offsets)):

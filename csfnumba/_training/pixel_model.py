@@ -11,7 +11,7 @@ from .._runtime.arrays import Array, Floats
 
 
 def pair_inputs(problem: Problem, around: Floats, rows: Array, k: int) -> Floats:
-    """(inputs, N): what the model sees of step `k` from each of `rows`. `around` is the cues, or the guide."""
+    """(inputs, N): what the model sees of step `k` from each of `rows`. `around` is the cues or the guide."""
     pairs, stride = problem.pairs, problem.uvb.shape[2]
     uvb, around = (stack.reshape(len(stack), -1) for stack in (problem.uvb, around))
     p = pairs.positions[rows]

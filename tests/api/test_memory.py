@@ -76,6 +76,8 @@ def test_a_containers_limit_caps_the_memory(tmp_path, groups, files):
     ("size", "settings", "with_depth"),
     [
         ((240, 320), Settings(), False),
+        ((480, 640), Settings(), False),
+        ((240, 320), Settings(scene=False), False),
         ((240, 320), Settings(smoothing=True), True),
         ((900, 1200), Settings(working_pixels=20_000), False),
         ((2, 3000), Settings(), False),

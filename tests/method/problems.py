@@ -9,7 +9,7 @@ from csfnumba._method.fusion.graph import Graph
 from csfnumba._method.pairs.structure import build_pairs
 from csfnumba._method.problem import Photo, Problem
 from csfnumba._runtime.monitor import Monitor
-from csfnumba._runtime.scratch import Scratch, Workspace
+from csfnumba._runtime.scratch import Workspace
 
 
 def carry_on():
@@ -26,13 +26,8 @@ def ragged_problem(kind="sample", shape=(21, 37), seed=0):
 
 
 def posed(canvas, pairs, uvb, settings=None):
-    photo, workspace = (
-        Photo(None, canvas.inside[canvas.interior], None, None),
-        Workspace(Scratch(), Scratch()),
-    )
-    return Problem(
-        photo, canvas, pairs, uvb, np.full(3, 3**-0.5), settings or Settings(), Monitor(), workspace
-    )
+    photo, direction = Photo(None, canvas.inside[canvas.interior], None, None), np.full(3, 3**-0.5)
+    return Problem(photo, canvas, pairs, uvb, direction, settings or Settings(), Monitor(), Workspace())
 
 
 def ends(pairs):
@@ -55,32 +50,37 @@ def assert_same_codes(actual, expected):
     np.testing.assert_allclose(np.sqrt(actual), np.sqrt(expected), atol=1.1 / 255)
 
 
-def noisy_graph(canvas, pairs, seed=0, noise=0.1):
-    """Symmetric weights, and orders that are differences of a smooth plane plus noise."""
+def forward_ends(pairs):
+    return (table[:, pairs.shape[1] // 2 :] for table in ends(pairs))
+
+
+def merged(pairs, values, sign=1):
+    """(rows, K / 2): the mean of each pair's value and `sign` times its reverse's."""
+    (_, q, inside), half = forward_ends(pairs), pairs.shape[1] // 2
+    return (values[:, half:] + sign * values[pairs.rows[q], np.arange(half)[::-1]]) * inside / 2
+
+
+def noisy_graph(canvas, pairs, seed=0, noise=0.14):
+    """Its orders are differences of a smooth plane, plus noise."""
     random = np.random.default_rng(seed)
-    p, q, inside = ends(pairs)
+    p, q, inside = forward_ends(pairs)
     truth = (8 * ndimage.gaussian_filter(random.normal(size=canvas.shape), 3)).ravel()
-
-    def reverse(values):
-        return values[pairs.rows[q], np.arange(pairs.shape[1])[::-1]]
-
-    weights, errors = random.random(pairs.shape) ** 2, random.normal(0, noise, pairs.shape)
-    weights = ((weights + reverse(weights)) * inside).astype(np.float32)
-    orders = ((truth[p] - truth[q] + errors - reverse(errors)) * inside).astype(np.float32)
+    weights = (2 * random.random(p.shape) ** 2 * inside).astype(np.float32)
+    pulls = (weights * (truth[p] - truth[q] + random.normal(0, noise, p.shape))).astype(np.float32)
     anchor_orders = (0.5 * truth * canvas.inside.ravel()).astype(np.float32)
     anchor_weights = random.uniform(0.5e-4, 1.5e-4, truth.shape) * pairs.shape[1] * canvas.inside.ravel()
-    return Graph(weights, orders, anchor_weights.astype(np.float32), anchor_orders)
+    return Graph(weights, pulls, anchor_weights.astype(np.float32), anchor_orders)
 
 
 def dense_laplacian(pairs, graph, angle_scale):
     count = len(pairs.positions)
-    _, q, inside = ends(pairs)
+    _, q, inside = forward_ends(pairs)
     adjacency = np.zeros((count + 1, count + 1), complex)
-    entries = graph.weights * np.exp(1j * angle_scale * graph.orders.astype(float))
+    entries = graph.weights * np.exp(1j * angle_scale * graph.pulls / graph.weights.astype(float).clip(1e-30))
     adjacency[np.nonzero(inside)[0], pairs.rows[q][inside]] = entries[inside]
     anchor_orders = graph.anchor_orders[pairs.positions].astype(float)
     adjacency[:count, count] = graph.anchor_weights[pairs.positions] * np.exp(
         1j * angle_scale * anchor_orders
     )
-    adjacency[count] = adjacency[:, count].conj()
+    adjacency += adjacency.conj().T
     return np.diag(np.abs(adjacency).sum(axis=1)) - adjacency

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from problems import carry_on, dense_laplacian, noisy_graph, posed, ragged_problem
+from problems import carry_on, dense_laplacian, forward_ends, noisy_graph, posed, ragged_problem
 from scipy import linalg, sparse
 
 from csfnumba import Settings
@@ -11,8 +11,8 @@ from csfnumba._method.fusion.embedding import FastEmbedding, FullEmbedding
 from csfnumba._method.fusion.graph import Anchor
 from csfnumba._method.fusion.laplacian import build_laplacian, embed_fully
 from csfnumba._method.fusion.refine import Refiner
-from csfnumba._method.pairs.structure import build_pairs
-from csfnumba._runtime.scratch import Scratch
+from csfnumba._method.pairs.structure import Stripes, build_pairs
+from csfnumba._runtime.scratch import Scratch, Workspace
 
 SETTINGS = Settings(refinement_tolerance=1e-5)
 
@@ -22,17 +22,39 @@ def first_eigenvector_shading(laplacian, scale):
     return np.angle(vector[:-1] / vector[-1]) / scale
 
 
-def test_the_laplacian_is_scipy_csr_hermitian_and_positive():
+def upper_laplacian(pairs, graph, scale, workspace=None):
+    degrees = Refiner(pairs, graph, Scratch()).degrees
+    return build_laplacian(pairs, graph, degrees, scale, workspace or Workspace(), carry_on)
+
+
+@pytest.fixture(autouse=True)
+def thin_stripes(monkeypatch):
+    """So that even these small problems have several."""
+    monkeypatch.setattr("csfnumba._method.pairs.structure._LEAST_STRIPE", 1)
+
+
+@pytest.mark.parametrize("kind", ["near", "sample", "window"])
+@pytest.mark.parametrize("size", [64, 256])
+def test_no_two_stripes_of_a_turn_touch_one_position(kind, size):
+    _, pairs, _ = ragged_problem(kind, (90, 30))
+    stripes, reach = Stripes(pairs, size), pairs.offsets[-1]
+    assert sum(np.diff(spans[:, 2:]).sum() for spans in stripes.turns) == len(pairs.positions)
+    np.testing.assert_array_equal(np.vstack(list(stripes.in_bands(carry_on))), np.vstack(stripes.turns))
+    for spans in stripes.turns:
+        first, stop = stripes.starts[spans[:, 0]], stripes.starts[spans[:, 1] - 1] + size
+        assert len(spans) > 2
+        assert (first[1:] - stop[:-1] >= reach).all()
+
+
+def test_the_laplacian_is_the_upper_half_in_scipy_csr():
     canvas, pairs, _ = ragged_problem(shape=(12, 20))
     graph = noisy_graph(canvas, pairs)
-    laplacian = build_laplacian(pairs, graph, 0.2, Scratch(), carry_on)
-    assert isinstance(laplacian, sparse.csr_matrix)
-    assert laplacian.dtype == np.complex64
-    laplacian.check_format(full_check=True)
-    dense = laplacian.toarray()
-    np.testing.assert_allclose(dense, dense_laplacian(pairs, graph, 0.2), atol=1e-5)
-    np.testing.assert_array_equal(dense, dense.conj().T)
-    assert np.linalg.eigvalsh(dense).min() > 0
+    upper, dense = upper_laplacian(pairs, graph, 0.2), dense_laplacian(pairs, graph, 0.2)
+    assert isinstance(upper, sparse.csr_matrix)
+    assert upper.dtype == np.complex64
+    upper.check_format(full_check=True)
+    np.testing.assert_allclose(upper.toarray(), np.triu(dense), atol=1e-5)
+    assert np.linalg.eigvalsh(upper.toarray(), "U").min() > 0
 
 
 @pytest.mark.parametrize("band", [32, 1001, 5000, 10**6])
@@ -42,10 +64,12 @@ def test_the_laplacian_can_take_its_graphs_place(monkeypatch, band):
     canvas, pairs, _ = ragged_problem()
     apart, embedding = noisy_graph(canvas, pairs), FullEmbedding(posed(canvas, pairs, None))
     within = embedding.empty_graph(Anchor(*apart[2:]))
-    within.weights[:], within.orders[:] = apart[:2]
-    laplacian = build_laplacian(pairs, within, 0.2, embedding.room, carry_on)
-    assert np.shares_memory(laplacian.data, within.weights) == (band < 10**6)
-    assert (laplacian != build_laplacian(pairs, apart, 0.2, Scratch(), carry_on)).nnz == 0
+    within.weights[:], within.pulls[:] = apart[:2]
+    confidences = embedding.workspace.confidences.take(2, *pairs.shape)
+    upper = upper_laplacian(pairs, within, 0.2, embedding.workspace)
+    assert np.shares_memory(upper.indices, within.weights) == (band < 10**6)
+    assert np.shares_memory(upper.data, confidences)
+    assert (upper != upper_laplacian(pairs, apart, 0.2)).nnz == 0
 
 
 @pytest.mark.parametrize("kind", ["sample", "window"])
@@ -54,7 +78,7 @@ def test_fast_agrees_with_full_arpack_and_that_with_a_dense_solver(kind):
     graph = noisy_graph(canvas, pairs)
     fast, full = np.zeros((2, len(pairs.rows)), np.float32)
     assert FastEmbedding(posed(canvas, pairs, None, SETTINGS)).embed(graph, fast)
-    assert embed_fully(pairs, graph, full, SETTINGS, Scratch(), carry_on)
+    assert embed_fully(pairs, upper_laplacian(pairs, graph, SETTINGS.angle_scale), full, SETTINGS, carry_on)
     fast, full = fast[pairs.positions], full[pairs.positions]
     dense = first_eigenvector_shading(
         dense_laplacian(pairs, graph, SETTINGS.angle_scale), SETTINGS.angle_scale
@@ -72,7 +96,9 @@ def test_the_pieces_of_a_mask_are_tied_together():
     graph = noisy_graph(canvas, pairs)
     shading = np.zeros(len(pairs.rows), np.float32)
     FastEmbedding(posed(canvas, pairs, None, SETTINGS)).embed(graph, shading)
-    assert embed_fully(pairs, graph, shading, SETTINGS, Scratch(), carry_on)
+    assert embed_fully(
+        pairs, upper_laplacian(pairs, graph, SETTINGS.angle_scale), shading, SETTINGS, carry_on
+    )
     dense = first_eigenvector_shading(
         dense_laplacian(pairs, graph, SETTINGS.angle_scale), SETTINGS.angle_scale
     )
@@ -99,17 +125,16 @@ def test_refinement_solves_the_least_squares_system_and_only_improves(kind):
     canvas, pairs, _ = ragged_problem(kind)
     graph = noisy_graph(canvas, pairs)
     matrix = dense_laplacian(pairs, graph, 0).real[:-1, :-1]
-    load = (graph.weights * graph.orders).sum(axis=1) + (graph.anchor_weights * graph.anchor_orders)[
-        pairs.positions
-    ]
-    exact = np.linalg.solve(matrix, load)
-    refiner = Refiner(
-        pairs, graph, CoarseGraph(pairs, graph, graph.anchor_orders) if kind == "sample" else None
-    )
+    load, (p, q, _) = graph.anchor_weights * graph.anchor_orders.astype(float), forward_ends(pairs)
+    np.add.at(load, p, graph.pulls)
+    np.add.at(load, q, -graph.pulls)
+    exact = np.linalg.solve(matrix, load[pairs.positions])
+    refiner = Refiner(pairs, graph, Scratch())
+    coarse = CoarseGraph(pairs, graph, graph.anchor_orders) if kind == "sample" else None
     energies = []
     for limit in (1, 2, 4, 300):
         shading = np.zeros(len(pairs.rows), np.float32)
-        assert refiner.solve(refiner.load, shading, 1e-6, limit, carry_on) == (limit == 300)
+        assert refiner.solve(refiner.load, shading, coarse, 1e-6, limit, carry_on) == (limit == 300)
         error = shading[pairs.positions] - exact
         energies.append(error @ matrix @ error)
     assert energies == sorted(energies, reverse=True)

@@ -2,12 +2,12 @@ import itertools
 
 import numpy as np
 import pytest
-from problems import ends, packed, posed, ragged_problem, unpacked
+from problems import ends, merged, packed, posed, ragged_problem, unpacked
 from scipy import optimize
 
 from csfnumba import Settings
-from csfnumba._method.fusion import tile
-from csfnumba._method.fusion.graph import Evidence, Graph, brightness_anchor, symmetrise
+from csfnumba._method.fusion import lagrangian, tile
+from csfnumba._method.fusion.graph import Evidence, Graph, brightness_anchor
 from csfnumba._method.fusion.lagrangian import UNIT_CODE, rule_for_round
 from csfnumba._method.fusion.loop import fuse
 from csfnumba._method.fusion.row_weights import admm_weights, exact_weights
@@ -100,27 +100,30 @@ def problem():
     )
     ss = -np.einsum("ark,ka->rk", slopes[:, p], pairs.steps)
     orders = np.array([brightness[p] - brightness[q], shifted[p] - shifted[q], 0 * ss, ss])
-    graph = Graph(*np.empty((2, *p.shape), np.float32), np.float32(0), shading)
+    graph = Graph(*np.full((2, len(p), p.shape[1] // 2), np.nan, np.float32), 0 * shading, shading)
     errors = (orders - shading[p] + shading[q]) ** 2
     return pairs, evidence, shading, graph, unpacked(evidence.confidences), orders, errors
 
 
-def test_robust_selection_matches_numpy(problem):
-    _, _, shading, graph, confidence, orders, errors = problem
-    selection = selection_for(Settings(error_gain=7), problem)
-    selection.fill(slice(None), shading, 1)
+@pytest.mark.parametrize("methods", [("BO", "BOB", "FS"), ("BO", "BOB", "FS", "SS")])
+def test_robust_selection_matches_numpy(problem, methods):
+    pairs, _, shading, graph, confidence, orders, errors = problem
+    selection = selection_for(Settings(error_gain=7, methods=methods), problem)
+    selection.select(shading, 1)
     shares = confidence / (1 + 7 * errors)
-    np.testing.assert_allclose(graph.weights, shares.sum(axis=0), atol=1e-5)
-    np.testing.assert_allclose(graph.weights * graph.orders, (shares * orders).sum(axis=0), atol=1e-5)
+    if "SS" not in methods:  # The end that a pair runs forwards from speaks for both.
+        shares = shares * 2 * (pairs.offsets > 0)
+    np.testing.assert_allclose(graph.weights, merged(pairs, shares.sum(axis=0)), atol=1e-5)
+    np.testing.assert_allclose(graph.pulls, merged(pairs, (shares * orders).sum(axis=0), -1), atol=1e-5)
     np.testing.assert_array_equal(selection.leaders, shares.sum(axis=2).argmax(axis=0))
 
 
 @pytest.mark.parametrize("weights", ["exact", "admm"])
 @pytest.mark.parametrize("number", [0, 3])
 def test_exclusive_selection_matches_numpy(problem, weights, number):
-    _, _, shading, graph, confidence, orders, errors = problem
-    selection = selection_for(PAPER.replace(weights=weights, admm_tolerance=1e-4), problem)
-    selection.fill(slice(None), shading, number)
+    pairs, _, shading, graph, confidence, orders, errors = problem
+    selection = selection_for(PAPER.replace(pairs="sample", weights=weights, admm_tolerance=1e-4), problem)
+    selection.select(shading, number)
     rule = rule_for_round(PAPER, number)
 
     # With W = 1 the degree is out of reach, so the multiplier rests at its bound.
@@ -129,34 +132,27 @@ def test_exclusive_selection_matches_numpy(problem, weights, number):
     chosen, order, error = (np.take_along_axis(a, choice[None], 0)[0] for a in (confidence, orders, errors))
     rows = zip(chosen, chosen * error, confidence.max(axis=0).sum(axis=1), strict=True)
     expected = np.array([plain_row(*row, rule.lasso, rule.ridge) for row in rows]) if number else 1
-    np.testing.assert_allclose(graph.weights, expected * chosen, atol=1e-2)
-    np.testing.assert_allclose(graph.orders * (chosen > 0), order * (chosen > 0), atol=1e-5)
-    totals = [(graph.weights * (choice == method)).sum(axis=1) for method in range(4)]
+    np.testing.assert_allclose(graph.weights, merged(pairs, expected * chosen), atol=1e-2)
+    np.testing.assert_allclose(graph.pulls, merged(pairs, expected * chosen * order, -1), atol=1e-2)
+    totals = [(expected * chosen * (choice == method)).sum(axis=1) for method in range(4)]
     np.testing.assert_array_equal(selection.leaders, np.argmax(totals, axis=0))
 
 
-def test_a_row_with_weight_to_spare_lowers_its_multiplier(problem):
+def test_a_row_with_weight_to_spare_lowers_its_multiplier(problem, monkeypatch):
+    monkeypatch.setattr(lagrangian, "ADMM", lagrangian.KEEP)  # So that W stays as it is set.
     _, _, shading, graph, *_ = problem
-    selection, totals = selection_for(PAPER.replace(equal_weights=True), problem), []
+    selection, totals = selection_for(PAPER.replace(pairs="sample", rounds=3), problem), []
     for level in (1, 4):
         selection.connections[:] = UNIT_CODE * level**0.5
-        selection.fill(slice(None), shading, 1)
+        selection.select(shading, 1)
         totals.append(graph.weights.sum() / level)
     assert totals[1] < 0.95 * totals[0]
 
 
-def test_symmetrising_matches_numpy(problem):
-    pairs, _, _, graph, confidence, orders, _ = problem
-    graph.weights[:], graph.orders[:] = confidence[0], orders[3]
-    symmetrise(pairs, graph, (0, pairs.shape[0]))
-    _, q, inside = ends(pairs)
-    reverse, moment = (pairs.rows[q], np.arange(pairs.shape[1])[::-1]), confidence[0] * orders[3]
-    np.testing.assert_allclose(
-        2 * graph.weights, (confidence[0] + confidence[0][reverse]) * inside, atol=1e-6
-    )
-    np.testing.assert_allclose(
-        2 * graph.weights * graph.orders, (moment - moment[reverse]) * inside, atol=1e-5
-    )
+def test_equal_weights_count_each_end_that_keeps_a_pair(problem):
+    pairs, _, shading, graph, *_ = problem
+    selection_for(PAPER.replace(pairs="sample", equal_weights=True), problem).select(shading, 1)
+    np.testing.assert_array_equal(graph.weights, merged(pairs, np.ones(pairs.shape)))
 
 
 @pytest.mark.parametrize("weights", ["robust", "exact", "admm"])
@@ -199,5 +195,5 @@ def test_the_many_long_steps_of_the_window_do_not_drown_the_short(weights):
     anchor, parts = brightness_anchor(whole), choose_parts(whole.settings)
     selection = parts.selection(whole, confidences, parts.embedding(whole).empty_graph(anchor))
     by_step = selection.select(anchor.orders, 0).weights.max(axis=0)
-    octaves = np.bincount(np.log2(np.hypot(*pairs.steps.T)).astype(int), by_step)[:4]
+    octaves = np.bincount(np.log2(np.hypot(*pairs.steps[-len(by_step) :].T)).astype(int), by_step)[:4]
     assert octaves.max() < 3 * octaves.min()

@@ -13,7 +13,7 @@ from numba.core import codegen, compiler, dispatcher, errors
 from csfnumba import _runtime
 from csfnumba._runtime import compile as compiling
 from csfnumba._runtime import inline, kernel, numba_internals
-from csfnumba._runtime.lanes import LANES, load_rows, store_rows, weighted_differences
+from csfnumba._runtime.lanes import LANES, load_rows, store_rows
 from csfnumba._runtime.numba_internals import linking
 from csfnumba._runtime.products import affine
 
@@ -128,24 +128,24 @@ def test_a_kernels_own_fault_is_raised_and_changes_nothing(function, error, runs
     assert not compiling._fallen_back.locked()
 
 
-def use_vectors(codes, rows, offsets, table, plane, lines, loaded, stored, differences, product):
+def use_vectors(codes, rows, table, plane, lines, loaded, stored, added, product):
     for start in numba.prange(1):
         load_rows(codes, rows, start + LANES, loaded, 3, 10)
-        store_rows(stored, rows, start + LANES, plane, 3, 10)
-        weighted_differences(plane, start + LANES, offsets, rows, table, differences)
+        store_rows(stored, rows, start + LANES, plane, 3, 10, False)
+        store_rows(added, rows, start + LANES, plane, 3, 10, True)
         affine(table, plane, lines, 0.5, product)
 
 
 def test_the_plain_helpers_do_what_the_vector_instructions_do():
     random = np.random.default_rng(0)
-    codes = random.integers(0, 2**32, (7, 16), np.uint32)
+    codes = random.integers(0, 2**32, (7, 12), np.uint32)
     codes[0, 0] = 0x7F800001  # As a float, a NaN that arithmetic would change.
-    rows, offsets = np.int32([0] * LANES + [0, 1, -1, 2, 3, 4, -1, 6]), np.arange(-8, 8, dtype=np.int32)
+    rows = np.int32([0] * LANES + [0, 1, -1, 2, 3, 4, -1, 6])
     floats = [random.standard_normal(shape, np.float32) for shape in [(7, 16), 200, (5, 64)]]
 
     def outputs():
-        arrays = [np.ones(shape, np.float32) for shape in [200, (7, 16), 200, (7, 64)]]
-        kernel(use_vectors)(codes, rows, offsets, *floats, *arrays)
+        arrays = [np.ones(shape, np.float32) for shape in [200, (7, 16), (7, 4), (7, 64)]]
+        kernel(use_vectors)(codes, rows, *floats, *arrays)
         return arrays
 
     fast = outputs()

@@ -112,8 +112,8 @@ def _destinations(steps: Array) -> Array:
 def _coarsen(pairs: Pairs, graph: Graph, shading: Floats, destinations: Array, sums: Array) -> None:
     """The weight and the weighted residual order from each block to its neighbours and the anchor."""
     positions, offsets, line_starts = pairs.positions, pairs.offsets, pairs.line_starts
-    weights, orders, anchor_weights, anchor_orders = graph
-    width, stride = len(offsets), sums.shape[1] * BLOCK
+    weights, pulls, anchor_weights, anchor_orders = graph
+    half, stride = index(len(offsets) // 2), sums.shape[1] * BLOCK
     for block_row in prange(sums.shape[0]):
         for within in range(BLOCK):
             y = np.int64(block_row) * BLOCK + within
@@ -122,11 +122,11 @@ def _coarsen(pairs: Pairs, graph: Graph, shading: Floats, destinations: Array, s
                 x = index(p - y * stride)
                 column, across = x // index(BLOCK), x % index(BLOCK)
                 own = shading[p]
-                for k in range(index(width // 2), index(width)):
-                    destination = destinations[within, across, k]
+                for k in range(half):
+                    destination = destinations[within, across, half + k]
                     if destination != _OWN:
-                        residual = orders[row, k] - own + shading[index(p + offsets[k])]
-                        sums[block_row, column, destination, 0] += weights[row, k]
-                        sums[block_row, column, destination, 1] += weights[row, k] * residual
+                        weight, now = weights[row, k], own - shading[index(p + offsets[half + k])]
+                        sums[block_row, column, destination, 0] += weight
+                        sums[block_row, column, destination, 1] += pulls[row, k] - weight * now
                 sums[block_row, column, _ANCHOR, 0] += anchor_weights[p]
                 sums[block_row, column, _ANCHOR, 1] += anchor_weights[p] * f32(anchor_orders[p] - own)

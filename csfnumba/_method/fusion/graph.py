@@ -3,14 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
-from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.maths import f32, index
+from ..._runtime.maths import f32
 from ..colour.blur import blur_plane
 from ..colour.uvb import BRIGHTNESS, SHIFTED
-from ..pairs.structure import Pairs
 from ..problem import Problem
 
 
@@ -50,9 +47,9 @@ class Graph(NamedTuple):
     """The orders to embed, and the fields of an Anchor."""
 
     weights: Floats
-    """(rows, K): the paper's weighted confidence, the same for a pair and its reverse."""
-    orders: Floats
-    """(rows, K): O, in brightness units; the reverse pair holds its negative."""
+    """(rows, K / 2): the paper's weighted confidence. A pair stands in the row that it runs forwards from."""
+    pulls: Floats
+    """(rows, K / 2): the weight times the order O, in brightness units."""
     anchor_weights: Floats
     anchor_orders: Floats
 
@@ -75,27 +72,3 @@ def brightness_anchor(problem: Problem) -> Anchor:
     guess = problem.uvb[SHIFTED if "BOB" in settings.methods else BRIGHTNESS].ravel()
     orders = (guess - guess.take(canvas.sample(1000)).mean()) * f32(settings.anchor_share)
     return Anchor.of(problem, settings.anchor_weight, orders)
-
-
-def symmetrise(pairs: Pairs, graph: Graph, band: tuple[int, int]) -> None:
-    """Merge what the two ends of each pair chose into their mean weight and weighted mean order."""
-    _symmetrise(pairs, graph.weights, graph.orders, band)
-
-
-@kernel
-def _symmetrise(pairs: Pairs, weights: Floats, orders: Floats, band: tuple[int, int]) -> None:
-    positions, rows, offsets = pairs.positions, pairs.rows, pairs.offsets
-    width = len(offsets)
-    for number in prange(band[0], band[1]):
-        row = index(number)
-        for k in range(index(width // 2), index(width)):
-            found = rows[index(positions[row] + offsets[k])]
-            if found >= 0:
-                column, back = index(found), index(width - 1) - k
-                forward, backward = weights[row, k], weights[column, back]
-                total = forward + backward
-                order = (forward * orders[row, k] - backward * orders[column, back]) / max(
-                    total, np.float32(1e-30)
-                )
-                weights[row, k] = weights[column, back] = total * np.float32(0.5)
-                orders[row, k], orders[column, back] = order, -order

@@ -7,10 +7,10 @@ from numba import prange
 
 from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.maths import f32, i32, index
+from ..._runtime.maths import f32, i32, i64, index
 from ..._settings import Settings
 from ..pairs.packing import BO, BOB, FS, SS
-from ..pairs.structure import Pairs, bands
+from ..pairs.structure import Pairs
 from ..problem import Problem
 from .graph import Evidence, Graph
 from .row_weights import admm_weights, exact_weights
@@ -20,6 +20,7 @@ from .tile import (
     CURRENT,
     DEGREE,
     KEPT,
+    KEPT_PAIRS,
     METHOD,
     MULTIPLIER,
     ORDER,
@@ -28,6 +29,7 @@ from .tile import (
     ORDER_SS,
     REACHED,
     RUN,
+    STORED_PAIRS,
     TOTAL_BO,
     TOTAL_BOB,
     TOTAL_FS,
@@ -37,9 +39,12 @@ from .tile import (
     TRUST_FS,
     TRUST_SS,
     WEIGHT,
+    Merging,
+    add_tile,
     at,
     load_tile,
-    store_tile,
+    new_tile,
+    store_leaders,
 )
 
 KEEP, EXACT, ADMM = range(3)
@@ -77,26 +82,24 @@ def rule_for_round(settings: Settings, number: int) -> Rule:
 class LagrangianSelection(Selection):
     def __init__(self, problem: Problem, confidences: Array, graph: Graph) -> None:
         super().__init__(problem, confidences, graph)
-        self.connections = np.full((len(self.tiles.starts), self.pairs.shape[1], RUN), UNIT_CODE, np.uint8)
-        """The paper's W, tile by tile."""
         if self.settings.ridge_step:  # The ridge must stay above zero. Counting keeps rounding out of it.
             steps = int(np.ceil(self.settings.ridge / self.settings.ridge_step - 1e-3))
             self.rounds = range(min(self.rounds.stop, steps))[self.rounds.start :] or range(1)
-
-    def fill(self, tiles: slice, shading: Floats, number: int) -> None:
-        rule, starts, kept = (
-            rule_for_round(self.settings, number),
-            self.tiles.starts[tiles],
-            self.connections[tiles],
+        tiles = len(self.stripes.starts)
+        self.connections = np.full(
+            (tiles * (self.rounds.stop > 2), self.pairs.shape[1], RUN), UNIT_CODE, np.uint8
         )
-        _select(self.pairs, self.evidence, shading, rule, starts, RUN, kept, self.graph, self.leaders)
+        """The paper's W, tile by tile. None is stored unless a round follows one that changes it."""
+        self._counts = np.zeros((tiles, 2), np.int64)
+
+    def fill(self, spans: Array, shading: Floats, number: int) -> None:
+        rule, tiles = rule_for_round(self.settings, number), (spans, self.stripes.starts, RUN)
+        outcome = self.merging, self.graph, self.leaders, self._counts
+        _select(self.pairs, self.evidence, shading, rule, *tiles, self.connections, *outcome)
 
     def exhausted(self) -> bool:
-        kept = stored = 0
-        for start, stop in bands(self.pairs, self.checkpoint):
-            kept += int(np.count_nonzero(self.graph.weights[start:stop].view(np.uint32)))
-            stored += int(np.count_nonzero(self.evidence.confidences[start:stop]))
-        return kept < self.settings.min_density * stored
+        kept, stored = self._counts.sum(axis=0)
+        return bool(kept < self.settings.min_density * stored)
 
 
 @inline
@@ -116,13 +119,6 @@ def _cheaper(
 
 
 @inline
-def _add_to_degree(w: Floats, row: Floats, step: int, size: int) -> None:
-    for i in range(size):
-        most = max(w[step + TRUST_BO + i], w[step + TRUST_BOB + i])
-        row[DEGREE + i] += max(most, w[step + TRUST_FS + i], w[step + TRUST_SS + i])
-
-
-@inline
 def _choose(w: Floats, row: Floats, step: int, size: int, gain: float) -> None:
     for i in range(size):
         now, multiplier = w[step + CURRENT + i], row[MULTIPLIER + i]
@@ -135,6 +131,8 @@ def _choose(w: Floats, row: Floats, step: int, size: int, gain: float) -> None:
         _, w[step + METHOD + i], confidence, w[step + ORDER + i], error = best
         w[step + WEIGHT + i], w[step + COST + i] = confidence, confidence * error
         row[REACHED + i] += w[step + KEPT + i] * confidence
+        most = max(w[step + TRUST_BO + i], w[step + TRUST_BOB + i])
+        row[DEGREE + i] += max(most, w[step + TRUST_FS + i], w[step + TRUST_SS + i])
 
 
 @inline
@@ -144,13 +142,11 @@ def choose_methods(w: Floats, row: Floats, width: int, size: int, gain: float, b
     Met exactly, the constraint would force the most confident method for ever. So the multiplier stops at
     `bound`: an order whose error exceeds that loses to any consistent one.
     """
-    for k in range(width):
-        _add_to_degree(w, row, at(k), size)
     for i in range(size):
         row[MULTIPLIER + i] = bound
     for _ in range(_ASCENT_STEPS):
         for i in range(size):
-            row[REACHED + i] = 0
+            row[REACHED + i] = row[DEGREE + i] = 0
         for k in range(width):
             _choose(w, row, at(k), size, gain)
         moved = i32(0)
@@ -171,11 +167,39 @@ def choose_methods(w: Floats, row: Floats, width: int, size: int, gain: float, b
 def _weigh(w: Floats, row: Floats, step: int, size: int) -> None:
     for i in range(size):
         weight, method = w[step + WEIGHT + i] * w[step + KEPT + i], w[step + METHOD + i]
+        row[STORED_PAIRS + i] += f32(w[step + WEIGHT + i] > 0)
+        row[KEPT_PAIRS + i] += f32(weight > 0)
         w[step + WEIGHT + i] = weight
         row[TOTAL_BO + i] += weight * f32(method == f32(BO))
         row[TOTAL_BOB + i] += weight * f32(method == f32(BOB))
         row[TOTAL_FS + i] += weight * f32(method == f32(FS))
         row[TOTAL_SS + i] += weight * f32(method == f32(SS))
+
+
+@inline
+def _select_in_tile(
+    w: Floats, row: Floats, width: int, size: int, rule: Rule, tile: int, kept: Array
+) -> None:
+    gain, bound, solver, lasso, ridge, penalty, tolerance = rule
+    for k in range(width):
+        step = at(k)
+        if len(kept):
+            for i in range(size):
+                w[step + KEPT + i] = (f32(kept[tile, k, i]) * f32(1 / UNIT_CODE)) ** 2
+        else:
+            for i in range(size):
+                w[step + KEPT + i] = 1
+    choose_methods(w, row, width, size, gain, bound)
+    if solver == EXACT:
+        exact_weights(w, row, width, size, lasso, ridge)
+    elif solver == ADMM:
+        admm_weights(w, row, width, size, lasso, ridge, penalty, tolerance)
+    for k in range(width):
+        step = at(k)
+        if len(kept):
+            for i in range(size):
+                kept[tile, k, i] = i32(min(np.sqrt(w[step + KEPT + i]) * f32(UNIT_CODE) + f32(0.5), f32(255)))
+        _weigh(w, row, step, size)
 
 
 @kernel
@@ -184,30 +208,24 @@ def _select(
     evidence: Evidence,
     shading: Floats,
     rule: Rule,
+    spans: Array,
     starts: Array,
     run: int,
     connections: Array,
+    merging: Merging,
     graph: Graph,
     leaders: Array,
+    counts: Array,
 ) -> None:
-    gain, bound, solver, lasso, ridge, penalty, tolerance = rule
     width = len(pairs.offsets)
-    for tile in prange(len(starts)):
-        size = index(run)
-        w, row = load_tile(pairs, evidence, shading, starts[tile], size)
-        for k in range(width):
-            step = at(k)
+    for stripe in prange(len(spans)):
+        size, (w, row) = index(run), new_tile(width)
+        for tile in range(spans[stripe, 0], spans[stripe, 1]):
+            load_tile(pairs, evidence, shading, starts[tile], 0, size, w, row)
+            _select_in_tile(w, row, width, size, rule, tile, connections)
+            add_tile(w, pairs, starts[tile], 0, size, merging, graph)
+            store_leaders(row, pairs, starts[tile], size, leaders)
+            counts[tile, 0] = counts[tile, 1] = 0
             for i in range(size):
-                w[step + KEPT + i] = (f32(connections[tile, k, i]) * f32(1 / UNIT_CODE)) ** 2
-        choose_methods(w, row, width, size, gain, bound)
-        if solver == EXACT:
-            exact_weights(w, row, width, size, lasso, ridge)
-        elif solver == ADMM:
-            admm_weights(w, row, width, size, lasso, ridge, penalty, tolerance)
-        for k in range(width):
-            step = at(k)
-            for i in range(size):
-                kept = w[step + KEPT + i]
-                connections[tile, k, i] = i32(min(np.sqrt(kept) * f32(UNIT_CODE) + f32(0.5), f32(255)))
-            _weigh(w, row, step, size)
-        store_tile(w, row, pairs, starts[tile], size, graph, leaders)
+                counts[tile, 0] += i64(row[KEPT_PAIRS + i])
+                counts[tile, 1] += i64(row[STORED_PAIRS + i])

@@ -1,4 +1,4 @@
-"""The complex Laplacian at full size (equation 25), and ARPACK on it."""
+"""The complex Laplacian at full size (equation 25), and ARPACK on it. It is Hermitian, so half is stored."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,83 +11,81 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, index
-from ..._runtime.scratch import Scratch
+from ..._runtime.scratch import Scratch, Workspace
 from ..._settings import Settings
-from ..pairs.structure import BAND_PAIRS, Pairs, bands
+from ..canvas import TILE
+from ..pairs.structure import BAND_PAIRS, Pairs, Stripes, bands
 from .angles import decode_angles
 from .graph import Graph
 
-_KRYLOV_VECTORS = 12
+_KRYLOV_VECTORS = 6
 
 
-def lay_out(pairs: Pairs, scratch: Scratch) -> tuple[Array, Array, Floats, Floats]:
-    """Room for the Laplacian's values and columns, and within that for a graph's weights and orders.
+def lay_out(pairs: Pairs, scratch: Scratch) -> tuple[Array, Floats, Floats]:
+    """Room for the Laplacian's columns, and for a graph's weights and pulls.
 
-    Those lie at the ends of the two, so far ahead that each band is read before the Laplacian reaches it.
+    The weights lie within the columns, so far ahead that each band is read before the Laplacian reaches it.
     """
-    size = pairs.shape[0] * pairs.shape[1]
-    entries, lead = size + 3 * pairs.shape[0] + 1, 2 * (min(size, BAND_PAIRS) // 2)
+    size = pairs.shape[0] * pairs.shape[1] // 2
+    entries = size + 2 * pairs.shape[0] + 1
     kind = np.dtype(np.int32 if entries < 2**31 else np.int64)
-    words = kind.itemsize // 4
-    first, second = np.split(scratch.take((2 + words) * entries + 2 * lead), [2 * entries + lead])
-    values, columns = first[: 2 * entries].view(np.complex64), second[: words * entries].view(kind)
-    return values, columns, first[-size:].reshape(pairs.shape), second[-size:].reshape(pairs.shape)
+    words = entries * kind.itemsize // 4
+    room = scratch.take(words + min(size, BAND_PAIRS // 2) + size)
+    weights, pulls = room[-2 * size :].reshape(2, pairs.shape[0], -1)
+    return room[:words].view(kind), weights, pulls
 
 
 def build_laplacian(
-    pairs: Pairs, graph: Graph, angle_scale: float, scratch: Scratch, checkpoint: Callable[[], None]
+    pairs: Pairs,
+    graph: Graph,
+    degrees: Floats,
+    angle_scale: float,
+    workspace: Workspace,
+    checkpoint: Callable[[], None],
 ) -> Any:
-    """``D - C * exp(iO)`` as SciPy complex64 CSR, one row a pixel and a last one for the anchor.
+    """The upper triangle of ``D - C * exp(iO)`` as SciPy complex64 CSR.
 
-    A pixel's row ends with its diagonal and then the anchor.
+    There is a row for each pixel, from its diagonal to the anchor, and a last one for the anchor. The
+    values take the place of the confidences.
     """
     count = len(pairs.positions)
-    lengths = np.empty(count + 1, np.int64)
-    lengths[count] = count + 1
+    lengths = np.ones(count + 1, np.int64)
     _count_entries(graph.weights, lengths)
-    data, indices, *_ = lay_out(pairs, scratch)
+    indices = lay_out(pairs, workspace.stages)[0][: lengths.sum()]
+    data = workspace.confidences.take(2 * len(indices)).view(np.complex64)
     indptr = np.append(0, np.cumsum(lengths)).astype(indices.dtype)
-    data, indices = data[: indptr[-1]], indices[: indptr[-1]]
     for band in bands(pairs, checkpoint):
-        _fill(pairs, graph, f32(angle_scale), band, indptr, indices, data)
-    indices[indptr[count] :] = np.arange(count + 1)
-    data[indptr[count] : -1] = data[indptr[1:-1] - 1].conj()
-    data[-1] = graph.anchor_weights.sum(dtype=np.float64)
+        _fill(pairs, graph, degrees, f32(angle_scale), band, indptr, indices, data)
+    indices[-1], data[-1] = count, graph.anchor_weights.sum(dtype=np.float64)
     # The constructor would copy arrays that are views of a larger one.
-    laplacian = sparse.csr_matrix((count + 1,) * 2, dtype=np.complex64)
-    laplacian.data, laplacian.indices, laplacian.indptr = data, indices, indptr
-    return laplacian
+    upper = sparse.csr_matrix((count + 1,) * 2, dtype=np.complex64)
+    upper.data, upper.indices, upper.indptr = data, indices, indptr
+    return upper
 
 
 def embed_fully(
-    pairs: Pairs,
-    graph: Graph,
-    shading: Floats,
-    settings: Settings,
-    scratch: Scratch,
-    checkpoint: Callable[[], None],
+    pairs: Pairs, upper: Any, shading: Floats, settings: Settings, checkpoint: Callable[[], None]
 ) -> bool:
     """Replace `shading`, where ARPACK starts, by the angles of the first eigenvector of ``L z = l D z``.
 
     Returns whether ARPACK converged. If not, `shading` stays as it was.
     """
-    if len(pairs.positions) < 3:  # Too few for ARPACK.
-        return True
-    laplacian = build_laplacian(pairs, graph, settings.angle_scale, scratch, checkpoint)
-    indptr, indices, data = laplacian.indptr, laplacian.indices, laplacian.data
-    roots = np.sqrt(data[np.append(indptr[1:-1] - 2, -1)].real.astype(np.float64))
+    indptr, indices, data, turns = upper.indptr, upper.indices, upper.data, Stripes(pairs, TILE).turns
+    roots, border = np.sqrt(data[indptr[:-1]].real, dtype=float), data[indptr[1:-1] - 1].astype(complex)
 
     def multiply(vector: Array) -> Array:
         """The normalised adjacency: its largest eigenvalue is the Laplacian's smallest, taken from 1."""
         checkpoint()
-        product = np.empty(len(roots), complex)
-        _multiply(indptr, indices, data, (vector.ravel() / roots).astype(np.complex64), product)
-        return vector.ravel() - product / roots
+        scaled = vector.ravel() / roots
+        product = np.append(border * scaled[-1], np.vdot(border, scaled[:-1]))
+        for spans in turns:
+            _multiply(indptr, indices, data, spans, scaled, product)
+        return -product / roots
 
     start = roots * np.exp(1j * settings.angle_scale * np.append(shading[pairs.positions], 0.0))
     try:
         _, vectors = eigs(
-            LinearOperator(laplacian.shape, multiply, dtype=complex),
+            LinearOperator(upper.shape, multiply, dtype=complex),
             k=1,
             which="LR",
             v0=start,
@@ -125,6 +123,7 @@ def _count_entries(weights: Floats, lengths: Array) -> None:
 def _fill(
     pairs: Pairs,
     graph: Graph,
+    degrees: Floats,
     scale: float,
     band: tuple[int, int],
     indptr: Array,
@@ -132,29 +131,31 @@ def _fill(
     data: Array,
 ) -> None:
     positions, rows, offsets = pairs.positions, pairs.rows, pairs.offsets
-    weights, orders, anchor_weights, anchor_orders = graph
-    for row in prange(band[0], band[1]):
-        p, entry = positions[row], np.int64(indptr[row])
-        degree = np.float64(anchor_weights[p])
-        for k in range(len(offsets)):
-            weight, angle = weights[row, k], scale * orders[row, k]
+    (weights, pulls, anchor_weights, anchor_orders), half = graph, index(len(offsets) // 2)
+    for number in prange(band[0], band[1]):
+        row = index(number)
+        p, entry = positions[row], index(indptr[row])
+        indices[entry], data[entry] = row, degrees[p]
+        for k in range(half):
+            weight = weights[row, k]
             if weight > 0:
-                indices[entry] = rows[index(p + offsets[k])]
-                data[entry] = -weight * _phase(angle)
-                degree += weight
-                entry += 1
-        angle = scale * anchor_orders[p]
-        indices[entry], data[entry] = row, degree
-        indices[entry + 1] = len(positions)
-        data[entry + 1] = -anchor_weights[p] * _phase(angle)
+                entry += index(1)
+                indices[entry] = rows[index(p + offsets[half + k])]
+                data[entry] = -weight * _phase(scale * pulls[row, k] / weight)
+        entry += index(1)
+        indices[entry], data[entry] = len(positions), -anchor_weights[p] * _phase(scale * anchor_orders[p])
 
 
 @kernel
-def _multiply(indptr: Array, indices: Array, data: Array, vector: Array, product: Array) -> None:
-    for row in prange(len(product)):
-        real = imaginary = 0.0  # In float32 the sum's rounding would be as large as ARPACK's tolerance.
-        for entry in range(index(indptr[row]), index(indptr[row + 1])):
-            term = data[entry] * vector[index(indices[entry])]
-            real += term.real
-            imaginary += term.imag
-        product[row] = complex(real, imaginary)
+def _multiply(
+    indptr: Array, indices: Array, data: Array, spans: Array, vector: Array, product: Array
+) -> None:
+    """Adds the entries between pixels, and their conjugates below the diagonal."""
+    for stripe in prange(len(spans)):
+        for row in range(spans[stripe, 2], spans[stripe, 3]):
+            own, total = vector[row], 0j
+            for entry in range(index(indptr[row] + 1), index(indptr[row + 1] - 1)):
+                value, column = data[entry], index(indices[entry])
+                total += value * vector[column]
+                product[column] += value.conjugate() * own
+            product[row] += total

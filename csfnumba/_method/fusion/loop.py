@@ -22,5 +22,5 @@ def fuse(selection: Selection, embedding: FastEmbedding, shading: Floats, monito
         if graph is None:
             return
         with monitor.stage("embedding", middle):
-            converged = embedding.embed(graph, shading, selection.slack(number))
+            converged = embedding.embed(graph, shading, rough=number < selection.rounds[-1])
         yield converged

@@ -9,12 +9,13 @@ from collections.abc import Callable
 import numpy as np
 from numba import prange
 
-from ..._runtime import kernel
+from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.lanes import LANES, weighted_differences
+from ..._runtime.lanes import LANES, load_rows
 from ..._runtime.maths import f32, i64, index
-from ..canvas import BLOCK
-from ..pairs.structure import Pairs
+from ..._runtime.scratch import Scratch
+from ..canvas import BLOCK, TILE
+from ..pairs.structure import Pairs, Stripes
 from .coarse import CoarseGraph
 from .graph import Graph
 
@@ -22,19 +23,21 @@ from .graph import Graph
 class Refiner:
     """The least-squares system of one graph. Vectors are flat planes, zero outside the mask."""
 
-    def __init__(self, pairs: Pairs, graph: Graph, coarse: CoarseGraph | None) -> None:
-        self._pairs, self._graph = pairs, graph
-        self._coarse = None if coarse is None else (coarse.occupied, coarse.solver(0))
-        self._shape = len(pairs.line_starts) - 1, len(pairs.rows) // (len(pairs.line_starts) - 1)
-        self._inverse_degrees, self.load = np.zeros((2, len(pairs.rows)), np.float32)
-        line_degrees = np.zeros(self._shape[0])
-        _sum_rows(pairs, graph, self._inverse_degrees, self.load, line_degrees)
-        self._total_degree = line_degrees.sum()
+    def __init__(self, pairs: Pairs, graph: Graph, scratch: Scratch) -> None:
+        self._pairs, self._graph, height = pairs, graph, len(pairs.line_starts) - 1
+        self._run = TILE if pairs.shape[1] <= 32 else TILE // 4  # A tile's weights are to stay in the cache.
+        self._stripes, planes = Stripes(pairs, self._run), scratch.take(6, height, len(pairs.rows) // height)
+        (self.degrees, self.load), self._planes = planes[:2].reshape(2, -1), planes[2:]
+        self.degrees[:] = graph.anchor_weights
+        np.multiply(graph.anchor_weights, graph.anchor_orders, out=self.load)
+        for spans in self._stripes.turns:
+            _sum_rows(pairs, graph, spans, self._stripes.starts, self._run, self.degrees, self.load)
 
     def solve(
         self,
         load: Floats,
         estimate: Floats,
+        coarse: CoarseGraph | None,
         tolerance: float,
         max_iterations: int,
         checkpoint: Callable[[], None],
@@ -44,76 +47,111 @@ class Refiner:
         It has when the preconditioned residual, as a root mean square over the pixels, is below `tolerance`.
         Every step lowers the error, so the last estimate is the best either way.
         """
-        height, width = self._shape
-        solution, inverse_degrees = estimate.reshape(self._shape), self._inverse_degrees.reshape(self._shape)
-        heading, product = np.zeros((2, height, width), np.float32)
+        heading, product, residual, inverse_degrees = self._planes
+        (height, width), solution = heading.shape, estimate.reshape(heading.shape)
+        self._planes[:2] = 0
+        # Outside the mask the inverse is negative, and meets a residual of zero.
+        np.subtract(self.degrees.reshape(height, width), f32(1e-30), out=inverse_degrees)
+        np.reciprocal(inverse_degrees, out=inverse_degrees)
+        correct, enough = _corrector(coarse), tolerance**2 * float(self.degrees.sum())
         column_sums, energies = np.empty((height // BLOCK, width), np.float32), np.empty(height // BLOCK)
         correction = np.zeros(column_sums.shape, np.float32)
-        self.multiply(solution, product)
-        residual = load.reshape(self._shape) - product
-        step, previous = 0.0, np.inf
+        self.add_product(solution, product)
+        residual[:] = load.reshape(height, width)
+        step, previous = 1.0, np.inf  # With no heading yet, that takes the product from the residual.
         for iteration in range(max_iterations + 1):
             _advance(f32(step), heading, product, inverse_degrees, solution, residual, column_sums, energies)
-            energy = energies.sum() + self._correct(column_sums, correction)
-            if energy <= tolerance**2 * self._total_degree:
+            energy = energies.sum() + correct(column_sums, correction)
+            if energy <= enough:
                 return True
             if iteration < max_iterations:
                 _turn(f32(energy / previous), residual, inverse_degrees, correction, heading)
-                step, previous = energy / self.multiply(heading, product), energy
+                self.add_product(heading, product)
+                step, previous = energy / float(np.vdot(heading, product)), energy
                 checkpoint()
         return False
 
-    def _correct(self, column_sums: Floats, correction: Floats) -> float:
-        """Write the coarse graph's answer to the residual into `correction`, and return its energy."""
-        if self._coarse is None:
-            return 0
-        occupied, solve = self._coarse
+    def add_product(self, vector: Floats, product: Floats) -> None:
+        """Add the real Laplacian times `vector` to `product`."""
+        (weights, _, anchor_weights, _), flat = self._graph, (vector.reshape(-1), product.reshape(-1))
+        for spans in self._stripes.turns:
+            _multiply(self._pairs, weights, anchor_weights, spans, self._stripes.starts, self._run, *flat)
+
+
+def _corrector(coarse: CoarseGraph | None) -> Callable[[Floats, Floats], float]:
+    """A function that writes the coarse graph's answer to a residual, and returns its energy."""
+    if coarse is None:
+        return lambda *_: 0
+    occupied, solve = coarse.occupied, coarse.solver(0)
+
+    def correct(column_sums: Floats, correction: Floats) -> float:
         residual = (column_sums.reshape(*occupied.shape, BLOCK) @ np.ones(BLOCK))[occupied]
         solution = solve(residual)
         correction.reshape(*occupied.shape, BLOCK)[occupied] = solution[:, None]
         return float(residual @ solution)
 
-    def multiply(self, vector: Floats, product: Floats) -> float:
-        """Write the real Laplacian times `vector` into `product`, and return their dot product."""
-        line_sums = np.empty(self._shape[0])
-        weights, anchor_weights = self._graph.weights, self._graph.anchor_weights
-        _multiply(self._pairs, weights, anchor_weights, vector.reshape(-1), product.reshape(-1), line_sums)
-        return float(line_sums.sum())
+    return correct
+
+
+@inline
+def _load_columns(table: Floats, rows: Array, start: int, run: int, w: Floats) -> None:
+    """Each column of a tile's rows, as `run` values in a line."""
+    for i in range(0, run, LANES):
+        load_rows(table, rows, start + i, w, i, run)
+
+
+@inline
+def _add_to_ends(
+    table: Floats, pairs: Pairs, start: int, run: int, far_sign: float, w: Floats, sums: Floats
+) -> None:
+    half = table.shape[1]
+    _load_columns(table, pairs.rows, start, run, w)
+    for k in range(half):
+        for end in range(2):
+            p, sign = index(start + end * pairs.offsets[half + k]), far_sign if end else f32(1)
+            for i in range(index(run)):
+                sums[p + i] += sign * w[index(k * run) + i]
 
 
 @kernel
-def _sum_rows(pairs: Pairs, graph: Graph, inverse_degrees: Floats, load: Floats, line_degrees: Array) -> None:
-    positions, line_starts = pairs.positions, pairs.line_starts
-    weights, orders, anchor_weights, anchor_orders = graph
-    for y in prange(len(line_degrees)):
-        line_degree = 0.0
-        for row in range(index(line_starts[y]), index(line_starts[y + 1])):
-            p = index(positions[row])
-            degree, pull = anchor_weights[p], anchor_weights[p] * anchor_orders[p]
-            for k in range(weights.shape[1]):
-                degree += weights[row, k]
-                pull += weights[row, k] * orders[row, k]
-            inverse_degrees[p], load[p] = f32(1) / degree, pull
-            line_degree += degree
-        line_degrees[y] = line_degree
+def _sum_rows(
+    pairs: Pairs, graph: Graph, spans: Array, starts: Array, run: int, degrees: Floats, load: Floats
+) -> None:
+    for stripe in prange(len(spans)):
+        w = np.empty(graph.weights.shape[1] * run, np.float32)
+        for tile in range(spans[stripe, 0], spans[stripe, 1]):
+            _add_to_ends(graph.weights, pairs, starts[tile], run, f32(1), w, degrees)
+            _add_to_ends(graph.pulls, pairs, starts[tile], run, f32(-1), w, load)
 
 
 @kernel
 def _multiply(
-    pairs: Pairs, weights: Floats, anchor_weights: Floats, vector: Floats, product: Floats, line_sums: Array
+    pairs: Pairs,
+    weights: Floats,
+    anchor_weights: Floats,
+    spans: Array,
+    starts: Array,
+    run: int,
+    vector: Floats,
+    product: Floats,
 ) -> None:
-    positions, rows, offsets, line_starts = pairs.positions, pairs.rows, pairs.offsets, pairs.line_starts
-    for y in prange(len(line_sums)):
-        dot = f32(0)
-        if line_starts[y] < line_starts[y + 1]:
-            first, stop = positions[line_starts[y]], positions[line_starts[y + 1] - 1] + 1
-            for start in range(first, stop, LANES):
-                # Differences first: in float32, degree times own less the neighbours would cancel.
-                weighted_differences(vector, start, offsets, rows, weights, product)
-            for p in range(index(first), index(stop + LANES)):
-                product[p] = product[p] + anchor_weights[p] * vector[p] if rows[p] >= 0 else f32(0)
-                dot += vector[p] * product[p]
-        line_sums[y] = dot
+    rows, offsets, half = pairs.rows, pairs.offsets, len(pairs.offsets) // 2
+    for stripe in prange(len(spans)):
+        w, own = np.empty(half * run, np.float32), np.empty(run, np.float32)
+        for tile in range(spans[stripe, 0], spans[stripe, 1]):
+            p, size = index(starts[tile]), index(run)
+            _load_columns(weights, rows, starts[tile], run, w)
+            for i in range(size):
+                own[i] = anchor_weights[p + i] * vector[p + i]
+            for k in range(half):
+                q, weight = index(starts[tile] + offsets[half + k]), index(k * run)
+                for i in range(size):
+                    # Differences first: in float32, degree times own less the neighbours would cancel.
+                    flow = w[weight + i] * (vector[p + i] - vector[q + i])
+                    own[i] += flow
+                    product[q + i] -= flow
+            for i in range(size):
+                product[p + i] += own[i]
 
 
 @kernel
@@ -127,7 +165,10 @@ def _advance(
     column_sums: Floats,
     energies: Array,
 ) -> None:
-    """Step along `heading`; sum the residual down each column of blocks, and its energy in each block row."""
+    """Step along `heading`, and clear its `product`.
+
+    The residual is summed down each column of blocks, and its energy in each block row.
+    """
     for block_row in prange(len(energies)):
         energy = f32(0)
         for within in range(BLOCK):
@@ -136,7 +177,7 @@ def _advance(
                 solution[y, x] += step * heading[y, x]
             for x in range(solution.shape[1]):
                 left = residual[y, x] - step * product[y, x]
-                residual[y, x] = left
+                residual[y, x], product[y, x] = left, 0
                 column_sums[block_row, x] = (column_sums[block_row, x] if within else f32(0)) + left
                 energy += left * left * inverse_degrees[y, x]
         energies[block_row] = energy

@@ -29,25 +29,23 @@ from .tile import (
     TRUST_FS,
     TRUST_SS,
     WEIGHT,
+    Merging,
+    add_tile,
     at,
     load_tile,
-    store_tile,
+    new_tile,
+    store_leaders,
 )
-
-_ROUGH = 6  # Times the tolerance. A round before the last only has to show which orders are consistent.
 
 
 class RobustSelection(Selection):
     def __init__(self, problem: Problem, confidences: Array, graph: Graph) -> None:
-        super().__init__(problem, confidences, graph)
-        self.symmetric = "SS" not in self.settings.methods
+        super().__init__(problem, confidences, graph, symmetric="SS" not in problem.settings.methods)
 
-    def fill(self, tiles: slice, shading: Floats, number: int) -> None:
-        gain, starts = f32(self.settings.error_gain if number else 0), self.tiles.starts[tiles]
-        _select(self.pairs, self.evidence, shading, gain, starts, RUN, self.graph, self.leaders)
-
-    def slack(self, number: int) -> int:
-        return _ROUGH if number < self.rounds[-1] else 1
+    def fill(self, spans: Array, shading: Floats, number: int) -> None:
+        gain, tiles = f32(self.settings.error_gain if number else 0), (spans, self.stripes.starts)
+        outcome = self.merging, self.graph, self.leaders
+        _select(self.pairs, self.evidence, shading, gain, *tiles, self.first_step, RUN, *outcome)
 
 
 @inline
@@ -74,13 +72,19 @@ def _select(
     evidence: Evidence,
     shading: Floats,
     gain: float,
+    spans: Array,
     starts: Array,
+    first: int,
     run: int,
+    merging: Merging,
     graph: Graph,
     leaders: Array,
 ) -> None:
-    for tile in prange(len(starts)):
-        w, row = load_tile(pairs, evidence, shading, starts[tile], index(run))
-        for k in range(len(pairs.offsets)):
-            _share_out(w, row, at(k), index(run), gain)
-        store_tile(w, row, pairs, starts[tile], index(run), graph, leaders)
+    for stripe in prange(len(spans)):
+        size, (w, row) = index(run), new_tile(len(pairs.offsets))
+        for tile in range(spans[stripe, 0], spans[stripe, 1]):
+            load_tile(pairs, evidence, shading, starts[tile], first, size, w, row)
+            for k in range(first, len(pairs.offsets)):
+                _share_out(w, row, at(k), size, gain)
+            add_tile(w, pairs, starts[tile], first, size, merging, graph)
+            store_leaders(row, pairs, starts[tile], size, leaders)

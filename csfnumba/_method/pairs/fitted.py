@@ -12,7 +12,7 @@ from numba import prange
 from ..._coefficients import shipped_coefficients
 from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.maths import exp, f32, i64, index
+from ..._runtime.maths import exp, f32, i64, index, raised
 from ..._runtime.products import affine
 from ..canvas import TILE
 from ..colour.uvb import BRIGHTNESS, SHIFTED, U, V
@@ -45,7 +45,6 @@ def shipped_model(name: str = "pixels") -> Model:
 def fitted_confidences(problem: Problem) -> Array:
     """The packed confidences, in the workspace."""
     guided = problem.guide is not None and problem.settings.scene  # One from hints alone lacks the detail.
-    problem.workspace.stages.take(2, *problem.pairs.shape)  # Grow once, to what the graph will need.
     around = problem.guide if guided else pixel_cues(problem.uvb, problem.workspace.stages)
     model = preferring_bob(shipped_model("guided" if guided else "pixels"), problem.settings.bob_preference)
     confidences = problem.workspace.confidences.take(*problem.pairs.shape).view(np.uint32)
@@ -105,7 +104,7 @@ def _from_cues(cues: Floats, p: int, q: int, between: Array, signs: Floats, inpu
             for offset in between:
                 point = index(i64(p) + offset)
                 for i in range(size):
-                    inputs[slot, i] = max(inputs[slot, i], cues[cue, point + i])
+                    inputs[slot, i] = raised(inputs[slot, i], cues[cue, point + i])
         else:
             for i in range(size):
                 inputs[slot, i] = f32(0.5) * (cues[cue, p + i] + cues[cue, q + i])

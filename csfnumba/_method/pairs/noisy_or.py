@@ -13,7 +13,7 @@ from numba import prange
 
 from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.maths import f32, index, unlikely
+from ..._runtime.maths import f32, index, raised, unlikely
 from ..._settings import Settings
 from ..canvas import TILE
 from ..colour.blur import blur
@@ -123,7 +123,7 @@ def _noisy_or(
                 for point in range(line_starts[k] + 1, line_starts[k + 1]):
                     on_line = index(start + line_points[point])
                     for i in range(size):
-                        w[feature, i] = max(w[feature, i], features[feature, on_line + i])
+                        w[feature, i] = raised(w[feature, i], features[feature, on_line + i])
             for i in range(size):
                 w[CALM, i] = min(features[CALM, p + i], features[CALM, q + i])
                 w[MEMBERSHIP, i] = features[MEMBERSHIP, p + i] * features[MEMBERSHIP, q + i]

@@ -9,6 +9,7 @@ The steps are in raster order, so entry ``K - 1 - k`` of that column's row is th
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from ..._runtime.arrays import Array, Floats
@@ -23,6 +24,7 @@ _STEPS = {
     "window": tuple(np.ndindex(REACH + 1, REACH + 1))[1:],
 }
 BAND_PAIRS = 1 << 24
+_LEAST_STRIPE = 4096
 
 
 class Pairs(NamedTuple):
@@ -54,6 +56,31 @@ class Tiles:
     def of(self, band: tuple[int, int]) -> slice:
         """The tiles that start in a band of rows."""
         return slice(*np.searchsorted(self._first_rows, band))
+
+
+class Stripes:
+    """Tiles in runs so long that no pair joins two runs of one parity.
+
+    The even runs, and then the odd, can write to both ends of their pairs at the same time. Their sums come
+    in one order on any number of threads.
+    """
+
+    def __init__(self, pairs: Pairs, size: int) -> None:
+        length = -(-max(int(pairs.offsets[-1]), _LEAST_STRIPE) // size) * size
+        edges = np.arange(pairs.positions[0], pairs.positions[-1] + length + 1, length, dtype=np.int32)
+        self.starts, self._pairs_in_each = Tiles(pairs, size).starts, length * len(pairs.offsets)
+        tiles, rows = (np.searchsorted(places, edges) for places in (self.starts, pairs.positions))
+        spans = np.column_stack([tiles[:-1], tiles[1:], rows[:-1], rows[1:]])
+        self.turns = [spans[parity::2].copy() for parity in range(min(len(spans), 2))]
+        """For each run of a parity: its first tile, the tile that it stops at, and the same two rows."""
+
+    def in_bands(self, checkpoint: Callable[[], None]) -> Iterator[Array]:
+        """`turns`, in parts that are each a moment's work for every thread."""
+        count = max(2 * BAND_PAIRS // self._pairs_in_each, 1) * numba.get_num_threads()
+        for spans in self.turns:
+            for start in range(0, len(spans), count):
+                yield spans[start : start + count]
+                checkpoint()
 
 
 def pairs_at_full_size(settings: Settings) -> str:

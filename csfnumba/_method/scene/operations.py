@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -59,7 +60,7 @@ class Operations:
         return np.concatenate(stacks, dtype=np.float32)
 
     def split(self, planes: Any, widths: list[int]) -> Any:
-        return np.split(planes, np.cumsum(widths[:-1]))
+        return [planes[start:stop] for start, stop in itertools.pairwise([0, *itertools.accumulate(widths)])]
 
     def constants(self, values: Sequence[float]) -> Any:
         """As planes of one cell."""

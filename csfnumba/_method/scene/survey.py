@@ -28,9 +28,8 @@ FIRST = 4
 """After U, V, BRIGHTNESS and SHIFTED, the plane of the first shading."""
 
 _CELLS = 5600
-_CELL_SIDE = 3  # In pixels of the small photo that the first shading is found on.
+CELL_SIDE = 3  # In pixels of the small photo that the first shading is found on.
 _MULTIPLE = 8  # The network halves the grid three times.
-_FIRST_SLACK = 6
 _PRINT = 0.007  # Of the photo's side: half the width of the thickest stroke.
 
 
@@ -52,7 +51,7 @@ class Survey(NamedTuple):
 
 
 def grid_shape(height: int, width: int) -> tuple[int, int]:
-    scale = min(np.sqrt(_CELLS / (height * width)), 1 / _CELL_SIDE)
+    scale = min(np.sqrt(_CELLS / (height * width)), 1 / CELL_SIDE)
     longest = _CELLS // _MULTIPLE**2 * _MULTIPLE
     rows, columns = (
         np.clip(round(side * scale / _MULTIPLE) * _MULTIPLE, _MULTIPLE, longest) for side in (height, width)
@@ -64,7 +63,7 @@ def survey_scene(problem: Problem, model: Model) -> Survey:
     """`model` gives the confidences of the first shading."""
     box = problem.canvas.interior
     shape = grid_shape(*problem.canvas.inside[box].shape)
-    small = _small_problem(problem, (_CELL_SIDE * shape[0], _CELL_SIDE * shape[1]))
+    small = _small_problem(problem, (CELL_SIDE * shape[0], CELL_SIDE * shape[1]))
 
     def cells(planes: Array) -> Floats:
         return resized(planes, shape, small.canvas.interior)
@@ -113,7 +112,7 @@ def _first_shading(small: Problem, cues: Floats, model: Model) -> Floats:
     embedding = FastEmbedding(small)
     graph = RobustSelection(small, confidences, embedding.empty_graph(anchor)).select(shading, 0)
     assert graph is not None
-    embedding.embed(graph, shading, _FIRST_SLACK)
+    embedding.embed(graph, shading, rough=True)
     guess = small.uvb[SHIFTED] * np.float32(small.settings.anchor_share)
     first, inside = shading.reshape(guess.shape), small.canvas.inside
     return np.where(inside, first, guess + (first - guess).mean(where=inside))

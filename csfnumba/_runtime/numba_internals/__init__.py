@@ -8,11 +8,11 @@ import numba
 from numba.core.registry import cpu_target
 
 from .cache import KernelCache
-from .lanes import load_rows, store_rows, weighted_differences
+from .lanes import load_rows, store_rows
 from .linking import HelperCompiler, KernelCompiler
 from .products import affine
 
-_INTRINSICS = {each.__name__: each for each in (affine, load_rows, store_rows, weighted_differences)}
+_INTRINSICS = {each.__name__: each for each in (affine, load_rows, store_rows)}
 
 # Only explicit prange loops run in parallel: each array expression would be one more loop to compile.
 _ONLY_PRANGE = dict.fromkeys(
