@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.arrays import Array, Floats
+from .._runtime.arrays import Array, Floats, Mask
 from .._runtime.monitor import Monitor
 from .._runtime.scratch import Workspace, borrowed_workspace
 from .._settings import Settings
@@ -71,6 +71,8 @@ def estimate_shading(photo: Photo, settings: Settings, monitor: Monitor, hints: 
                 correction = correct(problem, so_far, prior.light(0), hints)
         if correction or not fusion:
             fusion = _fuse_pixels(problem, parts, correction.anchor() if correction else prior.anchor)
+        if settings.smoothing and settings.confidence == "noisy-or":
+            fusion.shading[:] += _texture_of_reflectance(problem, white, fusion.shading)
     if not fusion.converged:
         message = "The embedding did not converge; the result is its best. Raise Settings.max_iterations."
         warnings.warn(message, ConvergenceWarning, stacklevel=4)
@@ -124,7 +126,10 @@ def pose_problem(
     photo: Photo, settings: Settings, monitor: Monitor, workspace: Workspace
 ) -> tuple[Problem, float]:
     """The photo in the UVB space, and the linear value that counts as white."""
-    linear = _flattened(photo, settings, monitor) if settings.smoothing else photo.linear
+    linear = photo.linear
+    if settings.smoothing and settings.confidence == "fitted":
+        with monitor.stage("smoothing", 0.05):
+            linear = _flattened(linear, photo.mask, settings, monitor)
     with monitor.stage("direction", 0.1):
         canvas = build_canvas(photo.mask)
         white = white_level(linear, canvas)
@@ -140,14 +145,25 @@ def pose_problem(
     return problem, white
 
 
-def _flattened(photo: Photo, settings: Settings, monitor: Monitor) -> Floats:
-    with monitor.stage("smoothing", 0.05):
-        return flatten(
-            photo.linear,
-            photo.mask,
-            strength=settings.smoothing_strength,
-            lightness_scale=settings.smoothing_lightness,
-            chroma_scale=settings.smoothing_chroma,
-            sweeps=settings.smoothing_sweeps,
-            checkpoint=monitor.checkpoint,
-        )
+def _texture_of_reflectance(problem: Problem, white: float, shading: Floats) -> Floats:
+    """The brightness that flattening takes from it. The paper scores a reflectance without texture."""
+    canvas, photo, settings = problem.canvas, problem.photo, problem.settings
+    with problem.monitor.stage("smoothing", 0.95):
+        direction = problem.direction.astype(np.float32)
+        brightness = canvas.to_image(shading.reshape(canvas.shape), photo.mask.shape)
+        paint = photo.linear * np.exp(-brightness[..., None] * direction)
+        flat = _flattened(paint, photo.mask, settings, problem.monitor)
+        before, after = (log_rgb(linear, canvas, white, settings.black_level) for linear in (paint, flat))
+        return direction @ (before - after).reshape(3, -1)
+
+
+def _flattened(linear: Floats, mask: Mask, settings: Settings, monitor: Monitor) -> Floats:
+    return flatten(
+        linear,
+        mask,
+        strength=settings.smoothing_strength,
+        lightness_scale=settings.smoothing_lightness,
+        chroma_scale=settings.smoothing_chroma,
+        sweeps=settings.smoothing_sweeps,
+        checkpoint=monitor.checkpoint,
+    )

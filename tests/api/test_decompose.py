@@ -169,13 +169,16 @@ def test_depth_matters_and_its_unit_does_not(preset):
     assert abs(shading(None) - metres).mean() > 5e-3
 
 
-def test_smoothing_keeps_grain_out_of_the_shading():
+@pytest.mark.parametrize(("preset", "layer"), [("default", "shading"), ("paper-fast", "reflectance")])
+def test_smoothing_keeps_grain_out_of_one_layer(preset, layer):
     image = render_scene(120, 160, seed=3, noise=0.01).image
 
     def grain(smoothing):
-        result = decompose(image, encoding="linear", preset=Settings(smoothing=smoothing))
+        result = decompose(
+            image, encoding="linear", preset=Settings.preset(preset).replace(smoothing=smoothing)
+        )
         assert_valid(result, image)
-        return np.median(abs(np.diff(np.log(result.shading[..., 1]), 2)))
+        return np.median(abs(np.diff(np.log(getattr(result, layer).mean(axis=2) + 1e-6), 2)))
 
     assert grain(True) < 0.7 * grain(False)
 
