@@ -61,11 +61,18 @@ def _examine() -> Process:
 
 
 def _start_layer() -> None:
-    """Numba fixes multiprocessing's start method as it starts. The host may still want to choose one."""
-    undecided = multiprocessing.get_start_method(allow_none=True) is None
-    numba.get_num_threads()
-    if undecided:
-        multiprocessing.set_start_method(None, force=True)
+    """Numba takes a multiprocessing lock as it starts, unless the start method is "spawn".
+
+    That would fix the method, which the host may still want to choose. Under "forkserver" it would also start
+    a helper process, which in a frozen program is that program again, without end.
+    """
+    if _started_layer() is None:
+        chosen = multiprocessing.get_start_method(allow_none=True)
+        multiprocessing.set_start_method("spawn", force=True)
+        try:
+            numba.get_num_threads()
+        finally:
+            multiprocessing.set_start_method(chosen, force=True)
 
 
 def _started_layer() -> str | None:

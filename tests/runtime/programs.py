@@ -206,6 +206,15 @@ def start_method_stays_open():
     multiprocessing.set_start_method("spawn")
 
 
+def no_helper_process():
+    multiprocessing.set_start_method(os.environ["START_METHOD"])
+    call()
+    assert (psutil.Process().children(), multiprocessing.get_start_method()) == (
+        [],
+        os.environ["START_METHOD"],
+    )
+
+
 def import_compiles_nothing():
     from numba.core import event
 

@@ -1,4 +1,5 @@
 import compileall
+import multiprocessing
 import os
 import runpy
 import shutil
@@ -69,6 +70,11 @@ def test_a_call_gives_the_same_layers_without_numbas_private_parts(tmp_path):
 )
 def test_a_host_program(program):
     host(program)
+
+
+@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
+def test_a_call_starts_no_process(method):
+    host("no_helper_process", START_METHOD=method)
 
 
 def test_blas_is_on_one_thread_whichever_python_thread_calls():
