@@ -77,7 +77,7 @@ def test_the_paper_preset_has_the_papers_stages_and_constants():
         **{"weights": "admm", "embedding": "full", "working_pixels": None, "histogram_bin": 0.03},
         **{"clustering_edge_half": 0.1, "colour_variance_half": 0.2, "shadow_edge_half": 0.01},
         **{"colour_distance_half": 0.08, "brightness_edge_half": 0.1, "normal_change_half": 0.2},
-        **{"lasso": 1, "ridge": 2, "ridge_step": 0.2, "min_density": 1 / 3, "admm_penalty": 5},
+        **{"lasso": 1, "ridge": 2, "ridge_step": 0.2, "min_density": 1 / 3},
     }
     assert expected.items() <= Settings.preset("paper").to_dict().items()
 

@@ -46,8 +46,8 @@ class Plan(NamedTuple):
 _PLANS = {
     "pixels": Plan(900, 3200, 2, 0.02),
     "scene": Plan(11_000, 9000, 8, 0.0025),
-    "guided": Plan(1200, 900, 4, 0.02),
-    "hints": Plan(2500, 1400, 8, 0.01),
+    "guided": Plan(600, 600, 4, 0.02),
+    "hints": Plan(2000, 1200, 8, 0.01),
 }
 
 

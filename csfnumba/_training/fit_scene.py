@@ -23,7 +23,7 @@ from .examples import CellExample, Truth, kind_of, load_cell_example
 from .gradients import TorchOperations, differentiate
 
 _PAIRS = 8000
-_ON_PARTS = 0.65  # This much of the fit is on parts of pictures, which give more steps in the same time.
+_ON_PARTS = 0.88  # This much of the fit is on parts of pictures, which give more steps in the same time.
 _PART = 48, 56
 _STEADINESS = 3.0
 _WITH_SHADOWS = {"shadow": 1, "ground": 1, "table": 0.9, "flat": 0.15, "object": 0.15, "patch": 0}

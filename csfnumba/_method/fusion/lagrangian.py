@@ -93,9 +93,9 @@ class LagrangianSelection(Selection):
         self._counts = np.zeros((tiles, 2), np.int64)
 
     def fill(self, spans: Array, shading: Floats, number: int) -> None:
-        rule, tiles = rule_for_round(self.settings, number), (spans, self.stripes.starts, RUN)
-        outcome = self.merging, self.graph, self.leaders, self._counts
-        _select(self.pairs, self.evidence, shading, rule, *tiles, self.connections, *outcome)
+        given = self.pairs, self.evidence, shading, rule_for_round(self.settings, number)
+        tiles = spans, self.stripes.starts, RUN, self.connections
+        _select(*given, *tiles, self.merging, self.graph, self.leaders, self._counts)
 
     def exhausted(self) -> bool:
         kept, stored = self._counts.sum(axis=0)

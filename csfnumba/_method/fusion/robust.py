@@ -43,9 +43,9 @@ class RobustSelection(Selection):
         super().__init__(problem, confidences, graph, symmetric="SS" not in problem.settings.methods)
 
     def fill(self, spans: Array, shading: Floats, number: int) -> None:
-        gain, tiles = f32(self.settings.error_gain if number else 0), (spans, self.stripes.starts)
-        outcome = self.merging, self.graph, self.leaders
-        _select(self.pairs, self.evidence, shading, gain, *tiles, self.first_step, RUN, *outcome)
+        gain = f32(self.settings.error_gain if number else 0)
+        tiles = spans, self.stripes.starts, self.first_step, RUN
+        _select(self.pairs, self.evidence, shading, gain, *tiles, self.merging, self.graph, self.leaders)
 
 
 @inline

@@ -33,7 +33,7 @@ class Selection(abc.ABC):
         width = self.pairs.shape[1]
         shares = step_shares(self.pairs) if self.settings.pairs == "window" else np.ones(width, np.float32)
         self.first_step = width // 2 * symmetric
-        self.merging = Merging(shares if symmetric else shares / 2, self.settings.equal_weights)
+        self.merging = Merging(shares * np.float32(1 if symmetric else 0.5), self.settings.equal_weights)
 
     def select(self, shading: Floats, number: int) -> Graph | None:
         """The graph of one round, or None to stop. Round 0 has no shading to be consistent with."""

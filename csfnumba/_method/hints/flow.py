@@ -143,7 +143,7 @@ def _nearer(places: Floats, picture: Floats, miss: Floats, weight: Array, reach:
     """One of Lucas and Kanade's steps. `reach` is the size of the old picture's cells in the new."""
     (down, across), weight = np.gradient(picture), weight / (1 + 25 * miss * miss)
     products = [down * down, down * across, across * across, down * miss, across * miss]
-    yy, xy, xx, y, x = blur(weight * np.array(products), 3 * reach)
+    yy, xy, xx, y, x = blur((weight * np.array(products)).astype(np.float32), 3 * reach)
     yy, xx = (part + np.float32(2e-4 / reach**2) for part in (yy, xx))
     step = (np.array([xx * y - xy * x, yy * x - xy * y]) / (xx * yy - xy * xy)).clip(-2, 2)
     along_rows, along_columns = np.gradient(places, axis=(1, 2))
