@@ -17,9 +17,7 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="a folder for the renderings and the results; a run resumes")
     parser.add_argument("--assets", type=Path, default=Path("/usr/share/sweethome3d"), help="%(default)s")
     parser.add_argument("--textures", type=Path, default=_TEXTURES, help="%(default)s")
-    parser.add_argument(
-        "--stages", nargs="+", choices=STAGES + CHECKS, default=STAGES, help="all but shadows"
-    )
+    parser.add_argument("--stages", nargs="+", choices=STAGES + CHECKS, default=STAGES, help="all but check")
     parser.add_argument("--scale", type=float, default=1.0, help="of every count of examples and steps")
     parser.add_argument("--seed", type=int, default=0, help="of the fitting")
     parser.add_argument("--processes", type=int, default=usable_cores(), help="does not change the result")

@@ -5,7 +5,7 @@ import numpy as np
 from .._api.shadows import remove_shadows
 from .._files import to_srgb
 from .._runtime.arrays import Array
-from .examples import NEW_PHOTOS, Sources, expose, kind_of
+from .examples import HARSH, Sources, expose, kind_of
 from .rendering.subjects import ASIDE
 
 _PLAIN_TO_SEE = 0.03  # The RMS of a shadow in sRGB.
@@ -13,7 +13,7 @@ _PLAIN_TO_SEE = 0.03  # The RMS of a shadow in sRGB.
 
 def shadow_errors(sources: Sources, draw: int) -> tuple[float, float]:
     """The harm to a photo without its cast shadows, and the error ratio with them. NaN where moot."""
-    number = NEW_PHOTOS + ASIDE * (draw + 1) - 1
+    number = 3 * HARSH + ASIDE * (draw + 1) - 1
     if kind_of(number) in ("flat", "patch", "object"):
         return np.nan, np.nan
     free, shadowed = (expose(sources, number, cast) for cast in (False, True))

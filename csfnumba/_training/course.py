@@ -3,7 +3,7 @@
 import io
 import math
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from multiprocessing.pool import Pool
 from pathlib import Path
@@ -18,16 +18,17 @@ from tqdm import tqdm
 from .._coefficients import parse_coefficients, shipped_coefficients
 from .._files import write_atomically
 from .check_shadows import shadow_errors
-from .descent import Coefficients, Descent, Draw, Gradient, sum_gradients
-from .examples import Sources, save_cell_example, save_pixel_example
+from .descent import Coefficients, Descent, Draw, Loss, Share, sum_gradients
+from .examples import HARSH, Sources, save_cell_example, save_pixel_example
 from .fit_hints import hint_gradient, new_hint_coefficients, save_hint_example
 from .fit_pixels import guided_gradient, new_pixel_coefficients, patch_gradient
 from .fit_scene import cell_gradient, new_scene_coefficients
+from .fit_shadows import save_found_scene, shadow_gradient
 from .rendering.catalogue import Assets
 from .rendering.subjects import is_aside
 
-STAGES = ("views", "pixels", "scene", "guided", "hints")
-CHECKS = ("shadows",)
+STAGES = ("views", "pixels", "draft", "scene", "shadows", "guided", "hints")
+CHECKS = ("check",)
 """Stages that measure the shipped models, and run only when they are named."""
 
 _SETS, _VIEW_SHAPE = 364, (240, 320)
@@ -37,17 +38,26 @@ _STEPS_A_CHECKPOINT = 100
 
 
 class Plan(NamedTuple):
+    first: int
+    """The number of its first example."""
     examples: int
     steps: int
     batch: int
     rate: float
+    on_parts: float = 0
+    """So much of the fit is on parts of pictures, which give more steps in the same time."""
+
+    def numbers(self) -> range:
+        return range(self.first, self.first + self.examples)
 
 
 _PLANS = {
-    "pixels": Plan(900, 3200, 2, 0.02),
-    "scene": Plan(11_000, 9000, 8, 0.0025),
-    "guided": Plan(600, 600, 4, 0.02),
-    "hints": Plan(2000, 1200, 8, 0.01),
+    "pixels": Plan(0, 900, 3200, 2, 0.02),
+    "draft": Plan(0, 11_000, 9000, 8, 0.0025, 0.88),
+    "scene": Plan(HARSH, 7000, 4000, 8, 0.0018, 0.6),
+    "shadows": Plan(HARSH, 7000, 3000, 8, 0.004),
+    "guided": Plan(2 * HARSH, 600, 600, 4, 0.02),
+    "hints": Plan(HARSH, 2000, 1200, 8, 0.01),
 }
 
 
@@ -66,35 +76,52 @@ class Course:
     def views(self) -> None:
         from .rendering.sets import render_set  # Only this stage needs Mitsuba.
 
-        self._make("views", partial(render_set, self.assets, _VIEW_SHAPE), _SETS)
+        self._make("views", partial(render_set, self.assets, _VIEW_SHAPE), range(self._scaled(_SETS)))
 
     def pixels(self) -> None:
         self._fit("pixels", new_pixel_coefficients("pixels", self.seed), patch_gradient)
 
+    def draft(self) -> None:
+        cells = self._cell_examples("draft")
+        self._fit("draft", new_scene_coefficients(cells), partial(cell_gradient, cells))
+
     def scene(self) -> None:
-        folder = self._cell_examples(_PLANS["scene"].examples)
-        self._fit("scene", new_scene_coefficients(folder), partial(cell_gradient, folder))
+        start = self._latest("draft" if (self.work / "draft.npz").exists() else "scene")
+        self._fit("scene", start, partial(cell_gradient, self._cell_examples("scene")))
+
+    def shadows(self) -> None:
+        cells, scene = self._cell_examples("shadows"), self._latest("scene")
+        folder = self._examples("shadows", partial(save_found_scene, cells, scene))
+        start = {name: values for name, values in scene.items() if name.startswith("shadows.")}
+        self._fit("shadows", start, partial(shadow_gradient, cells, folder), part_of="scene")
 
     def guided(self) -> None:
         prepare = partial(save_pixel_example, self._sources(), self._latest("pixels"), self._latest("scene"))
-        folder = self._make("guided", prepare, _PLANS["guided"].examples)
+        folder = self._examples("guided", prepare)
         self._fit("guided", new_pixel_coefficients("guided", self.seed), partial(guided_gradient, folder))
 
     def hints(self) -> None:
-        prepare = partial(
-            save_hint_example, self._cell_examples(_PLANS["hints"].examples), self._latest("scene")
-        )
-        folder = self._make("hints", prepare, _PLANS["hints"].examples)
-        self._fit("hints", new_hint_coefficients(folder), partial(hint_gradient, folder))
+        prepare = partial(save_hint_example, self._cell_examples("hints"), self._latest("scene"))
+        folder = self._examples("hints", prepare)
+        start = new_hint_coefficients(folder, _PLANS["hints"].first)
+        self._fit("hints", start, partial(hint_gradient, folder))
 
-    def shadows(self) -> None:
+    def check(self) -> None:
         found = self.pool.map(partial(shadow_errors, self._sources()), range(self._scaled(_CHECKED)), 4)
         for name, column in zip(("Harm", "Error ratio"), np.array(found).T, strict=True):
             if (values := column[np.isfinite(column)]).size:
                 tqdm.write(f"{name} on {len(values)} renderings kept aside: {values.mean():.4f}")
 
-    def _cell_examples(self, count: int) -> Path:
-        return self._make("scene", partial(save_cell_example, self._sources(), self._latest("pixels")), count)
+    def _cell_examples(self, stage: str) -> Path:
+        prepare = partial(save_cell_example, self._sources(), self._latest("pixels"))
+        return self._make("cells", prepare, self._plan(stage).numbers())
+
+    def _examples(self, stage: str, make: Callable[[Path, int], Any]) -> Path:
+        return self._make(stage, make, self._plan(stage).numbers())
+
+    def _plan(self, stage: str) -> Plan:
+        plan = _PLANS[stage]
+        return plan._replace(examples=self._scaled(plan.examples), steps=self._scaled(plan.steps))
 
     def _scaled(self, count: int) -> int:
         return math.ceil(count * self.scale)
@@ -109,50 +136,41 @@ class Course:
         path = self.work / f"{model}.npz"
         return parse_coefficients(path.read_bytes()) if path.exists() else shipped_coefficients(model)
 
-    def _make(self, name: str, make: Callable[[Path, int], Any], count: int) -> Path:
-        folder, numbers = self.work / name, range(self._scaled(count))
+    def _make(self, name: str, make: Callable[[Path, int], Any], numbers: range) -> Path:
+        folder = self.work / name
         folder.mkdir(parents=True, exist_ok=True)
         for _ in tqdm(self.pool.imap(partial(make, folder), numbers, 4), name, len(numbers), disable=None):
             pass
         return folder
 
-    def _fit(
-        self, model: str, start: Coefficients, gradient: Callable[[Coefficients, Draw], Gradient]
-    ) -> None:
-        examples, steps, batch, rate = _PLANS[model]
-        plan, random = (
-            Plan(self._scaled(examples), self._scaled(steps), batch, rate),
-            np.random.default_rng(self.seed),
-        )
-        fitted_on, aside = (
-            [n for n in range(plan.examples) if is_aside(n) == side] for side in (False, True)
-        )
-        passes = range(plan.steps * batch // len(fitted_on) + 1)
-        order = np.concatenate([random.permutation(fitted_on) for _ in passes])[: plan.steps * batch]
+    def _fit(self, stage: str, start: Coefficients, gradient: Loss, part_of: str = "") -> None:
+        """Write the model of the stage's name, or the one that its coefficients are a `part_of`."""
+        plan, random = self._plan(stage), np.random.default_rng(self.seed)
+        fitted_on, aside = ([n for n in plan.numbers() if is_aside(n) == side] for side in (False, True))
+        passes = range(plan.steps * plan.batch // len(fitted_on) + 1)
+        order = np.concatenate([random.permutation(fitted_on) for _ in passes])
+        batches = order[: plan.steps * plan.batch].reshape(plan.steps, -1).tolist()
 
-        checkpoint = self.work / f"{model}.checkpoint"
-        descent = _resumed(checkpoint, (plan, self.seed)) or Descent(start, plan.steps, rate)
-        for step in tqdm(range(descent.step, plan.steps), model, disable=None):
-            draws = [Draw(int(n), step, step / plan.steps) for n in order[step * batch : (step + 1) * batch]]
-            share = partial(sum_gradients, gradient, descent.values, descent.limit)
-            descent.advance(self.pool.map(share, [draws[part::_SHARES] for part in range(_SHARES)], 1))
+        checkpoint = self.work / f"{stage}.checkpoint"
+        descent = _resumed(checkpoint, (plan, self.seed)) or Descent(start, plan.steps, plan.rate)
+        for step in tqdm(range(descent.step, plan.steps), stage, disable=None):
+            draws = [Draw(number, step, step / plan.steps >= plan.on_parts) for number in batches[step]]
+            descent.advance(self._shares(gradient, descent.values, descent.limit, draws))
             if descent.step % _STEPS_A_CHECKPOINT == 0 or descent.step == plan.steps:
                 write_atomically(checkpoint, pickle.dumps(((plan, self.seed), descent)))
 
-        content = io.BytesIO()
-        arrays: Any = {name: values.astype(np.float16) for name, values in descent.values.items()}
+        content, fitted = io.BytesIO(), (self._latest(part_of) if part_of else {}) | descent.values
+        arrays: Any = {name: values.astype(np.float16) for name, values in fitted.items()}
         np.savez_compressed(content, **arrays)
-        write_atomically(self.work / f"{model}.npz", content.getvalue())
-        self._report(model, gradient, aside)
-
-    def _report(
-        self, model: str, gradient: Callable[[Coefficients, Draw], Gradient], aside: Sequence[int]
-    ) -> None:
-        share = partial(sum_gradients, gradient, self._latest(model), 1)
-        shares = self.pool.map(share, [[Draw(n) for n in aside[part::_SHARES]] for part in range(_SHARES)], 1)
+        write_atomically(self.work / f"{part_of or stage}.npz", content.getvalue())
+        shares = self._shares(gradient, descent.values, 1, [Draw(number) for number in aside])
         losses = [loss for share in shares for loss in share.losses]
         told = f"Its loss on {len(losses)} examples kept aside is {np.mean(losses):.4f}." if losses else ""
-        tqdm.write(f"{model}.npz is written. {told}")
+        tqdm.write(f"The stage '{stage}' is done. {told}")
+
+    def _shares(self, gradient: Loss, values: Coefficients, limit: float, draws: list[Draw]) -> list[Share]:
+        share = partial(sum_gradients, gradient, values, limit)
+        return self.pool.map(share, [draws[part::_SHARES] for part in range(_SHARES)], 1)
 
 
 def _resumed(checkpoint: Path, plan: object) -> Descent | None:

@@ -19,11 +19,14 @@ class Draw(NamedTuple):
     number: int
     """Of an example."""
     seed: int = 0
-    progress: float = 1
-    """The share of the fit that is done."""
+    whole: bool = True
+    """Or a part of it will do."""
 
     def random(self) -> np.random.Generator:
         return np.random.default_rng([self.number, self.seed])
+
+
+Loss = Callable[[Coefficients, Draw], Gradient]
 
 
 class Share(NamedTuple):
@@ -35,12 +38,7 @@ class Share(NamedTuple):
     total: Coefficients
 
 
-def sum_gradients(
-    gradient: Callable[[Coefficients, Draw], Gradient],
-    values: Coefficients,
-    limit: float,
-    draws: Sequence[Draw],
-) -> Share:
+def sum_gradients(gradient: Loss, values: Coefficients, limit: float, draws: Sequence[Draw]) -> Share:
     """No example may rule a step: its gradient is cut to the norm `limit`, or left out if not finite."""
     share = Share([], [], {})
     for draw in draws:

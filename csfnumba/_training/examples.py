@@ -25,25 +25,26 @@ from .descent import Coefficients
 from .rendering.camera import Camera, Exposure
 from .rendering.catalogue import Assets
 from .rendering.dice import Dice
-from .rendering.subjects import ASIDE, SPARE, Director, is_aside
+from .rendering.harshness import Roughener
+from .rendering.subjects import ASIDE, SPARE, is_aside
 
-_SHARES = {
-    "room": 8,
-    "figure": 5,
-    "table": 3,
-    "flat": 5,
-    "object": 3,
-    "street": 3,
-    "shadow": 2,
-    "ground": 2,
-    "nature": 2,
-    "yard": 1,
-    "patch": 1,
-    "painting": 1,
+_SHARES = {  # Among the mild photos, and among the harsh ones.
+    "room": (8, 8),
+    "figure": (5, 4),
+    "table": (3, 3),
+    "flat": (5, 5),
+    "object": (3, 3),
+    "street": (3, 3),
+    "shadow": (2, 2),
+    "ground": (2, 4),
+    "nature": (2, 1),
+    "yard": (1, 1),
+    "patch": (1, 1),
+    "painting": (1, 1),
 }
-KINDS = tuple(kind for kind, share in _SHARES.items() for _ in range(share))
-NEW_PHOTOS = 10_000 * ASIDE * len(KINDS)
-"""Added to a number, it gives another photo of its kind and side."""
+_KINDS = [[kind for kind, shares in _SHARES.items() for _ in range(shares[harsh])] for harsh in (0, 1)]
+HARSH = 10_000 * ASIDE * len(_KINDS[0])
+"""Photos from this number on are roughened, and taken with a harsh camera."""
 _WITH_TWIN = 0.12
 _CUE_STEP = 1 / 48  # Cues are stored in bytes.
 _WORKSPACE = Workspace()
@@ -78,15 +79,19 @@ class CellExample(NamedTuple):
 
 
 def kind_of(number: int) -> str:
-    return KINDS[number * 7 % len(KINDS)]
+    kinds = _KINDS[number >= HARSH]
+    return kinds[number * 7 % len(kinds)]
 
 
 def expose(sources: Sources, number: int, cast_shadows: bool = True) -> Exposure:
     kind, dice = kind_of(number), Dice([1, number])
-    subject = Director(dice.seed(), *sources, is_aside(number)).subject(kind)
+    director = Roughener(dice.seed(), *sources, is_aside(number))
+    subject, camera = director.subject(kind), Camera(dice.seed(), sources.assets)
+    if number >= HARSH:
+        subject, camera.harsh = director.roughen(subject, kind), True
     if not cast_shadows:
         subject.cast[:] = 1
-    return Camera(dice.seed(), sources.assets).photograph(subject, kind)
+    return camera.photograph(subject, kind)
 
 
 def posed(photo: Photo, settings: Settings) -> Problem:
@@ -163,7 +168,7 @@ def save_pixel_example(
     sources: Sources, pixels: Coefficients, scene: Coefficients, folder: Path, number: int
 ) -> None:
     """Always made anew, since it holds what `scene` finds."""
-    exposure = expose(sources, number + NEW_PHOTOS)
+    exposure = expose(sources, number)
     problem = posed(exposure.photo._replace(depth=None), Settings(flat=kind_of(number) == "flat"))
     box, cells = problem.canvas.box, solve_cells(problem, Model(**pixels), Operations(scene))
     truth = exposure.albedo[(..., *box)], exposure.known[box]

@@ -39,9 +39,9 @@ def save_hint_example(cells: Path, scene: Coefficients, folder: Path, number: in
     save_arrays(folder / f"{number}.npz", [x.astype(np.float16) for x in planes])
 
 
-def new_hint_coefficients(folder: Path) -> Coefficients:
+def new_hint_coefficients(folder: Path, number: int) -> Coefficients:
     operations = TorchOperations({})
-    _loss(operations, folder, Draw(0))
+    _loss(operations, folder, Draw(number))
     return {name: values.numpy() for name, values in operations.coefficients.items()}
 
 

@@ -23,7 +23,6 @@ from .examples import CellExample, Truth, kind_of, load_cell_example
 from .gradients import TorchOperations, differentiate
 
 _PAIRS = 8000
-_ON_PARTS = 0.88  # This much of the fit is on parts of pictures, which give more steps in the same time.
 _PART = 48, 56
 _STEADINESS = 3.0
 _WITH_SHADOWS = {"shadow": 1, "ground": 1, "table": 0.9, "flat": 0.15, "object": 0.15, "patch": 0}
@@ -46,7 +45,7 @@ def cell_gradient(folder: Path, coefficients: Coefficients, draw: Draw) -> Gradi
 
 def cell_losses(operations: TorchOperations, folder: Path, draw: Draw) -> dict[str, Any]:
     random, kind, twins = draw.random(), kind_of(draw.number), load_cell_example(folder, draw.number)
-    if draw.progress < _ON_PARTS:
+    if not draw.whole:
         twins = [_part(twins[random.integers(len(twins))], random)]
     losses: dict[str, Any] = {}
     errors = []

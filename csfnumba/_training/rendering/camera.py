@@ -36,12 +36,16 @@ class Exposure(NamedTuple):
 
 
 class Camera(Sampler):
+    harsh = False
+    """Whether it is mostly as crisp as a photo that was shrunk, and its curve has a toe."""
+
     def photograph(self, subject: Subject, kind: str) -> Exposure:
         mask = self.mask(subject.depth, kind)
         albedo, tint = self.vary(subject.albedo), self.illuminant(mask.shape, kind)
         light, stray = subject.light * tint, subject.stray * tint
         laboratory = self.chance(0.8 if not mask.all() else 0.08 if kind == "flat" else 0.15)
         focus = self.uniform(0.2, 0.5) if self.chance(0.75) else self.between(0.5, 1.2)
+        focus = 0.15 if self.harsh and self.chance(0.55) else focus
         radiance, unshadowed = (blur(albedo * x + stray, focus) for x in (light * subject.cast, light))
         light = light * subject.cast
         some = mask[::4, ::4] | ~mask[::4, ::4].any()
@@ -108,13 +112,14 @@ class Camera(Sampler):
         # Film has a darkest tone, of some colour, in which black paint and deep shadow end alike.
         darkest = np.exp(self.random.normal(0, 0.25, (3, 1, 1))).astype(np.float32)
         darkest *= f32(self.between(1e-3, 1e-2) * self.chance(0.3))
+        toe = f32(self.between(0.003, 0.06) if self.harsh and self.chance(0.55) else 0)
 
         def develop(radiance: Floats) -> Floats:
             values = radiance * gain + f32(1e-5)
             if not laboratory:
                 values = (values + f32(flare)) ** f32(power)
                 values *= f32(1 + knee / 1.5) / (values + f32(knee))
-                values = np.hypot(values, darkest)
+                values = np.hypot(values * (values / (values + toe)) + f32(toe / 1000), darkest)
             return values if saturation == 1 else np.exp(_saturated(np.log(values), saturation))
 
         return develop
@@ -132,7 +137,7 @@ class Camera(Sampler):
         if laboratory:
             return np.ascontiguousarray(image.transpose(1, 2, 0), np.float32)
         image = to_srgb(image).astype(np.float32)
-        if self.chance(0.3):
+        if self.chance(0.65 if self.harsh else 0.3):
             image += f32(self.uniform(0.1, 0.6)) * (image - blur(image, 0.8))
         stored = np.ascontiguousarray(np.rint(255 * image.clip(0, 1)).transpose(1, 2, 0), np.uint8)
         quality, sampling = self.count(82, 99), self.pick(["420", "444", "444"])
