@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._display.display import for_display
+from .._display.pairs import linear_pair, srgb_pair
 from .._files import warm_up
 from .._settings import PRESETS, Settings
 from .decompose import decompose
@@ -20,5 +20,6 @@ def precompile() -> None:
     remove_shadows(photo, preset=Settings(working_pixels=100, smoothing=True))
     for settings in PRESETS.values():
         decompose(photo, depth=depth, preset=settings.replace(min_light_correlation=-1))
-    decompose(photo, like=decompose(photo))
-    for_display(photo)
+    result = decompose(photo, like=decompose(photo))
+    for pair in (srgb_pair, linear_pair):
+        pair(result.reflectance, result.shading, result._origin)

@@ -1,16 +1,17 @@
 """Linear light as 8-bit sRGB that looks right on a screen."""
 
+import functools
 import math
 
 import numpy as np
-from numba import prange
 
-from .._runtime import kernel
+from .._files import to_srgb
 from .._runtime.arrays import Array, Floats, Mask
-from .._runtime.maths import exp, f32, i32, log
 
 _WHITE_PERCENTILE = 90  # Lamps and windows may fill the rest.
 _WHITE_SAMPLES = 100_000
+FINE_BITS = 12
+"""The last bits of a float32, which move its sRGB by under a thirtieth of a level."""
 
 
 def display_white(linear: Floats, inside: Mask | None = None) -> float:
@@ -26,21 +27,15 @@ def display_white(linear: Floats, inside: Mask | None = None) -> float:
 
 
 def for_display(linear: Floats, white: float = 1.0) -> Array:
-    shown = np.empty(linear.shape, np.uint8)
-    lines = np.require(linear, np.float32, ["C", "W"]).reshape(len(linear), -1)
-    _show(lines, f32(white), shown.reshape(lines.shape))
-    return shown
+    values = np.where(linear > 0, np.minimum(linear, white), 0).astype(np.float32) / np.float32(white)
+    return srgb_table().take(values.view(np.int32) >> FINE_BITS)
 
 
-@kernel
-def _show(lines: Floats, white: float, shown: Array) -> None:
-    for y in prange(len(lines)):
-        for i in range(lines.shape[1]):
-            value = min(lines[y, i], white) / white if lines[y, i] > 0 else f32(0)
-            curved = f32(1.055) * exp(log(max(value, f32(1e-3))) * f32(1 / 2.4)) - f32(0.055)
-            shown[y, i] = i32(
-                f32(255) * (curved if value > f32(0.0031308) else f32(12.92) * value) + f32(0.5)
-            )
+@functools.cache
+def srgb_table() -> Array:
+    """The 8-bit sRGB of each float32 from 0 to 1, by its bits less the FINE_BITS."""
+    middles = np.arange(1 << FINE_BITS - 1, np.float32(1.001).view(np.int32), 1 << FINE_BITS, np.int32)
+    return np.rint(255 * to_srgb(middles.view(np.float32))).astype(np.uint8)
 
 
 def brightest_channel(colours: Array) -> Array:

@@ -1,13 +1,17 @@
 """Two layers as whole numbers between black and white, whose product is still the photo."""
 
 import numpy as np
+from numba import prange
 
 from .._files.bands import bands
+from .._runtime import inline, kernel
 from .._runtime.arrays import Array, Floats
-from .display import brightest_channel, display_white, for_display
+from .._runtime.maths import bits_of, f32, i32, i64, index
+from .display import FINE_BITS, brightest_channel, display_white, srgb_table
 from .origin import Origin
 
 _TOP = np.float32(65535)
+_SAMPLES = 100_000
 
 
 class ClippingWarning(UserWarning):
@@ -17,7 +21,8 @@ class ClippingWarning(UserWarning):
 def is_clipped(reflectance: Floats, shading: Floats, format: str) -> bool:
     """Whether enough of the photo exceeds white to matter in this format."""
     if format == "png":  # Most photos in Display P3 have a few such pixels.
-        return bool(np.mean(brightest_channel(reflectance[::3, ::3] * shading[::3, ::3]) > 1.01) > 0.01)
+        some = (slice(None, None, 1 + int((shading.size / 3 / _SAMPLES) ** 0.5)),) * 2
+        return bool(np.mean(brightest_channel(reflectance[some] * shading[some]) > 1.01) > 0.01)
     return format == "png16" and _peak(reflectance, shading) > 1 + 0.5 / float(_TOP)
 
 
@@ -26,15 +31,10 @@ def srgb_pair(reflectance: Floats, shading: Floats, origin: Origin) -> tuple[Arr
     white = 1.0
     if origin.is_hdr and is_clipped(reflectance, shading, "png"):  # In its own unit, all might be white.
         white = max(1.0, display_white(reflectance * shading, origin.inside))
-    stored = for_display(reflectance), for_display(shading, white)
-    for rows in bands(*shading.shape[:2]):
-        over = (reflectance[rows] > 1) | (shading[rows] > white)
-        if (at := np.flatnonzero(brightest_channel(over))).size:
-            paint, light = (layer[rows].reshape(-1, 3).take(at, axis=0) for layer in (reflectance, shading))
-            photo, light = _photo_and_light(paint, light / white)
-            for samples, layer in zip(stored, (photo / light, light), strict=True):
-                samples[rows].reshape(-1, 3)[at] = for_display(layer[None])[0]
-    return stored
+    stored = np.empty((2, *shading.shape), np.uint8)
+    table = srgb_table(), FINE_BITS
+    _in_srgb(_lines(reflectance), _lines(shading), f32(white), *table, stored.reshape(2, len(shading), -1))
+    return stored[0], stored[1]
 
 
 def linear_pair(reflectance: Floats, shading: Floats, origin: Origin) -> tuple[Array, Array]:
@@ -44,26 +44,59 @@ def linear_pair(reflectance: Floats, shading: Floats, origin: Origin) -> tuple[A
             f"The photo reaches {_peak(reflectance, shading):.3g} times white (it is HDR), "
             "and two 16-bit PNGs cannot multiply to more than white. Use the format 'tiff' or 'npy'."
         )
-    stored_reflectance, stored_shading = np.empty((2, *shading.shape), np.uint16)
-    for rows in bands(*shading.shape[:2]):
-        photo, light = _photo_and_light(reflectance[rows], shading[rows])
-        light *= _TOP
-        stored_shading[rows] = np.maximum(np.rint(light, out=light), 1, out=light)
-        # Dividing by the rounded shading leaves one rounding error in the product, not two.
-        photo *= np.divide(_TOP * _TOP, light, out=light)
-        stored_reflectance[rows] = np.minimum(np.rint(photo, out=photo), _TOP, out=photo)
-    return stored_reflectance, stored_shading
+    stored = np.empty((2, *shading.shape), np.uint16)
+    _in_16_bits(_lines(reflectance), _lines(shading), stored.reshape(2, len(shading), -1))
+    return stored[0], stored[1]
 
 
-def _photo_and_light(reflectance: Floats, shading: Floats) -> tuple[Floats, Floats]:
-    """The photo, clipped at white, and its shading once each layer has taken the other's excess over 1."""
-    paint = np.minimum(reflectance, 1 / shading)
-    photo = paint * shading
-    # One factor for a pixel's three channels keeps the hue of both layers, where such a factor exists.
-    gain = np.maximum(brightest_channel(paint), 1)
-    np.minimum(gain, 1 / brightest_channel(shading), out=gain)
-    light = shading * gain[..., None]
-    return photo, np.maximum(light, photo, out=light)
+def _lines(layer: Floats) -> Floats:
+    return np.require(layer, np.float32, ["C", "W"]).reshape(len(layer), -1)
+
+
+@inline
+def _within_white(reflectance: Floats, shading: Floats, white: float) -> Floats:
+    """A line of both layers, once each has taken the other's excess over 1. The photo is clipped at white."""
+    layers = np.empty((2, len(shading)), np.float32)
+    for i in range(len(shading)):
+        layers[0, i], layers[1, i] = abs(max(reflectance[i], f32(0))), max(shading[i] / white, f32(1e-30))
+    for i in range(0, len(shading), 3):
+        red, green, blue = index(i), index(i + 1), index(i + 2)
+        brightest_light = max(layers[1, red], layers[1, green], layers[1, blue])
+        if max(layers[0, red], layers[0, green], layers[0, blue], brightest_light) > 1:
+            # One factor for a pixel's three channels keeps the hue of both layers, where there is one.
+            gain = f32(1)
+            for channel in (red, green, blue):
+                layers[0, channel] = min(layers[0, channel], f32(1) / layers[1, channel])
+                gain = max(gain, layers[0, channel])
+            gain = min(gain, f32(1) / brightest_light)
+            for channel in (red, green, blue):
+                photo = layers[0, channel] * layers[1, channel]
+                layers[1, channel] = max(layers[1, channel] * gain, photo)
+                layers[0, channel] = photo / layers[1, channel]
+    return layers
+
+
+@kernel
+def _in_srgb(
+    reflectance: Floats, shading: Floats, white: float, table: Array, fine_bits: int, stored: Array
+) -> None:
+    for y in prange(len(shading)):
+        layers = _within_white(reflectance[i64(y)], shading[i64(y)], white)
+        for layer in range(len(layers)):
+            for i in range(layers.shape[1]):
+                place = index(bits_of(layers[layer, i]) >> fine_bits)
+                stored[layer, y, i] = table[min(place, index(len(table) - 1))]
+
+
+@kernel
+def _in_16_bits(reflectance: Floats, shading: Floats, stored: Array) -> None:
+    for y in prange(len(shading)):
+        layers = _within_white(reflectance[i64(y)], shading[i64(y)], f32(1))
+        for i in range(layers.shape[1]):
+            light = min(max(np.rint(_TOP * layers[1, i]), f32(1)), _TOP)
+            # Dividing by the rounded shading leaves one rounding error in the product, not two.
+            paint = np.rint(layers[0, i] * layers[1, i] * (_TOP * _TOP / light))
+            stored[0, y, i], stored[1, y, i] = i32(min(paint, _TOP)), i32(light)
 
 
 def _peak(reflectance: Floats, shading: Floats) -> float:

@@ -15,7 +15,7 @@ Span = tuple[Any, Any]
 
 
 class Taps(NamedTuple):
-    """Along one axis: for each new pixel, the old ones that it is made of, and their shares."""
+    """Along one axis: a column for each new pixel, with the old ones that it is made of and their shares."""
 
     sources: Array
     shares: Floats
@@ -28,16 +28,15 @@ def taps(old: Span, count: int, new: Span | None = None) -> Taps:
     length = old[1] - old[0]
     size = length / (stop - start)
     width = max(size, 1)  # A window of one old pixel interpolates linearly.
-    left = ((np.arange(count) + 0.5 - start) * size - width / 2).clip(0, max(length - width, 0))[:, None]
-    sources = np.floor(left) + np.arange(np.ceil(width) + 1)
+    left = ((np.arange(count) + 0.5 - start) * size - width / 2).clip(0, max(length - width, 0))
+    sources = np.floor(left) + np.arange(np.ceil(width) + 1)[:, None]
     shares = (np.minimum(sources + 1, left + width) - np.maximum(sources, left)).clip(0) / width
     return Taps((old[0] + sources.clip(max=length - 1)).astype(np.uint32), shares.astype(np.float32))
 
 
 def resample(planes: Array, rows: Taps, columns: Taps) -> Floats:
-    out = np.empty((len(planes), len(rows.sources), len(columns.sources)), np.float32)
-    across = Taps(*(np.ascontiguousarray(table.T) for table in columns))
-    _resample(np.ascontiguousarray(planes, np.float32), rows, across, out)
+    out = np.empty((len(planes), rows.sources.shape[1], columns.sources.shape[1]), np.float32)
+    _resample(np.ascontiguousarray(planes, np.float32), rows, columns, out)
     return out
 
 
@@ -59,8 +58,8 @@ def _resample(planes: Floats, rows: Taps, across: Taps, out: Floats) -> None:
     for task in prange(count * height):
         plane, y = divmod(np.int64(task), height)
         line = np.zeros(planes.shape[2], np.float32)
-        for tap in range(lines.shape[1]):
-            source, share = index(lines[y, tap]), line_shares[y, tap]
+        for tap in range(len(lines)):
+            source, share = index(lines[tap, y]), line_shares[tap, y]
             for x in range(len(line)):
                 line[x] += share * planes[plane, source, x]
         for x in range(width):

@@ -53,6 +53,9 @@ class TorchOperations(Operations):
             self.coefficients[self.prefix + name] = functional.pad(drawn, (0, 1))
         return _Dense.apply(self.coefficients[self.prefix + name], planes)
 
+    def units(self, name: str, planes: Any, width: int) -> Any:
+        return torch.relu(self.dense(name, planes, width))
+
     def with_contrasts(self, planes: Any) -> Any:
         return _WithContrasts.apply(planes)
 

@@ -18,9 +18,11 @@ pytest.importorskip("torch", reason="needs the extra 'train'")
 
 from csfnumba._runtime.threads import limited_threads
 from csfnumba._training.descent import Descent, Draw
+from csfnumba._training.examples import HARSH
 from csfnumba._training.fit_hints import hint_gradient, new_hint_coefficients
 from csfnumba._training.fit_pixels import guided_gradient, patch_gradient
 from csfnumba._training.fit_scene import cell_gradient, new_scene_coefficients
+from csfnumba._training.fit_shadows import shadow_gradient
 from csfnumba._training.rendering.catalogue import Assets, Catalogue
 
 MODELS = ["pixels", "scene", "guided", "hints"]
@@ -64,14 +66,14 @@ def test_one_command_writes_coefficients_of_the_shipped_shapes(work, model):
 
 def test_a_rerun_on_one_process_gives_the_same(work):
     before = (work / "scene.npz").read_bytes()
-    for name in ("scene/1.npz", "scene.checkpoint", "scene.npz"):
+    for name in (f"cells/{HARSH + 1}.npz", "scene.checkpoint", "shadows.checkpoint", "scene.npz"):
         (work / name).unlink()
-    assert train(work.parent, "--stages", "scene", "--processes", 1).returncode == 0
+    assert train(work.parent, "--stages", "scene", "shadows", "--processes", 1).returncode == 0
     assert (work / "scene.npz").read_bytes() == before
 
 
 def test_shadow_removal_is_measured_on_renderings(work):
-    done = train(work.parent, "--stages", "shadows", "--processes", 1, "--scale", 0.01)
+    done = train(work.parent, "--stages", "check", "--processes", 1, "--scale", 0.01)
     assert "Harm on" in done.stdout, done.stderr
 
 
@@ -99,18 +101,25 @@ def test_each_kind_of_set_renders(work, kind):
         assert view.depth.max() > 0.1
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [*MODELS, "shadows"])
 def test_a_step_against_the_gradient_lowers_the_loss_as_predicted(work, model, monkeypatch):
     monkeypatch.setattr("csfnumba._training.gradients._LARGE", np.inf)  # 16 bits would drown so small a step.
-    gradient, new, drop, tolerance = {
-        "pixels": (patch_gradient, None, 0.03, 0.4),
-        "scene": (partial(cell_gradient, work / "scene"), new_scene_coefficients, 0.001, 0.1),
-        "hints": (partial(hint_gradient, work / "hints"), new_hint_coefficients, 0.001, 0.1),
-        "guided": (partial(guided_gradient, work / "guided"), None, 0.005, 0.4),
+    cells, hints = work / "cells", work / "hints"
+    gradient, number, drop, tolerance = {
+        "pixels": (patch_gradient, 2, 0.03, 0.4),
+        "scene": (partial(cell_gradient, cells), HARSH, 0.001, 0.1),
+        "shadows": (partial(shadow_gradient, cells, work / "shadows"), HARSH, 0.001, 0.1),
+        "hints": (partial(hint_gradient, hints), HARSH, 0.001, 0.1),
+        "guided": (partial(guided_gradient, work / "guided"), 2 * HARSH, 0.005, 0.4),
     }[model]
     with limited_threads(1):
-        start = new(work / model) if new else {name: x / 3 for name, x in shipped_coefficients(model).items()}
-        draw = Draw(2 * (model == "pixels"))
+        if model in ("pixels", "guided"):
+            start = {name: x / 3 for name, x in shipped_coefficients(model).items()}
+        else:
+            start = (
+                new_hint_coefficients(hints, number) if model == "hints" else new_scene_coefficients(cells)
+            )
+        draw = Draw(number)
         loss, slopes = gradient(start, draw)
         step = drop / sum((values**2).sum() for values in slopes.values())
         moved = {name: (start[name] - step * slopes.get(name, 0)).astype(np.float32) for name in start}

@@ -84,8 +84,8 @@ def _split(lines: Floats, mask: Mask, brightness: Floats, wide: Floats, rows: Ta
     for y in prange(len(lines)):
         logs = np.zeros((3, width), np.float32)
         for channel in range(len(logs)):
-            for tap in range(sources.shape[1]):
-                source, share = index(sources[y, tap]), shares[y, tap]
+            for tap in range(len(sources)):
+                source, share = index(sources[tap, y]), shares[tap, y]
                 for x in range(width):
                     value = min(max(brightness[y, x], f32(-_DEEPEST_SHADE)), f32(_DEEPEST_SHADE))
                     tint = wide[3 + channel, source, x] * f32(mask[y, x])

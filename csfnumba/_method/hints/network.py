@@ -29,7 +29,7 @@ def fuse_correction(ops: Operations, layers: Layers, demands: Demands) -> tuple[
     shading, paint = (x - mean(x, layers.inside) for x in (layers.shading, layers.photo - layers.shading))
     scales, inside = ops.constants([4, 4, 1]), layers.inside
     seen = 2 * ops.tanh(ops.join(scales * paint, shading[BRIGHTNESS:]) / 2)
-    look = ops.relu(ops.dense("look", ops.join(seen, ops.with_contrasts(2 * seen)), 16))
+    look = ops.units("look", ops.join(seen, ops.with_contrasts(2 * seen)), 16)
     steps = []
     for p, q in NEIGHBOURS:
         of_paint, of_light = paint[p] - paint[q], shading[BRIGHTNESS:][p] - shading[BRIGHTNESS:][q]
@@ -58,7 +58,7 @@ def fuse_correction(ops: Operations, layers: Layers, demands: Demands) -> tuple[
             steps, pair_confidences(ops, features, steps, 4), NEIGHBOURS, strict=True
         )
     )
-    verdict = ops.relu(ops.dense("cell", ops.join(features, seen, asked), 16))
+    verdict = ops.units("cell", ops.join(features, seen, asked), 16)
     said = heads(ops, "prior", verdict, share=1, odds=1)
     anchor = Orders.of((1 + 2 * said.share) * change, positive(ops, 2 * said.odds - 5) * (inside + 1e-3))
     anchor += like_blocks(ops, verdict, paint, change, inside)

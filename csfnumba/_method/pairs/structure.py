@@ -113,11 +113,10 @@ def build_pairs(canvas: Canvas, kind: str) -> Pairs:
 
 def line_offsets(steps: Array, stride: int, spacing: int) -> tuple[Array, Array]:
     """Points at most `spacing` pixels apart on the line along each step, ends included, as CSR."""
-    lines = []
-    for step in steps:
-        count = -(-np.abs(step).max() // spacing)
-        lines.append(np.rint(np.outer(np.arange(count + 1) / count, step)).astype(np.int64) @ (stride, 1))
-    return np.cumsum([0, *map(len, lines)]), np.concatenate(lines)
+    counts = -(-np.abs(steps).max(axis=1) // spacing)
+    starts, step = np.cumsum([0, *counts + 1]), np.repeat(np.arange(len(steps)), counts + 1)
+    shares = (np.arange(len(step)) - starts[step]) / counts[step]
+    return starts, np.rint(shares[:, None] * steps[step]).astype(np.int64) @ (stride, 1)
 
 
 def bands(pairs: Pairs, checkpoint: Callable[[], None]) -> Iterator[tuple[int, int]]:

@@ -61,7 +61,7 @@ def pair_confidences(
     for (p, q), difference in zip(NEIGHBOURS, differences, strict=True):
         sizes = 3 * squash(abs(difference), 0.25)
         inputs = ops.join(ends.shared[p] + ends.shared[q], abs(ends.compared[p] - ends.compared[q]), sizes)
-        hidden = ops.relu(ops.dense("pair", inputs, 24))
+        hidden = ops.units("pair", inputs, 24)
         confidences.append(positive(ops, 2 * ops.dense("confidence", hidden, orders, 0.3)))
     return confidences
 

@@ -29,7 +29,7 @@ def fuse_colour(ops: Operations, survey: Survey, features: list[Planes], shading
     level, inside = mean(shading, survey.inside), ops.halve(survey.inside)
     rest = ops.halve(chroma) - slope * (ops.halve(shading) - level)
 
-    hidden = ops.relu(ops.dense("cell", ops.join(features[0], 4 * rest, ops.with_contrasts(8 * rest)), 24))
+    hidden = ops.units("cell", ops.join(features[0], 4 * rest, ops.with_contrasts(8 * rest)), 24)
     said = heads(ops, "orders", hidden, tint=2, share=1, odds=1, one_paint=1, one_light=1)
     order = 0.2 * colourful * said.tint + said.share * rest
     anchor = Orders.of(order, positive(ops, 2 * said.odds - 3) * (inside + 1e-3))

@@ -63,7 +63,7 @@ def fuse_cells(ops: Operations, survey: Survey, methods: tuple[str, ...] = ORDER
 def _describe(ops: Operations, survey: Survey) -> list[Planes]:
     planes = ops.dense("cues", survey.cues, _LEVELS[0][0])
     if len(survey.relief):
-        planes = planes + ops.dense("relief", ops.relu(ops.dense("shape", survey.relief, 24)), len(planes))
+        planes = planes + ops.dense("relief", ops.units("shape", survey.relief, 24), len(planes))
     return u_net(ops, planes, survey.inside, _LEVELS)
 
 
@@ -96,7 +96,7 @@ def _paint(ops: Operations, survey: Survey, shading: Planes, colour: LightColour
 def _appraise(ops: Operations, survey: Survey, features: Planes, paint: Planes, shading: Planes) -> Planes:
     """Each cell's features, given the result so far."""
     so_far = ops.join(3 * paint[:BRIGHTNESS], paint[BRIGHTNESS:], shading - survey.layers[FIRST:])
-    return ops.relu(ops.dense("cell", ops.join(features, so_far, ops.with_contrasts(so_far)), 24))
+    return ops.units("cell", ops.join(features, so_far, ops.with_contrasts(so_far)), 24)
 
 
 def _prior(ops: Operations, survey: Survey, verdict: Planes, paint: Planes) -> Orders:

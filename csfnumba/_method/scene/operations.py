@@ -72,8 +72,16 @@ class Operations:
 
     def dense(self, name: str, planes: Any, width: int, start: float = 1) -> Any:
         """`width` fitted sums of the planes and a constant. `start` scales where fitting begins."""
-        out = np.empty((width, *planes.shape[1:]), np.float32)
-        _dense(self.coefficients[self.prefix + name], _lines(planes), _lines(out))
+        return self._sums(name, planes, -np.inf)
+
+    def units(self, name: str, planes: Any, width: int) -> Any:
+        """`dense` where it is positive."""
+        return self._sums(name, planes, 0)
+
+    def _sums(self, name: str, planes: Floats, floor: float) -> Floats:
+        matrix = self.coefficients[self.prefix + name]
+        out = np.empty((len(matrix), *planes.shape[1:]), np.float32)
+        _dense(matrix, _lines(planes), f32(floor), _lines(out))
         return out
 
     def with_contrasts(self, planes: Any) -> Any:
@@ -123,8 +131,8 @@ def net_pull(down: Floats, across: Floats, anchor: Floats) -> Array:
 
 @functools.lru_cache(maxsize=16)
 def _halving(count: int) -> Taps:
-    sources = (np.arange(0, count, 2)[:, None] + np.arange(-1, 3)).clip(0, count - 1)
-    return Taps(sources.astype(np.uint32), np.tile(np.array([1, 3, 3, 1], np.float32) / 8, (len(sources), 1)))
+    sources = (np.arange(-1, 3)[:, None] + np.arange(0, count, 2)).clip(0, count - 1).astype(np.uint32)
+    return Taps(sources, np.array([[1], [3], [3], [1]], np.float32).repeat(sources.shape[1], axis=1) / 8)
 
 
 def _lines(planes: Floats) -> Floats:
@@ -132,7 +140,7 @@ def _lines(planes: Floats) -> Floats:
 
 
 @kernel
-def _dense(coefficients: Floats, inputs: Floats, out: Floats) -> None:
+def _dense(coefficients: Floats, inputs: Floats, floor: float, out: Floats) -> None:
     count, cells = inputs.shape
     constants = np.empty(len(out), np.float32)
     for unit in range(len(out)):
@@ -144,7 +152,7 @@ def _dense(coefficients: Floats, inputs: Floats, out: Floats) -> None:
         for j in range(count):
             for i in range(size):
                 lines[j, i] = inputs[j, start + i]
-        affine(coefficients, constants, lines, f32(-np.inf), sums)
+        affine(coefficients, constants, lines, floor, sums)
         for unit in range(len(out)):
             for i in range(size):
                 out[unit, start + i] = sums[unit, i]

@@ -3,6 +3,7 @@
 The scales here are part of the fitted model: after changing one, run ``python -m csfnumba._training``.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -93,14 +94,19 @@ def survey_scene(problem: Problem, model: Model) -> Survey:
 
 def _small_problem(problem: Problem, shape: tuple[int, int]) -> Problem:
     """The first shading is always found as the model saw it in training, but for the orders in use."""
-    box, methods = problem.canvas.interior, set(problem.settings.methods) - {"SS"}
-    settings = Settings(methods=tuple(methods)) if methods else Settings()
+    box, settings = problem.canvas.interior, _as_in_training(problem.settings.methods)
     canvas = build_canvas(resized(problem.canvas.inside[None], shape, box)[0] > 0)
     uvb = resample(problem.uvb, *map(taps, spans(box), canvas.shape, spans(canvas.interior)))
     pairs = build_pairs(canvas, "sparse")
     return Problem(
         problem.photo, canvas, pairs, uvb, problem.direction, settings, Monitor(), problem.workspace
     )
+
+
+@functools.cache
+def _as_in_training(methods: tuple[str, ...]) -> Settings:
+    in_use = tuple(set(methods) - {"SS"})
+    return Settings(methods=in_use) if in_use else Settings()
 
 
 def _first_shading(small: Problem, cues: Floats, model: Model) -> Floats:

@@ -40,7 +40,7 @@ def fuse_shadows(ops: Operations, survey: Survey, scene: Scene, marks: Planes) -
             pair_confidences(ops, features, differences, 3), steps, NEIGHBOURS, strict=True
         )
     )
-    hidden = ops.relu(ops.dense("cell", ops.join(features, layers, marks, given), 16))
+    hidden = ops.units("cell", ops.join(features, layers, marks, given), 16)
     said = heads(ops, "anchor", hidden, 0.3, lit=1, dark=1, deeper=3)
     lit, dark = positive(ops, 2 * said.lit - 3), positive(ops, 2 * said.dark - 5)
     anchor = Orders(lit + dark, dark * (said.deeper / scales - below))
