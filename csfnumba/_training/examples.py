@@ -36,10 +36,10 @@ _SHARES = {  # Among the mild photos, and among the harsh ones.
     "object": (3, 3),
     "street": (3, 3),
     "shadow": (2, 2),
-    "ground": (2, 4),
+    "ground": (2, 3),
     "nature": (2, 1),
-    "yard": (1, 1),
-    "patch": (1, 1),
+    "yard": (1, 0),
+    "patch": (1, 3),
     "painting": (1, 1),
 }
 _KINDS = [[kind for kind, shares in _SHARES.items() for _ in range(shares[harsh])] for harsh in (0, 1)]

@@ -149,6 +149,6 @@ def test_a_marked_shadow_is_not_pushed_into_clipping_and_keeps_its_grain(setting
     photo[label] *= 3.5  # At the ground's gain it would reach 1.4.
     relit = remove_shadows(photo, shadow=first, encoding="linear", preset=settings)
     assert relit.max() < 0.99
-    assert relit[label].mean() > 0.6
+    assert relit[label].mean() > 1.3 * photo[label].mean()
     grains = (np.diff(np.log(x[75:105, 70:100, 1])).ravel() for x in (photo, relit))
     assert np.polyfit(*grains, 1)[0] > 0.7
