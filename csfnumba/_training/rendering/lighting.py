@@ -107,6 +107,6 @@ class Gaffer(Repainter):
     def bounce(self, light: Floats, kind: str) -> Array:
         """The light from nearby paint. It makes the hollows of a vivid subject more vivid still."""
         ambient = self.view.ambient[1]
-        hemmed_in = (1.05 - ambient / np.percentile(ambient[::6, ::6], 90)).clip(0.05, 1)
+        hemmed_in = (1.05 - ambient / np.percentile(ambient[::6, ::6], 90).clip(1e-9)).clip(0.05, 1)
         nearby = blur(self.view.albedo * light * (self.view.depth > 0), self.between(2, 7))
         return nearby * hemmed_in * f32(self.between(0.02, 0.15) if kind == "room" else self.between(0.15, 1))
