@@ -1,10 +1,9 @@
 """The stages of the training, in order. Each model is fitted on what those before it give."""
 
 import io
-import itertools
 import math
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from multiprocessing.pool import Pool
 from pathlib import Path
@@ -20,7 +19,7 @@ from .._coefficients import parse_coefficients, shipped_coefficients
 from .._files import write_atomically
 from .check_shadows import shadow_errors
 from .descent import Coefficients, Descent, Draw, Loss, Share, sum_gradients
-from .examples import HARSH, Sources, kind_of, save_cell_example, save_pixel_example
+from .examples import HARSH, Sources, save_cell_example, save_pixel_example
 from .fit_hints import hint_gradient, new_hint_coefficients, save_hint_example
 from .fit_pixels import guided_gradient, new_pixel_coefficients, patch_gradient
 from .fit_scene import cell_gradient, new_scene_coefficients
@@ -28,7 +27,7 @@ from .fit_shadows import save_found_scene, shadow_gradient
 from .rendering.catalogue import Assets
 from .rendering.subjects import is_aside
 
-STAGES = ("views", "pixels", "draft", "scene", "shadows", "guided", "flat", "hints")
+STAGES = ("views", "pixels", "draft", "scene", "shadows", "guided", "hints")
 CHECKS = ("check",)
 """Stages that measure the shipped models, and run only when they are named."""
 
@@ -47,12 +46,9 @@ class Plan(NamedTuple):
     rate: float
     on_parts: float = 0
     """So much of the fit is on parts of pictures, which give more steps in the same time."""
-    kind: str = ""
-    """Of all its examples, if they are of one."""
 
-    def numbers(self) -> list[int]:
-        numbers = (number for number in itertools.count(self.first) if self.kind in kind_of(number))
-        return list(itertools.islice(numbers, self.examples))
+    def numbers(self) -> range:
+        return range(self.first, self.first + self.examples)
 
 
 _PLANS = {
@@ -61,7 +57,6 @@ _PLANS = {
     "scene": Plan(HARSH, 7000, 4000, 8, 0.0018, 0.6),
     "shadows": Plan(HARSH, 7000, 2000, 8, 0.004),
     "guided": Plan(2 * HARSH, 600, 900, 4, 0.02),
-    "flat": Plan(2 * HARSH, 200, 500, 4, 0.02, kind="flat"),
     "hints": Plan(HARSH, 2000, 1200, 8, 0.01),
 }
 
@@ -100,13 +95,10 @@ class Course:
         start = {name: values for name, values in scene.items() if name.startswith("shadows.")}
         self._fit("shadows", start, partial(shadow_gradient, cells, folder), part_of="scene")
 
-    def guided(self, stage: str = "guided") -> None:
+    def guided(self) -> None:
         prepare = partial(save_pixel_example, self._sources(), self._latest("pixels"), self._latest("scene"))
-        folder = self._examples(stage, prepare)
-        self._fit(stage, new_pixel_coefficients("guided", self.seed), partial(guided_gradient, folder))
-
-    def flat(self) -> None:
-        self.guided("flat")
+        folder = self._examples("guided", prepare)
+        self._fit("guided", new_pixel_coefficients("guided", self.seed), partial(guided_gradient, folder))
 
     def hints(self) -> None:
         prepare = partial(save_hint_example, self._cell_examples("hints"), self._latest("scene"))
@@ -144,7 +136,7 @@ class Course:
         path = self.work / f"{model}.npz"
         return parse_coefficients(path.read_bytes()) if path.exists() else shipped_coefficients(model)
 
-    def _make(self, name: str, make: Callable[[Path, int], Any], numbers: Sequence[int]) -> Path:
+    def _make(self, name: str, make: Callable[[Path, int], Any], numbers: range) -> Path:
         folder = self.work / name
         folder.mkdir(parents=True, exist_ok=True)
         for _ in tqdm(self.pool.imap(partial(make, folder), numbers, 4), name, len(numbers), disable=None):

@@ -21,7 +21,7 @@ from .._method.pairs.cues import pixel_cues
 from .._method.pairs.fitted import GUIDED_INPUTS, INPUTS, Model, fill_fitted, preferring_bob
 from .._method.problem import Photo, Problem
 from .._method.resample import resized
-from .._method.scene.guide import guide_pixels
+from .._method.scene.guide import ANCHOR_WEIGHT, guide_pixels
 from .._runtime.arrays import Array
 from .._settings import Settings
 from .descent import Coefficients, Draw, Gradient
@@ -81,7 +81,8 @@ def guided_gradient(folder: Path, coefficients: Coefficients, draw: Draw) -> Gra
         value = value + (4 * errors["edge"] if flat else 1.6 * errors["order"])
         return value.item(), torch.autograd.grad(value, variable)[0].numpy()
 
-    return _gradient(coefficients, problem, guide_pixels(problem, cells), loss, random)
+    problem.guide = guide_pixels(problem, cells)
+    return _gradient(coefficients, problem, Anchor.of(problem, ANCHOR_WEIGHT, problem.guide[0]), loss, random)
 
 
 def _gradient(

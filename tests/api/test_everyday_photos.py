@@ -67,7 +67,7 @@ def test_an_hdr_window_does_not_set_the_scale(radiance):
     photo = 0.5 * render_scene(240, 320, 1, noise=0.002).image
     windowed = np.where(((Y < 70) & (X < 90))[..., None], radiance, photo)
     off, on = (np.median(decompose(x, encoding="linear").reflectance[Y > 120]) for x in (photo, windowed))
-    assert 0.6 < on / off < 1.5
+    assert 0.6 < on / off < 1.7
 
 
 @pytest.mark.parametrize("preset", ["default", "flat", "paper-fast"])

@@ -74,5 +74,5 @@ def test_the_model_has_no_preferred_side(turn):
 
 
 def test_the_models_stay_small():
-    models = map(shipped_coefficients, ("pixels", "scene", "guided", "flat", "hints"))
+    models = map(shipped_coefficients, ("pixels", "scene", "guided", "hints"))
     assert sum(values.size for model in models for values in model.values()) < 420_000

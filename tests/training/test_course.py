@@ -55,7 +55,7 @@ def work(tmp_path_factory):
     return folder / "work"
 
 
-@pytest.mark.parametrize("model", [*MODELS, "flat"])
+@pytest.mark.parametrize("model", MODELS)
 def test_one_command_writes_coefficients_of_the_shipped_shapes(work, model):
     written = parse_coefficients((work / f"{model}.npz").read_bytes())
     assert {name: x.shape for name, x in written.items()} == {

@@ -86,7 +86,7 @@ class Correction:
         misses = strokes.misses(problem.uvb[BRIGHTNESS].take(at)[None], guide[at][None])[0]
         np.add.at(guide, at, (misses / np.bincount(at)[at]).astype(np.float32))
         anchor = guide_anchor(problem)
-        anchor.weights[at] = _UNDER_A_STROKE * len(problem.pairs.offsets)
+        anchor.weights[at] += _UNDER_A_STROKE * len(problem.pairs.offsets)
         return anchor
 
     def recoloured(self, light: Light) -> Light:

@@ -46,8 +46,7 @@ def fitted_confidences(problem: Problem) -> Array:
     """The packed confidences, in the workspace."""
     guided = problem.guide is not None and problem.settings.scene  # One from hints alone lacks the detail.
     around = problem.guide if guided else pixel_cues(problem.uvb, problem.workspace.stages)
-    name = "pixels" if not guided else "flat" if problem.settings.flat else "guided"
-    model = preferring_bob(shipped_model(name), problem.settings.bob_preference)
+    model = preferring_bob(shipped_model("guided" if guided else "pixels"), problem.settings.bob_preference)
     confidences = problem.workspace.confidences.take(*problem.pairs.shape).view(np.uint32)
     fill_fitted(problem, around, model, confidences)
     return confidences

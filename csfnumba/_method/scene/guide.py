@@ -20,7 +20,9 @@ from .network import Scene, fuse_cells
 from .operations import Operations
 from .survey import Survey, survey_scene
 
-_ANCHOR_WEIGHT = 0.01  # Against a fully confident neighbourhood. The guided confidences are fitted for it.
+ANCHOR_WEIGHT = 0.01
+"""Against a fully confident neighbourhood. The guided confidences are fitted for it."""
+_ON_FLAT = 5.0  # There all fine detail is paint. With less, the pixels take some print and grain for light.
 
 
 class Cells(NamedTuple):
@@ -50,7 +52,8 @@ class SceneLevel:
         self._problem = problem
         with problem.monitor.stage("scene", 0.17):
             self.cells = solve_cells(problem, shipped_model(), Operations(shipped_coefficients("scene")))
-            self.anchor = guide_pixels(problem, self.cells.for_pixels())
+            problem.guide = guide_pixels(problem, self.cells.for_pixels())
+            self.anchor = guide_anchor(problem)
 
     def light(self, lit: float) -> Light:
         """For brightness that is counted from `lit`. Where it is well lit, the light is on average white."""
@@ -69,17 +72,17 @@ def solve_cells(problem: Problem, first_model: Model, operations: Operations) ->
     return Cells(survey, fuse_cells(operations, survey, problem.settings.methods), problem.canvas.box)
 
 
-def guide_pixels(problem: Problem, cells: Floats) -> Anchor:
+def guide_pixels(problem: Problem, cells: Floats) -> Floats:
     """`cells` are as `Cells.for_pixels` gives them."""
-    problem.guide = _enlarged(problem, cells[[0, -2, -1]])
+    guide = _enlarged(problem, cells[[0, -2, -1]])
     if not problem.settings.flat:  # The edges of a flat subject are those of its print.
-        problem.guide[0] = along_edges(problem, cells[: 1 + SHIFTED])
-    return guide_anchor(problem)
+        guide[0] = along_edges(problem, cells[: 1 + SHIFTED])
+    return guide
 
 
 def guide_anchor(problem: Problem) -> Anchor:
     assert problem.guide is not None
-    return Anchor.of(problem, _ANCHOR_WEIGHT, problem.guide[0])
+    return Anchor.of(problem, _ON_FLAT if problem.settings.flat else ANCHOR_WEIGHT, problem.guide[0])
 
 
 def along_edges(problem: Problem, cells: Floats) -> Floats:
