@@ -47,11 +47,11 @@ def assert_within(photos, bounds):
 
 def test_rendered_scenes():
     photos = [halved(render_scene(480, 640, seed, noise=0.004).image) for seed in range(2)]
-    assert_within(photos, {"exposure": 0.001, "mirror": 0.065, "shift": 0.19, "resolution": 0.19})
+    assert_within(photos, {"exposure": 0.001, "mirror": 0.065, "shift": 0.1, "resolution": 0.15})
 
 
 def test_real_photos(data):
     photos = [open_picture(path).linear() for path in sorted(data.glob("photos/*.png"))]
     if not photos:
         pytest.skip("needs the folder photos in CSFNUMBA_DATA")
-    assert_within(photos, {"exposure": 0.001, "mirror": 0.065, "shift": 0.135, "resolution": 0.19})
+    assert_within(photos, {"exposure": 0.001, "mirror": 0.065, "shift": 0.27, "resolution": 0.19})

@@ -55,7 +55,7 @@ _PLANS = {
     "pixels": Plan(0, 900, 3200, 2, 0.02),
     "draft": Plan(0, 11_000, 9000, 8, 0.0025, 0.88),
     "scene": Plan(HARSH, 7000, 4000, 8, 0.0018, 0.6),
-    "shadows": Plan(HARSH, 7000, 2000, 8, 0.004),
+    "shadows": Plan(HARSH, 7000, 3000, 8, 0.004),
     "guided": Plan(2 * HARSH, 600, 900, 4, 0.02),
     "hints": Plan(HARSH, 2000, 1200, 8, 0.01),
 }

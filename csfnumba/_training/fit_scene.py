@@ -27,6 +27,7 @@ _PART = 48, 56
 _STEADINESS = 3.0
 _WITH_SHADOWS = {"shadow": 1, "ground": 1, "table": 0.9, "flat": 0.15, "object": 0.15, "patch": 0}
 _WITH_MARKS = 0.25
+_HARM = 2.0  # Light that is wrongly added counts so many times as much as light that is left missing.
 
 
 def new_scene_coefficients(folder: Path) -> Coefficients:
@@ -58,7 +59,7 @@ def cell_losses(operations: TorchOperations, folder: Path, draw: Draw) -> dict[s
     if len(twins) > 1:
         losses["steadiness"] = _STEADINESS * _disagreement(twins, errors)
     if random.random() < _WITH_SHADOWS.get(kind, 0.5):
-        losses["shadows"] = shadow_loss(operations, scene, survey, twin, random, caution=2)
+        losses["shadows"] = shadow_loss(operations, scene, survey, twin, random)
     return losses
 
 
@@ -103,21 +104,15 @@ def _layer_losses(
 
 
 def shadow_loss(
-    operations: TorchOperations,
-    scene: Scene,
-    survey: Any,
-    example: CellExample,
-    random: np.random.Generator,
-    caution: float,
+    operations: TorchOperations, scene: Scene, survey: Any, example: CellExample, random: np.random.Generator
 ) -> Any:
-    """Light that is wrongly added counts `caution` times as much as light that is left missing."""
     lack, marks = example.truth.lack, np.zeros_like(example.truth.lit)
     if random.random() < _WITH_MARKS:
         marks, lack = _rough_mask(lack, random)
     weight, true = survey.inside / survey.inside.sum() / 3, torch.from_numpy(lack)
     miss = _in_rgb(fuse_shadows(operations, survey, scene, torch.from_numpy(marks)), example.direction) - true
     outline = sum(abs((miss * survey.inside).diff(dim=axis)).mean() for axis in (1, 2))
-    miss = torch.where((miss > 0) & (true < 0.1), caution * miss, miss)
+    miss = torch.where((miss > 0) & (true < 0.1), _HARM * miss, miss)
     # In stored values, as it is seen. A shadow that was plain to see may leave more behind.
     stored = torch.from_numpy(example.truth.lit.clip(0.02, 1) ** (1 / 2.2) / 2.2)
     after, before = ((((stored * x) ** 2 * weight).sum() + 1e-5).sqrt() for x in (miss, true))

@@ -16,9 +16,6 @@ from .examples import load_cell_example
 from .fit_scene import shadow_loss
 from .gradients import differentiate
 
-# The loss weighs a photo without shadows most. At 2, the model removes next to nothing on a busy one.
-_CAUTION = 0.6
-
 
 def save_found_scene(cells: Path, scene: Coefficients, folder: Path, number: int) -> None:
     """Always made anew, since it holds what `scene` finds."""
@@ -32,6 +29,4 @@ def shadow_gradient(cells: Path, folder: Path, coefficients: Coefficients, draw:
     brightness, detail, features, *colour = map(torch.from_numpy, load_arrays(folder / f"{draw.number}.npz"))
     scene = Scene(brightness, LightColour(*colour), detail, features)
     survey: Any = Survey._make(map(torch.from_numpy, example.survey))
-    return differentiate(
-        lambda ops: shadow_loss(ops, scene, survey, example, draw.random(), _CAUTION), coefficients
-    )
+    return differentiate(lambda ops: shadow_loss(ops, scene, survey, example, draw.random()), coefficients)
