@@ -65,33 +65,35 @@ def page():
     return to_linear(np.asarray(picture) / 255)
 
 
-def run_recipes(frames):
+def run_recipes(wall, frames):
     """The names that the page's code defines."""
     names = {}
     with tempfile.TemporaryDirectory() as folder:
-        clip = Path(folder, "clip.webp")
+        photo, clip = Path(folder, "wall.png"), Path(folder, "clip.webp")
+        iio.imwrite(photo, np.rint(255 * to_srgb(wall.clip(0, 1))).astype(np.uint8))
         iio.imwrite(clip, frames, lossless=True)
         for code in re.findall(r"```python\n(.*?)```", FOLDER.with_suffix(".md").read_text(), re.DOTALL):
-            exec(code.replace(clip.name, clip.as_posix()), names)
+            exec(code.replace(clip.name, clip.as_posix()).replace("photo.jpg", photo.as_posix()), names)
     return names
 
 
 photo = to_linear(load_sample_image("china.jpg") / 255)
 pan = [photo[40:400, 12 * n : 12 * n + 400] * (0.7 + 0.3 * np.cos(n / 2)) for n in range(19)]
 frames = [np.rint(255 * to_srgb(frame)).astype(np.uint8) for frame in pan]
-made = run_recipes(frames)
+wall = bricks((320, 448)) * hand_shadow((320, 448), 1.8, (0.22, 0.26, 0.34))
+made = run_recipes(wall, frames)
 for name in ("temple", "dahlia"):
     made[name].plot().save(FOLDER / f"{name}.jpg", quality=85)
-save("paint.jpg", made["paint"] * made["light"], made["recoloured"], made["textured"])
+save("paint.jpg", made["paint"] * made["light"], made["recoloured"])
+save("retexture.jpg", wall, made["wall"].reflectance, made["textured"])
 save("light.jpg", photo, made["softer"], made["evening"])
 marked = np.where(made["strokes"][..., None], (1, 0, 1), photo)
 save("strokes.jpg", marked, made["temple"].reflectance, made["corrected"].reflectance)
 rows = ((csfnumba.decompose(frames[n]).reflectance, made["steady"][n]) for n in range(0, 19, 6))
 save("clip.jpg", *map(np.vstack, rows))
 
-photo = bricks((320, 448)) * hand_shadow((320, 448), 1.8, (0.22, 0.26, 0.34))
-lit, matte = csfnumba.remove_shadows(photo, encoding="linear", return_matte=True)
-save("shadow.jpg", photo, lit, to_linear(matte)[..., None].repeat(3, axis=2))
+lit, matte = csfnumba.remove_shadows(wall, encoding="linear", return_matte=True)
+save("shadow.jpg", wall, lit, to_linear(matte)[..., None].repeat(3, axis=2))
 
 photo = page() * hand_shadow((600, 460), 6, (0.35, 0.37, 0.42)) * np.linspace(0.95, 0.6, 460)[:, None]
 relit = (csfnumba.remove_shadows(photo, encoding="linear", preset="flat", whiten=on) for on in (False, True))

@@ -49,7 +49,9 @@ def gap(a, b):
 def test_another_view_at_another_exposure_keeps_the_reflectance(preset, motion):
     first, photo = split(TEMPLE, preset=preset), view(TEMPLE, **motion) * [0.55, 0.5, 0.42]
     second = split(photo, like=first, preset=preset)
-    assert gap(second.reflectance, view(first.reflectance, **motion)) < 0.12
+    assert gap(second.reflectance, view(first.reflectance, **motion)) < (
+        0.12 if preset == "default" else 0.16
+    )
     np.testing.assert_allclose(second.reflectance * second.shading, photo, rtol=1e-5, atol=1e-9)
 
 

@@ -26,6 +26,7 @@ from .marked import with_marked
 from .network import fuse_shadows
 
 _FAINTEST = 1 / 6  # Of `shadow_depth`. A lack that stays below half of this is taken for the model's noise.
+_SMALLEST = 0.3  # A length as a share of the photo's side, times a depth as a share of `shadow_depth`.
 _EVEN = 0.004  # Where the shading's variance is well below this, it shows no edge for the lack to follow.
 _SURELY_LIT = 12  # A percentile of what is missing.
 _MARK_REACH = 0.02  # Of the photo's side: the sigma of how far a penumbra may lie outside a rough mask.
@@ -118,6 +119,8 @@ def _fitted(
     outline = np.zeros_like(survey.inside) if marked is None else 2 * resized(marked[None], grid, box) - 1
     lack = cells.filled(fuse_shadows(Operations(shipped_coefficients("scene")), survey, cells.scene, outline))
     faintest = _FAINTEST * settings.shadow_depth
+    if marked is None:
+        lack *= _large_enough(lack[BRIGHTNESS], 2 * faintest, settings.shadow_depth)
     found = ramp(maximum_filter(lack[BRIGHTNESS], 3), faintest / 2, faintest)
 
     # Near each cell the lack is a linear function of the pixels' shading, so it has that shading's edges,
@@ -132,6 +135,20 @@ def _fitted(
     missing = np.zeros_like(estimate.brightness)
     missing[box] = (amount + slope * (fine - shading)).clip(0) * found * photo.mask[box]
     return missing, _light_of(lack, estimate.direction, estimate.light.extent)
+
+
+def _large_enough(lack: Floats, least: float, depth: float) -> Array:
+    """0 to 1 for the patch nearest to each cell. A stain is small or faint, and a thin shadow is long."""
+    from scipy import ndimage
+
+    labels, count = ndimage.label(lack > least)
+    if not count:
+        return np.zeros_like(lack)
+    lengths = (
+        np.array([np.hypot(*labels[box].shape) for box in ndimage.find_objects(labels)]) / lack.size**0.5
+    )
+    sizes = lengths * ndimage.mean(lack, labels, range(1, count + 1)) / depth
+    return ramp(sizes, _SMALLEST, 2 * _SMALLEST)[filled_outside(labels, labels > 0) - 1]
 
 
 def _usual(missing: Array, settings: Settings) -> float:
