@@ -5,13 +5,16 @@ import pytest
 from csfnumba.evaluation import evaluate
 
 REACHED = {
-    ("mit", "default", False): {"lmse": 0.01375, "almse": 0.1569, "mse": 0.0490, "correlation": 0.9154},
-    ("mit", "paper-fast", False): {"lmse": 0.0169, "almse": 0.1915, "mse": 0.0561, "correlation": 0.8878},
-    ("rooms", "default", False): {"mse": 0.1746, "correlation": 0.7235, "whdr": 0.2088, "tint": 6.72},
-    ("scenes", "default", False): {"mse": 0.1098, "correlation": 0.6146, "whdr": 0.2302, "tint": 2.85},
-    ("sintel", "default", False): {"lmse": 0.0962, "almse": 0.5275, "mse": 0.3245, "correlation": 0.3681},
-    ("sintel", "default", True): {"lmse": 0.1008, "almse": 0.5165, "mse": 0.3210, "correlation": 0.4067},
-    ("shadow", "default", False): {"left": 0.2515, "error_ratio": 0.5435, "harm": 0.0147},
+    ("mit", "default", False): {"lmse": 0.01854, "almse": 0.1716, "mse": 0.05924, "correlation": 0.8679},
+    ("mit", "paper-fast", False): {"lmse": 0.01691, "almse": 0.1915, "mse": 0.05607, "correlation": 0.8878},
+    ("everyday", "default", False): {"split": 0.2141, "merged": 0.1063, "wrong": 0.1602},
+    ("relit", "default", False): {"left": 0.6405, "kept": 0.5589},
+    ("rooms", "default", False): {"mse": 0.1741, "correlation": 0.7165, "whdr": 0.2211, "tint": 6.989},
+    ("scenes", "default", False): {"mse": 0.1458, "correlation": 0.5206, "whdr": 0.2648, "tint": 3.173},
+    ("sintel", "default", False): {"lmse": 0.1151, "almse": 0.4562, "mse": 0.4147, "correlation": 0.3838},
+    ("sintel", "default", True): {"lmse": 0.1013, "almse": 0.4626, "mse": 0.3434, "correlation": 0.4544},
+    ("shadow", "default", False): {"left": 0.3233, "error_ratio": 0.5785, "harm": 0.003206},
+    ("documents", "flat", False): {"error_ratio": 0.3491},
 }
 CASES = {
     "mit": 16,

@@ -34,7 +34,7 @@ def for_display(linear: Floats, white: float = 1.0) -> Array:
 @functools.cache
 def srgb_table() -> Array:
     """The 8-bit sRGB of each float32 from 0 to 1, by its bits less the FINE_BITS."""
-    middles = np.arange(1 << FINE_BITS - 1, np.float32(1.001).view(np.int32), 1 << FINE_BITS, np.int32)
+    middles = np.arange(1 << FINE_BITS - 1, np.float32(1.001).view(np.int32), 1 << FINE_BITS, dtype=np.int32)
     return np.rint(255 * to_srgb(middles.view(np.float32))).astype(np.uint8)
 
 

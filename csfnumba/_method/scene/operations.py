@@ -132,7 +132,7 @@ def net_pull(down: Floats, across: Floats, anchor: Floats) -> Array:
 @functools.lru_cache(maxsize=16)
 def _halving(count: int) -> Taps:
     sources = (np.arange(-1, 3)[:, None] + np.arange(0, count, 2)).clip(0, count - 1).astype(np.uint32)
-    return Taps(sources, np.array([[1], [3], [3], [1]], np.float32).repeat(sources.shape[1], axis=1) / 8)
+    return Taps(sources, np.outer([1, 3, 3, 1], np.full(sources.shape[1], 1 / 8)).astype(np.float32))
 
 
 def _lines(planes: Floats) -> Floats:

@@ -27,6 +27,7 @@ from .network import fuse_shadows
 
 _FAINTEST = 1 / 6  # Of `shadow_depth`. A lack that stays below half of this is taken for the model's noise.
 _SMALLEST = 0.3  # A length as a share of the photo's side, times a depth as a share of `shadow_depth`.
+_MOST_COLOUR = 0.3  # Chroma for each unit of brightness. Under a clear sky a shadow has about half of this.
 _EVEN = 0.004  # Where the shading's variance is well below this, it shows no edge for the lack to follow.
 _SURELY_LIT = 12  # A percentile of what is missing.
 _MARK_REACH = 0.02  # Of the photo's side: the sigma of how far a penumbra may lie outside a rough mask.
@@ -104,10 +105,14 @@ def _with_strokes(
 
 
 def _light_of(lack: Floats, direction: Array, extent: tuple[Span, Span]) -> Light:
-    """From the chroma and the brightness that each cell lacks."""
-    sums = blur(lack * lack[BRIGHTNESS].clip(0), 2.0)
-    colour = (sums[:BRIGHTNESS] / (sums[BRIGHTNESS] + 0.01)).clip(-0.3, 0.3)
+    colour = _colour_of(lack).clip(-_MOST_COLOUR, _MOST_COLOUR)
     return coloured_light(direction, colour, 0 * colour, extent)
+
+
+def _colour_of(lack: Floats) -> Array:
+    """The chroma that each cell lacks, for each unit of brightness."""
+    sums = blur(lack * lack[BRIGHTNESS].clip(0), 2.0)
+    return sums[:BRIGHTNESS] / (sums[BRIGHTNESS] + 0.01)
 
 
 def _fitted(
@@ -120,6 +125,7 @@ def _fitted(
     lack = cells.filled(fuse_shadows(Operations(shipped_coefficients("scene")), survey, cells.scene, outline))
     faintest = _FAINTEST * settings.shadow_depth
     if marked is None:
+        lack *= 1 - ramp(np.hypot(*_colour_of(lack)), _MOST_COLOUR, 1.2 * _MOST_COLOUR)  # That is paint.
         lack *= _large_enough(lack[BRIGHTNESS], 2 * faintest, settings.shadow_depth)
     found = ramp(maximum_filter(lack[BRIGHTNESS], 3), faintest / 2, faintest)
 
