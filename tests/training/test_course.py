@@ -104,13 +104,15 @@ def test_each_kind_of_set_renders(work, kind):
 @pytest.mark.parametrize("model", [*MODELS, "shadows"])
 def test_a_step_against_the_gradient_lowers_the_loss_as_predicted(work, model, monkeypatch):
     monkeypatch.setattr("csfnumba._training.gradients._LARGE", np.inf)  # 16 bits would drown so small a step.
+    if model == "guided":  # The noise of a sample of its pairs would too.
+        monkeypatch.setattr("csfnumba._training.fit_pixels._ROWS_A_STEP", 10**9)
     cells, hints = work / "cells", work / "hints"
     gradient, number, drop, tolerance = {
         "pixels": (patch_gradient, 2, 0.03, 0.4),
         "scene": (partial(cell_gradient, cells), HARSH, 0.001, 0.1),
         "shadows": (partial(shadow_gradient, cells, work / "shadows"), HARSH, 0.001, 0.1),
         "hints": (partial(hint_gradient, hints), HARSH, 0.001, 0.1),
-        "guided": (partial(guided_gradient, work / "guided"), 2 * HARSH, 0.005, 0.4),
+        "guided": (partial(guided_gradient, work / "guided"), 2 * HARSH, 0.005, 0.2),
     }[model]
     with limited_threads(1):
         if model in ("pixels", "guided"):
