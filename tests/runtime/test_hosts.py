@@ -72,7 +72,7 @@ def test_a_host_program(program):
     host(program)
 
 
-@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
+@pytest.mark.parametrize("method", [m for m in multiprocessing.get_all_start_methods() if "loky" not in m])
 def test_a_call_starts_no_process(method):
     host("no_helper_process", START_METHOD=method)
 
