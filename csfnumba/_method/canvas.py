@@ -1,7 +1,9 @@
 """The padded grid on which every per-pixel plane lives, so that no kernel has to test for a border."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +15,24 @@ BLOCK = 16
 """The side of the blocks that the fast embedding coarsens to. The canvas is a whole number of them."""
 TILE = 256
 """Kernels may read this many positions in one sweep, starting from any pixel."""
+
+_MOST_PIXELS_KEPT, _MOST_RESULTS_KEPT = 500_000, 12
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kept_with_canvas(function: Function) -> Function:
+    """For a function of a canvas and of hashable values. No one may write to its results."""
+
+    @functools.wraps(function)
+    def kept(canvas: "Canvas", *values: Any) -> Any:
+        if (result := canvas.kept.get((function, *values))) is None:
+            result = function(canvas, *values)
+            if len(canvas.kept) < _MOST_RESULTS_KEPT:
+                canvas.kept[(function, *values)] = result
+        return result
+
+    return cast(Function, kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +46,7 @@ class Canvas:
     inside: Mask
     positions: Array
     """Those of the pixels inside the mask, ascending."""
+    kept: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -44,12 +65,19 @@ class Canvas:
         image[self.box] = plane[self.interior]
         return image
 
+    @kept_with_canvas
     def sample(self, count: int) -> Array:
         """The positions of at most `count` pixels, one from each equal run of those inside."""
         if len(self.positions) <= count:
             return self.positions.astype(np.intp)
         return self._spread(count)
 
+    @kept_with_canvas
+    def sample_pixels(self, count: int) -> Array:
+        """The rows and the columns of `sample`, in the image."""
+        return np.array(np.divmod(self.sample(count), self.shape[1])) + [[x.start - REACH] for x in self.box]
+
+    @kept_with_canvas
     def sample_pairs(self, count: int, near: float, far: float) -> tuple[Array, Array]:
         """The positions of at most `count` pairs of pixels inside, `near` to `far` apart."""
         first = self._spread(count)
@@ -68,7 +96,16 @@ class Canvas:
 
 
 def build_canvas(mask: Mask) -> Canvas:
-    """The canvas for a mask with at least one pixel inside."""
+    """The canvas for a mask with at least one pixel inside. Frames of one size without a mask share theirs."""
+    return _whole_canvas(mask.shape) if mask.size <= _MOST_PIXELS_KEPT and mask.all() else _canvas_of(mask)
+
+
+@functools.lru_cache(maxsize=4)
+def _whole_canvas(shape: tuple[int, ...]) -> Canvas:
+    return _canvas_of(np.ones(shape, bool))
+
+
+def _canvas_of(mask: Mask) -> Canvas:
     rows, columns = np.flatnonzero(mask.any(axis=1)), np.flatnonzero(mask.any(axis=0))
     box = slice(int(rows[0]), int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1)
     height, width = mask[box].shape

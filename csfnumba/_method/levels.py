@@ -6,11 +6,11 @@ import numpy as np
 
 from .._runtime.arrays import Array, Floats
 from .._settings import Settings
-from .canvas import REACH
 from .colour.light import Light
+from .colour.uvb import sampled
 from .problem import Problem
 
-_SAMPLES = 20_000
+_SAMPLES = 8000
 _BURNT_OUT = 0.97
 _OUTSHINING = 8  # Times the 80th percentile.
 _WITHIN_WHITE = 98  # This percentage of the paint is at most 1.
@@ -29,12 +29,10 @@ class Samples(NamedTuple):
 
     @staticmethod
     def of(problem: Problem, shading: Floats) -> "Samples":
-        canvas, positions = problem.canvas, problem.canvas.sample(_SAMPLES)
-        pixels = np.array(np.divmod(positions, canvas.shape[1])) + [
-            [side.start - REACH] for side in canvas.box
-        ]
+        pixels = problem.canvas.sample_pixels(_SAMPLES)
         places = (pixels + 0.5) / np.array(problem.photo.mask.shape)[:, None]
-        return Samples(places, problem.photo.linear[pixels[0], pixels[1]], shading.take(positions))
+        brightness = shading.take(problem.canvas.sample(_SAMPLES))
+        return Samples(places, sampled(problem.photo.linear, pixels), brightness)
 
     def lit_level(self, settings: Settings) -> float:
         """What is clipped on a flat subject is no lamp, but its best lit part."""

@@ -68,7 +68,7 @@ def estimate_shading(photo: Photo, settings: Settings, monitor: Monitor, hints: 
         if hints:
             with monitor.stage("hints", 0.28):
                 so_far = fusion.shading if fusion else prior.anchor.orders
-                correction = correct(problem, so_far, prior.light(0), hints)
+                correction = correct(problem, so_far, prior.light(0), prior.cells, hints)
         if correction or not fusion:
             fusion = _fuse_pixels(problem, parts, correction.anchor() if correction else prior.anchor)
         if settings.smoothing and settings.confidence == "noisy-or":
@@ -133,9 +133,11 @@ def pose_problem(
     with monitor.stage("direction", 0.1):
         canvas = build_canvas(photo.mask)
         white = white_level(linear, canvas)
-        logs = log_rgb(linear, canvas, white, settings.black_level)
-        direction = find_direction(logs, canvas, settings)
-        pairs, uvb = build_pairs(canvas, pairs_at_full_size(settings)), to_uvb(logs, direction)
+        logs, spare = workspace.stages.take(2, 3, *canvas.shape)
+        log_rgb(linear, canvas, white, settings.black_level, logs)
+        direction = find_direction(logs, canvas, settings, spare)
+        uvb = to_uvb(logs, direction, workspace.uvb.take(4, *canvas.shape))
+        pairs = build_pairs(canvas, pairs_at_full_size(settings))
     problem = Problem(photo, canvas, pairs, uvb, direction, settings, monitor, workspace)
     if photo.depth is not None and photo.intrinsics is not None:
         with monitor.stage("depth", 0.12):

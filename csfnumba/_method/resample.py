@@ -8,7 +8,7 @@ from numba import prange
 
 from .._runtime import kernel
 from .._runtime.arrays import Array, Floats
-from .._runtime.maths import index
+from .._runtime.maths import f32, index
 
 Span = tuple[Any, Any]
 """Where a run of pixels starts and stops."""
@@ -21,6 +21,9 @@ class Taps(NamedTuple):
     shares: Floats
 
 
+_AS_THEY_ARE = Taps(np.empty((0, 0), np.uint32), np.empty((0, 0), np.float32))
+
+
 @functools.lru_cache(maxsize=64)
 def taps(old: Span, count: int, new: Span | None = None) -> Taps:
     """`count` pixels, of which the span `new` covers the pixels `old`. Beyond it, the border repeats."""
@@ -31,13 +34,22 @@ def taps(old: Span, count: int, new: Span | None = None) -> Taps:
     left = ((np.arange(count) + 0.5 - start) * size - width / 2).clip(0, max(length - width, 0))
     sources = np.floor(left) + np.arange(np.ceil(width) + 1)[:, None]
     shares = (np.minimum(sources + 1, left + width) - np.maximum(sources, left)).clip(0) / width
-    return Taps((old[0] + sources.clip(max=length - 1)).astype(np.uint32), shares.astype(np.float32))
+    sources, used = (old[0] + sources.clip(max=length - 1)).astype(np.uint32), shares.any(axis=1)
+    return Taps(sources[used], shares[used].astype(np.float32))
 
 
-def resample(planes: Array, rows: Taps, columns: Taps) -> Floats:
-    out = np.empty((len(planes), rows.sources.shape[1], columns.sources.shape[1]), np.float32)
+def resample(planes: Array, rows: Taps, columns: Taps, out: Floats | None = None) -> Floats:
+    shape = len(planes), rows.sources.shape[1], columns.sources.shape[1]
+    if shape[1] > 2 * planes.shape[1]:  # Picking columns is the slow part, so it is done on the fewer rows.
+        planes, columns = widened(planes, columns), _AS_THEY_ARE
+    out = np.empty(shape, np.float32) if out is None else out
     _resample(np.ascontiguousarray(planes, np.float32), rows, columns, out)
     return out
+
+
+def widened(planes: Array, columns: Taps) -> Floats:
+    """With their own rows."""
+    return resample(planes, taps((0, planes.shape[1]), planes.shape[1]), columns)
 
 
 def resized(planes: Array, shape: tuple[int, int], box: tuple[slice, slice] | None = None) -> Floats:
@@ -55,15 +67,15 @@ def _resample(planes: Floats, rows: Taps, across: Taps, out: Floats) -> None:
     lines, line_shares = rows
     columns, column_shares = across
     count, height, width = out.shape
-    for task in prange(count * height):
-        plane, y = divmod(np.int64(task), height)
-        line = np.zeros(planes.shape[2], np.float32)
-        for tap in range(len(lines)):
-            source, share = index(lines[tap, y]), line_shares[tap, y]
-            for x in range(len(line)):
-                line[x] += share * planes[plane, source, x]
-        for x in range(width):
-            out[plane, y, x] = column_shares[0, x] * line[columns[0, x]]
-        for tap in range(1, len(columns)):
-            for x in range(width):
-                out[plane, y, x] += column_shares[tap, x] * line[columns[tap, x]]
+    for y in prange(height):
+        spare = np.empty(planes.shape[2], np.float32)
+        for plane in range(count):
+            line = spare if len(columns) else out[plane, y]
+            for tap in range(len(lines)):
+                source, share = planes[plane, lines[tap, y]], line_shares[tap, y]
+                for x in range(index(len(line))):
+                    line[x] = (line[x] if tap else f32(0)) + share * source[x]
+            for tap in range(len(columns)):
+                for x in range(index(width)):
+                    term = column_shares[tap, x] * spare[columns[tap, x]]
+                    out[plane, y, x] = (out[plane, y, x] if tap else f32(0)) + term

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from .._runtime.arrays import Array
+from .._runtime.arrays import Array, Floats
 from .problem import Photo
+from .resample import Span
 
 _MARGIN = 1 / 7  # Of each side.
+_STITCHES = 24  # Along each cut.
 
 
 class Tiling:
@@ -43,6 +45,18 @@ class Tiling:
             lines[: 2 * margin] += share * (lines[side:] - lines[: 2 * margin])
             values = np.roll(np.moveaxis(lines[:side], 0, axis), cut - margin, axis)
         return np.ascontiguousarray(values)
+
+
+def stitches(extent: tuple[Span, Span], grid: tuple[int, ...]) -> Floats:
+    """Planes that each mark two cells which are one place on the tile's cut. The cells cover an `extent`."""
+    along, cut = (np.arange(_STITCHES) + 0.5) / _STITCHES, _MARGIN / (1 + 2 * _MARGIN)
+    places = np.array(np.broadcast_arrays(along[:, None], [cut, 1 - cut]))
+    (start, stop), sides = np.array(extent).T[..., None, None], np.array(grid)[:, None, None]
+    cells = np.floor((np.hstack([places, places[::-1]]) - start) / (stop - start) * sides).astype(int)
+    y, x = cells[:, ((cells >= 0) & (cells < sides)).all(axis=(0, 2))]
+    planes = np.zeros((len(y), *grid), np.float32)
+    planes[np.arange(len(y))[:, None], y, x] = 1
+    return planes
 
 
 def unfolded_shape(shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -34,9 +34,9 @@ class Scratch:
 
 class Workspace:
     def __init__(self) -> None:
-        self.confidences = Scratch()
+        self.uvb, self.guide, self.confidences = Scratch(), Scratch(), Scratch()
         self.stages = Scratch()
-        """For the cues, and then for the graph."""
+        """For the logarithms, then the cues, and then the graph."""
         self.vectors = Scratch()
         """For the refinement."""
 

@@ -3,6 +3,7 @@
 import io
 import math
 import pickle
+import zlib
 from collections.abc import Callable
 from functools import partial
 from multiprocessing.pool import Pool
@@ -20,10 +21,11 @@ from .._files import write_atomically
 from .check_shadows import shadow_errors
 from .descent import Coefficients, Descent, Draw, Loss, Share, sum_gradients
 from .examples import HARSH, Sources, save_cell_example, save_pixel_example
-from .fit_hints import hint_gradient, new_hint_coefficients, save_hint_example
+from .fit_hints import hint_gradient, new_hint_coefficients
 from .fit_pixels import guided_gradient, new_pixel_coefficients, patch_gradient
-from .fit_scene import cell_gradient, new_scene_coefficients
-from .fit_shadows import save_found_scene, shadow_gradient
+from .fit_scene import SCAFFOLD, cell_gradient, new_scene_coefficients
+from .fit_shadows import new_shadow_coefficients, shadow_gradient
+from .found_scenes import save_found_scene
 from .rendering.catalogue import Assets
 from .rendering.subjects import is_aside
 
@@ -55,9 +57,9 @@ _PLANS = {
     "pixels": Plan(0, 900, 3200, 2, 0.02),
     "draft": Plan(0, 11_000, 9000, 8, 0.0025, 0.88),
     "scene": Plan(HARSH, 7000, 4000, 8, 0.0018, 0.6),
-    "shadows": Plan(HARSH, 7000, 3000, 8, 0.004),
+    "shadows": Plan(HARSH, 15_000, 7000, 8, 0.004),
     "guided": Plan(2 * HARSH, 600, 900, 4, 0.02),
-    "hints": Plan(HARSH, 2000, 1200, 8, 0.01),
+    "hints": Plan(HARSH, 15_000, 5000, 8, 0.006),
 }
 
 
@@ -83,17 +85,17 @@ class Course:
 
     def draft(self) -> None:
         cells = self._cell_examples("draft")
-        self._fit("draft", new_scene_coefficients(cells), partial(cell_gradient, cells))
+        self._fit("draft", new_scene_coefficients(cells, 0), partial(cell_gradient, cells))
 
     def scene(self) -> None:
+        cells = self._cell_examples("scene")
         start = self._latest("draft" if (self.work / "draft.npz").exists() else "scene")
-        self._fit("scene", start, partial(cell_gradient, self._cell_examples("scene")))
+        self._fit("scene", new_scene_coefficients(cells, HARSH) | start, partial(cell_gradient, cells))
 
     def shadows(self) -> None:
-        cells, scene = self._cell_examples("shadows"), self._latest("scene")
-        folder = self._examples("shadows", partial(save_found_scene, cells, scene))
-        start = {name: values for name, values in scene.items() if name.startswith("shadows.")}
-        self._fit("shadows", start, partial(shadow_gradient, cells, folder), part_of="scene")
+        folders = self._found_scenes("shadows")
+        start = new_shadow_coefficients(*folders, _PLANS["shadows"].first)
+        self._fit("shadows", start, partial(shadow_gradient, *folders))
 
     def guided(self) -> None:
         prepare = partial(save_pixel_example, self._sources(), self._latest("pixels"), self._latest("scene"))
@@ -101,10 +103,9 @@ class Course:
         self._fit("guided", new_pixel_coefficients("guided", self.seed), partial(guided_gradient, folder))
 
     def hints(self) -> None:
-        prepare = partial(save_hint_example, self._cell_examples("hints"), self._latest("scene"))
-        folder = self._examples("hints", prepare)
-        start = new_hint_coefficients(folder, _PLANS["hints"].first)
-        self._fit("hints", start, partial(hint_gradient, folder))
+        folders = self._found_scenes("hints")
+        start = new_hint_coefficients(*folders, _PLANS["hints"].first)
+        self._fit("hints", start, partial(hint_gradient, *folders))
 
     def check(self) -> None:
         found = self.pool.map(partial(shadow_errors, self._sources()), range(self._scaled(_CHECKED)), 4)
@@ -115,6 +116,12 @@ class Course:
     def _cell_examples(self, stage: str) -> Path:
         prepare = partial(save_cell_example, self._sources(), self._latest("pixels"))
         return self._make("cells", prepare, self._plan(stage).numbers())
+
+    def _found_scenes(self, stage: str) -> tuple[Path, Path]:
+        """The folder of the examples among cells, and that of what the scene level finds in them."""
+        cells, scene = self._cell_examples(stage), self._latest("scene")
+        name = f"found-{zlib.crc32(b''.join(map(bytes, scene.values()))):08x}"
+        return cells, self._make(name, partial(save_found_scene, cells, scene), self._plan(stage).numbers())
 
     def _examples(self, stage: str, make: Callable[[Path, int], Any]) -> Path:
         return self._make(stage, make, self._plan(stage).numbers())
@@ -143,8 +150,7 @@ class Course:
             pass
         return folder
 
-    def _fit(self, stage: str, start: Coefficients, gradient: Loss, part_of: str = "") -> None:
-        """Write the model of the stage's name, or the one that its coefficients are a `part_of`."""
+    def _fit(self, stage: str, start: Coefficients, gradient: Loss) -> None:
         plan, random = self._plan(stage), np.random.default_rng(self.seed)
         fitted_on, aside = ([n for n in plan.numbers() if is_aside(n) == side] for side in (False, True))
         passes = range(plan.steps * plan.batch // len(fitted_on) + 1)
@@ -159,10 +165,10 @@ class Course:
             if descent.step % _STEPS_A_CHECKPOINT == 0 or descent.step == plan.steps:
                 write_atomically(checkpoint, pickle.dumps(((plan, self.seed), descent)))
 
-        content, fitted = io.BytesIO(), (self._latest(part_of) if part_of else {}) | descent.values
-        arrays: Any = {name: values.astype(np.float16) for name, values in fitted.items()}
+        content = io.BytesIO()
+        arrays: Any = {n: x.astype(np.float16) for n, x in descent.values.items() if not n.startswith(SCAFFOLD)}
         np.savez_compressed(content, **arrays)
-        write_atomically(self.work / f"{part_of or stage}.npz", content.getvalue())
+        write_atomically(self.work / f"{stage}.npz", content.getvalue())
         shares = self._shares(gradient, descent.values, 1, [Draw(number) for number in aside])
         losses = [loss for share in shares for loss in share.losses]
         told = f"Its loss on {len(losses)} examples kept aside is {np.mean(losses):.4f}." if losses else ""

@@ -13,18 +13,21 @@ _SAME = float(np.log(1.1))  # People call two paints the same up to this.
 _PLAINLY = float(np.log(1.5))
 
 
-def level_errors(found: Any, truth: Any, known: Any) -> dict[str, Any]:
-    """Errors of H x W grey planes, both blind to a constant."""
+def plane_errors(found: Any, truth: Any, known: Any) -> dict[str, Any]:
+    """Errors of H x W grey planes, all blind to a constant."""
     weight = known / known.sum()
     true, paint = (plane - (plane * weight).sum() for plane in (truth, found))
     log, true, paint = (abs(paint - true) * weight).sum(), true.exp(), paint.exp()
     cross, energy = (true * paint * weight).sum(), (true * true * weight).sum()
-    return {"log": log, "mse": 1 - cross**2 / (energy * (paint * paint * weight).sum())}
+    edge = sum(
+        _mean(abs((found - truth).diff(dim=axis)), known.narrow(axis, 1, known.shape[axis] - 1))
+        for axis in (0, 1)
+    )
+    return {"log": log, "mse": 1 - cross**2 / (energy * (paint * paint * weight).sum()), "edge": edge}
 
 
 def paint_errors(found: Any, truth: Any, known: Any, pairs: tuple[Any, Any], photo: Any) -> dict[str, Any]:
-    """`level_errors`, and those of edges and of `pairs`, which holds two lists of flat positions."""
-    error = found - truth
+    """`plane_errors`, and those of `pairs`, which holds two lists of flat positions."""
     # People are asked about even spots only. Elsewhere, wiping out texture would count as a gain.
     even = torch.from_numpy(ndimage.morphological_gradient(truth.numpy(), 3) < 2.5 * _SAME)
     true_step, step, seen, both = (
@@ -41,13 +44,10 @@ def paint_errors(found: Any, truth: Any, known: Any, pairs: tuple[Any, Any], pho
     two_lights, two_paints = same * (abs(seen) > _PLAINLY), both * (abs(true_step) > 2.7 * _PLAINLY)
     square = (step - true_step) ** 2
     unordered = torch.sigmoid((_SAME - step * torch.sign(true_step)) / 0.07)
-    return level_errors(found, truth, known) | {
+    return plane_errors(found, truth, known) | {
         "order": 0.63 * _mean(square / (square + _SAME**2), same) + 0.37 * _mean(unordered, other),
         "split": _mean(square / (square + _PLAINLY**2), two_lights),
         "merged": _mean(square / (square + (2 * _PLAINLY) ** 2), two_paints),
-        "edge": sum(
-            _mean(abs(error.diff(dim=axis)), known.narrow(axis, 1, known.shape[axis] - 1)) for axis in (0, 1)
-        ),
     }
 
 

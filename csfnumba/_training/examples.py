@@ -24,27 +24,29 @@ from .archive import load_arrays, save_arrays
 from .descent import Coefficients
 from .rendering.camera import Camera, Exposure
 from .rendering.catalogue import Assets
+from .rendering.decoys import Decoyer
 from .rendering.dice import Dice
 from .rendering.harshness import Roughener
 from .rendering.subjects import ASIDE, SPARE, is_aside
 
-_SHARES = {  # Among the mild photos, and among the harsh ones.
-    "room": (8, 8),
-    "figure": (5, 4),
-    "table": (3, 3),
-    "flat": (5, 5),
-    "object": (3, 3),
-    "street": (3, 3),
-    "shadow": (2, 2),
-    "ground": (2, 3),
-    "nature": (2, 1),
-    "yard": (1, 0),
-    "patch": (1, 3),
-    "painting": (1, 1),
+_SHARES = {  # Among the mild photos, the harsh ones, and those with decoys.
+    "room": (8, 8, 7),
+    "figure": (5, 4, 4),
+    "table": (3, 3, 5),
+    "flat": (5, 5, 10),
+    "object": (3, 3, 0),
+    "street": (3, 3, 2),
+    "shadow": (2, 2, 4),
+    "ground": (2, 3, 6),
+    "nature": (2, 1, 1),
+    "yard": (1, 0, 0),
+    "patch": (1, 3, 0),
+    "painting": (1, 1, 1),
 }
-_KINDS = [[kind for kind, shares in _SHARES.items() for _ in range(shares[harsh])] for harsh in (0, 1)]
+_KINDS = [[kind for kind, shares in _SHARES.items() for _ in range(shares[mix])] for mix in range(3)]
 HARSH = 10_000 * ASIDE * len(_KINDS[0])
 """Photos from this number on are roughened, and taken with a harsh camera."""
+WITH_DECOYS = range(HARSH + 7000, 2 * HARSH)
 _WITH_TWIN = 0.12
 _CUE_STEP = 1 / 48  # Cues are stored in bytes.
 _WORKSPACE = Workspace()
@@ -79,16 +81,16 @@ class CellExample(NamedTuple):
 
 
 def kind_of(number: int) -> str:
-    kinds = _KINDS[number >= HARSH]
+    kinds = _KINDS[(number >= HARSH) + (number in WITH_DECOYS)]
     return kinds[number * 7 % len(kinds)]
 
 
 def expose(sources: Sources, number: int, cast_shadows: bool = True) -> Exposure:
     kind, dice = kind_of(number), Dice([1, number])
-    director = Roughener(dice.seed(), *sources, is_aside(number))
+    director = (Decoyer if number in WITH_DECOYS else Roughener)(dice.seed(), *sources, is_aside(number))
     subject, camera = director.subject(kind), Camera(dice.seed(), sources.assets)
     if number >= HARSH:
-        subject, camera.harsh = director.roughen(subject, kind), True
+        subject, camera.harsh = director.roughen(subject, kind), number not in WITH_DECOYS or dice.chance(0.5)
     if not cast_shadows:
         subject.cast[:] = 1
     return camera.photograph(subject, kind)
@@ -108,7 +110,7 @@ def save_cell_example(sources: Sources, pixels: Coefficients, folder: Path, numb
     exposure = expose(sources, number)
     arrays: list[Any] = []
     planes, (linear, mask, depth, camera) = _true_planes(exposure), exposure.photo
-    for step in (1, -1) if dice.chance(_WITH_TWIN) else (1,):
+    for step in (1, -1) if dice.chance(_WITH_TWIN) and number not in WITH_DECOYS else (1,):
         lines = [dice.count(0, SPARE) + np.arange(side - SPARE) for side in mask.shape]
         crop = tuple(slice(line[0], line[-1] + 1) for line in lines)
         if step < 0 and dice.chance(0.5):

@@ -7,69 +7,60 @@ import numpy as np
 import torch
 from scipy import ndimage
 
-from .._method.colour.uvb import BRIGHTNESS, CHROMA, SHIFTED
+from .._method.colour.light import from_log_rgb
+from .._method.colour.uvb import BRIGHTNESS, SHIFTED
 from .._method.hints.network import Demands, fuse_correction
 from .._method.hints.prior import LIKE_WEIGHT
 from .._method.hints.sketch import Layers
 from .._method.hints.strokes import Strokes
 from .._method.scene.features import mean
-from .._method.scene.network import fuse_cells
-from .._method.scene.operations import Operations, Orders
+from .._method.scene.network import Scene
+from .._method.scene.operations import Orders
 from .._method.scene.survey import FIRST
-from .._runtime.arrays import Array, Floats
-from .archive import load_arrays, save_arrays
+from .._runtime.arrays import Array
 from .descent import Coefficients, Draw, Gradient
-from .errors import level_errors
-from .examples import load_cell_example
+from .errors import plane_errors
+from .examples import CellExample, load_cell_example
+from .found_scenes import load_found_scene
 from .gradients import TorchOperations, differentiate
 from .rendering.dice import Dice
 
 _SAME = 0.17  # Two cells that differ by less are one paint, or one light, to the user.
-_SPOTS = 250
+_SPOTS = 400
 
 
-def save_hint_example(cells: Path, scene: Coefficients, folder: Path, number: int) -> None:
-    """Always made anew, since it holds what `scene` finds. Planes hold chroma and brightness."""
-    survey, truth, direction, _ = load_cell_example(cells, number)[0]
-    found, basis = fuse_cells(Operations(scene), survey), np.vstack([CHROMA, direction])
-    photo = np.concatenate([survey.chroma, survey.layers[BRIGHTNESS:SHIFTED]])
-    shading = np.concatenate([found.colour.at(found.brightness), found.brightness])
-    paint, lack = (np.tensordot(basis, planes, 1) for planes in (truth.albedo, truth.lack))
-    planes = photo, shading, survey.layers[FIRST:], survey.inside, paint, lack[BRIGHTNESS:], truth.known
-    save_arrays(folder / f"{number}.npz", [x.astype(np.float16) for x in planes])
-
-
-def new_hint_coefficients(folder: Path, number: int) -> Coefficients:
+def new_hint_coefficients(cells: Path, found: Path, number: int) -> Coefficients:
+    """Drawn by running every part of the model."""
     operations = TorchOperations({})
-    _loss(operations, folder, Draw(number))
+    for seed in range(20):
+        _loss(operations, cells, found, Draw(number, seed))
     return {name: values.numpy() for name, values in operations.coefficients.items()}
 
 
-def hint_gradient(folder: Path, coefficients: Coefficients, draw: Draw) -> Gradient:
-    return differentiate(lambda operations: _loss(operations, folder, draw), coefficients)
+def hint_gradient(cells: Path, found: Path, coefficients: Coefficients, draw: Draw) -> Gradient:
+    return differentiate(lambda operations: _loss(operations, cells, found, draw), coefficients)
 
 
-def _loss(operations: TorchOperations, folder: Path, draw: Draw) -> Any:
-    user = _User([3, draw.number, draw.seed], *load_arrays(folder / f"{draw.number}.npz"))
-    anchor, ties = user.earlier_result() if user.chance(0.15) else user.strokes()
+def _loss(operations: TorchOperations, cells: Path, found: Path, draw: Draw) -> Any:
+    example, scene = load_cell_example(cells, draw.number)[0], load_found_scene(found, draw.number)
+    user = _User([3, draw.number, draw.seed], example, scene)
+    anchor, ties = user.earlier_result() if user.chance(0.1) else user.strokes()
     layers: Any = Layers._make(map(torch.from_numpy, user.layers))
     demands = Demands(
         Orders(torch.from_numpy(anchor.weight), torch.from_numpy(anchor.pull)), torch.from_numpy(ties)
     )
-    first, second = fuse_correction(operations, layers, demands)
+    first, second = fuse_correction(operations, layers, user.features, demands)
 
     known, truth = torch.from_numpy(user.known**2 + 1e-6), torch.from_numpy(user.paint[BRIGHTNESS])
     paint = (layers.photo - layers.shading)[BRIGHTNESS]
     before, early, after = (
-        level_errors((paint - change) / 3**0.5, truth / 3**0.5, known)
+        plane_errors((paint - change) / 3**0.5, truth / 3**0.5, known)
         for change in (0, first[BRIGHTNESS], second[0])
     )
     return sum(
-        share
-        * (
-            (errors["log"] + 0.02) / (before["log"] + 0.02)
-            + ((errors["mse"] + 0.003) / (before["mse"] + 0.003)) ** 0.5
-        )
+        share * (errors["log"] + 0.02) / (before["log"] + 0.02)
+        + share * (errors["edge"] + 0.02) / (before["edge"] + 0.02)
+        + share * 2 * ((errors["mse"] + 0.003) / (before["mse"] + 0.003)) ** 0.5
         for share, errors in ((0.2, early), (1, after))
     )
 
@@ -77,17 +68,22 @@ def _loss(operations: TorchOperations, folder: Path, draw: Draw) -> Any:
 class _User(Dice):
     """Sees a wrong shading, and knows the true one."""
 
-    def __init__(self, seed: list[int], *planes: Floats) -> None:
+    def __init__(self, seed: list[int], example: CellExample, scene: Scene) -> None:
         super().__init__(seed)
-        photo, shading, first, inside, self.paint, lack, (self.known,) = planes
+        (survey, truth, direction, _), self.features = example, scene.features
+        photo = np.concatenate([survey.chroma, survey.layers[BRIGHTNESS:SHIFTED]])
+        shading = torch.cat([scene.colour.at(scene.brightness), scene.brightness]).numpy()
+        self.paint, lack = (np.tensordot(from_log_rgb(direction), x, 1) for x in (truth.albedo, truth.lack))
+        (self.known,), inside = truth.known, survey.inside
         # Other presets and real photos go wrong in other ways than the scene level does on renderings.
+        if self.chance(0.1):
+            shading[BRIGHTNESS:], self.features = survey.layers[FIRST:], []
         if self.chance(0.15):
-            shading[BRIGHTNESS:] = first
-        if self.chance(0.3):
-            shading[BRIGHTNESS:] += lack * np.float32(self.uniform(0.5, 1))
-        for _ in range(self.pick([0, 0, 0, 1, 1, 3])):
+            shading[BRIGHTNESS:] += lack[BRIGHTNESS:] * np.float32(self.uniform(0.5, 1))
+        for _ in range(self.pick([0] * 7 + [1, 1, 3])):
             shading[BRIGHTNESS] += self._paint_taken_for_light()
-        if self.chance(0.3):  # On plainer ground, patches that only a hint can tell to be paint or light.
+        if self.chance(0.15):  # On plainer ground, patches that only a hint can tell to be paint or light.
+            self.features = self.features if self.chance(0.5) else []
             factor = np.float32(self.between(0.02, 1))
             photo, shading, self.paint = (factor * planes for planes in (photo, shading, self.paint))
             for _ in range(self.count(1, 3)):
@@ -114,26 +110,25 @@ class _User(Dice):
         """Pairs of dabs or of wider marks on even spots, mostly where the shading is most wrong."""
         photo, shading, inside = self.layers
         rough = np.add(*(ndimage.morphological_gradient(x[BRIGHTNESS], 2) for x in (photo, self.paint)))
-        odds = (self.known**8 / (1 + (rough / 0.7) ** 4) + 1e-9).ravel().astype(float)
+        odds = np.nan_to_num(self.known**8 / (1 + (rough / 0.7) ** 4)).ravel().astype(float) + 1e-9
         spots = np.unravel_index(self.random.choice(odds.size, _SPOTS, p=odds / odds.sum()), rough.shape)
-        apart = np.hypot(*(line[:, None] - line for line in spots)) / np.hypot(*rough.shape)
+        apart = np.sqrt(sum((x[:, None] - x) ** 2 for x in np.float32(spots / np.hypot(*rough.shape))))
         error, free = ndimage.gaussian_filter(self.error, 1)[spots], np.ones(_SPOTS, bool)
-        gains = abs(error[:, None] - error) * (apart < self.pick([0.3, 0.3, 1])) + 1e-3 * (apart > 0.05)
+        gains = abs(error[:, None] - error) * (apart < self.pick([0.3, 0.3, 1])) + np.float32(1e-3) * (apart > 0.05)
         labels, truths = (
             np.zeros((2, *rough.shape), np.uint16),
             (2 * self.paint, (photo - self.paint)[BRIGHTNESS:]),
         )
         truths[0][BRIGHTNESS] /= 2
-        alike = [
-            (abs(x[:, spots[0], spots[1]][:, None] - x[:, spots[0], spots[1]][..., None]) < _SAME).all(axis=0)
-            for x in truths
+        gains = [
+            gains * (abs(x[:, None] - x[..., None]) < _SAME).all(axis=0)
+            for x in (np.ascontiguousarray(planes[:, spots[0], spots[1]]) for planes in truths)
         ]
-        for number in range(1, self.pick([1, 1, 2, 4, 7, 10, 10]) + 1):
+        for number in range(1, self.pick([1, 1, 2, 4, 7, 10, 10, 10, 12]) + 1):
             brush = self.count(0, 1)
-            noticed = self.random.random(gains.shape) < self.pick([1, 1, 0.1, 0.003])
-            for end in np.unravel_index(
-                (gains * (alike[brush] & noticed & free[:, None] & free)).argmax(), gains.shape
-            ):
+            offered, share = gains[brush], self.pick([1, 1, 1, 1, 0.1, 0.003])
+            noticed = free & (self.random.random(_SPOTS) < share**0.5)
+            for end in np.unravel_index((offered * (noticed[:, None] & noticed)).argmax(), offered.shape):
                 y, x = (line[end] for line in spots)
                 near = np.hypot(*np.ogrid[-y : len(rough) - y, -x : rough.shape[1] - x]) <= self.pick(
                     [0, 0, 0, 1, 3]

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy import ndimage
 from torch.nn import functional
 
 from .._method.colour.light import to_log_rgb
@@ -15,27 +14,29 @@ from .._method.scene.features import mean
 from .._method.scene.network import Scene, fuse_cells
 from .._method.scene.relief import RELIEF_CUES
 from .._method.scene.survey import Survey
-from .._method.shadows.network import fuse_shadows
+from .._method.shadows.network import fuse_lack
 from .._runtime.arrays import Floats
 from .descent import Coefficients, Draw, Gradient
 from .errors import draw_pairs, paint_errors
 from .examples import CellExample, Truth, kind_of, load_cell_example
+from .fit_shadows import shadow_loss
 from .gradients import TorchOperations, differentiate
+
+SCAFFOLD = "scaffold"
+"""A fusion of missing light is fitted along, so that the features come to show shadows. It is not kept."""
 
 _PAIRS = 8000
 _PART = 48, 56
 _STEADINESS = 3.0
 _WITH_SHADOWS = {"shadow": 1, "ground": 1, "table": 0.9, "flat": 0.15, "object": 0.15, "patch": 0}
-_WITH_MARKS = 0.25
-_HARM = 2.0  # Light that is wrongly added counts so many times as much as light that is left missing.
 
 
-def new_scene_coefficients(folder: Path) -> Coefficients:
+def new_scene_coefficients(folder: Path, number: int) -> Coefficients:
     """Drawn by running every part of the model once."""
-    example, operations = load_cell_example(folder, 0)[0], TorchOperations({})
+    example, operations = load_cell_example(folder, number)[0], TorchOperations({})
     relief = np.zeros((RELIEF_CUES, *example.survey.inside.shape[1:]), np.float32)
     survey: Any = Survey._make(map(torch.from_numpy, example.survey._replace(relief=relief)))
-    fuse_shadows(operations, survey, fuse_cells(operations, survey), survey.inside)
+    fuse_lack(operations.within(SCAFFOLD), survey, fuse_cells(operations, survey), survey.inside)
     return {name: values.numpy() for name, values in operations.coefficients.items()}
 
 
@@ -59,7 +60,7 @@ def cell_losses(operations: TorchOperations, folder: Path, draw: Draw) -> dict[s
     if len(twins) > 1:
         losses["steadiness"] = _STEADINESS * _disagreement(twins, errors)
     if random.random() < _WITH_SHADOWS.get(kind, 0.5):
-        losses["shadows"] = shadow_loss(operations, scene, survey, twin, random)
+        losses["shadows"] = shadow_loss(operations.within(SCAFFOLD), scene, twin, draw)
     return losses
 
 
@@ -103,38 +104,8 @@ def _layer_losses(
     return terms, grey - true_grey
 
 
-def shadow_loss(
-    operations: TorchOperations, scene: Scene, survey: Any, example: CellExample, random: np.random.Generator
-) -> Any:
-    lack, marks = example.truth.lack, np.zeros_like(example.truth.lit)
-    if random.random() < _WITH_MARKS:
-        marks, lack = _rough_mask(lack, random)
-    weight, true = survey.inside / survey.inside.sum() / 3, torch.from_numpy(lack)
-    miss = _in_rgb(fuse_shadows(operations, survey, scene, torch.from_numpy(marks)), example.direction) - true
-    outline = sum(abs((miss * survey.inside).diff(dim=axis)).mean() for axis in (1, 2))
-    miss = torch.where((miss > 0) & (true < 0.1), _HARM * miss, miss)
-    # In stored values, as it is seen. A shadow that was plain to see may leave more behind.
-    stored = torch.from_numpy(example.truth.lit.clip(0.02, 1) ** (1 / 2.2) / 2.2)
-    after, before = ((((stored * x) ** 2 * weight).sum() + 1e-5).sqrt() for x in (miss, true))
-    return after / (before + 0.05) + (abs(miss) * weight).sum() + 3 * outline
-
-
 def _in_rgb(chroma_and_brightness: Any, direction: Floats) -> Any:
     return torch.tensordot(torch.from_numpy(to_log_rgb(direction)), chroma_and_brightness, 1)
-
-
-def _rough_mask(lack: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
-    """Marks that are a little too large, too small or shifted, and the lack of the shadows that they name."""
-    grey = lack.mean(axis=0)
-    labels, count = ndimage.label(grey > 0.1)
-    nearest = labels[tuple(ndimage.distance_transform_edt(labels == 0, return_indices=True)[1])]
-    lack = lack * (random.random(count + 1) < 0.75)[nearest]
-    cover = (lack.mean(axis=0) / (ndimage.maximum_filter(grey, 9).clip(0) + 0.05)).clip(0, 1)
-    cover = ndimage.shift(
-        ndimage.gaussian_filter(cover, 0.6), random.normal(0, 0.4, 2), order=1, mode="nearest"
-    )
-    marks = ((cover - random.uniform(0.12, 0.75)) * 8).clip(-1, 1)
-    return marks[None].astype(np.float32), lack
 
 
 def _disagreement(twins: list[CellExample], errors: Sequence[Any]) -> Any:

@@ -47,11 +47,14 @@ class TorchOperations(Operations):
     def numbers(self, name: str, count: int) -> Any:
         return self.coefficients.setdefault(self.prefix + name, torch.zeros(count, 1))[..., None]
 
-    def dense(self, name: str, planes: Any, width: int, start: float = 1) -> Any:
+    def dense(
+        self, name: str, planes: Any, width: int, start: float = 1, onto: Any = None, rectified: bool = False
+    ) -> Any:
         if self.prefix + name not in self.coefficients:
             drawn = torch.randn(width, len(planes), generator=self._random) * start / len(planes) ** 0.5
             self.coefficients[self.prefix + name] = functional.pad(drawn, (0, 1))
-        return _Dense.apply(self.coefficients[self.prefix + name], planes)
+        sums = _Dense.apply(self.coefficients[self.prefix + name], planes.relu() if rectified else planes)
+        return sums if onto is None else onto + sums
 
     def units(self, name: str, planes: Any, width: int) -> Any:
         return torch.relu(self.dense(name, planes, width))

@@ -31,10 +31,7 @@ def contrast(layer, part=FAR_FROM_THE_DAB):
 
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize(("brush", "wanted"), [("same_paint", 1), ("same_light", 0.3)])
-def test_a_dab_decides_its_whole_surface_and_no_other(request, preset, brush, wanted):
-    if brush == "same_light" and preset in (LIGHT_PAPER, Settings(scene=False), Settings(wrap=True)):
-        reason = "without a scene level the correction falls a fifth short, and it stops at a tile's cut"
-        request.applymarker(pytest.mark.xfail(reason=reason))
+def test_a_dab_decides_its_whole_surface_and_no_other(preset, brush, wanted):
     plain = decompose(photo(), encoding="linear", preset=preset)
     result = decompose(photo(), encoding="linear", preset=preset, **{brush: DABS})
     assert contrast(result.reflectance) == pytest.approx(wanted, rel=0.15)

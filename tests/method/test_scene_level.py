@@ -73,6 +73,6 @@ def test_the_model_has_no_preferred_side(turn):
     np.testing.assert_allclose(shading(map(turn, survey)), turn(shading(survey)), atol=2e-3)
 
 
-def test_the_models_stay_small():
-    models = map(shipped_coefficients, ("pixels", "scene", "guided", "hints"))
-    assert sum(values.size for model in models for values in model.values()) < 420_000
+@pytest.mark.parametrize(("model", "most"), [("scene", 400_000), ("shadows", 150_000), ("hints", 60_000)])
+def test_the_models_stay_small(model, most):
+    assert sum(values.size for values in shipped_coefficients(model).values()) < most

@@ -14,7 +14,12 @@ def normal(*shape, seed=0):
 def test_dense_matches_numpy(inputs, shape):
     matrix, planes = normal(5, inputs + 1), normal(inputs, *shape)
     expected = np.tensordot(matrix[:, :-1], planes, 1) + matrix[:, -1, None, None]
-    np.testing.assert_allclose(Operations({"m": matrix}).dense("m", planes, 5), expected, atol=1e-5)
+    ops, onto = Operations({"m": matrix}), normal(5, *shape)
+    np.testing.assert_allclose(ops.dense("m", planes, 5), expected, atol=1e-5)
+    np.testing.assert_allclose(ops.units("m", planes, 5), expected.clip(0), atol=1e-5)
+    np.testing.assert_allclose(
+        ops.dense("m", planes, 5, onto=onto, rectified=True), onto + ops.dense("m", planes.clip(0), 5), atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 40), (9, 11)])
@@ -39,7 +44,7 @@ def test_attending_matches_numpy():
     )
 
 
-@pytest.mark.parametrize("shape", [(8, 8), (8, 24), (40, 36)])
+@pytest.mark.parametrize("shape", [(4, 12), (8, 8), (8, 24), (40, 36)])
 @pytest.mark.parametrize("spread", [1, 3])
 @pytest.mark.parametrize("strokes", [0, 1, 7])
 def test_embedding_is_least_squares_however_far_apart_the_weights_lie(shape, spread, strokes):

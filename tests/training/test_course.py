@@ -22,10 +22,10 @@ from csfnumba._training.examples import HARSH
 from csfnumba._training.fit_hints import hint_gradient, new_hint_coefficients
 from csfnumba._training.fit_pixels import guided_gradient, patch_gradient
 from csfnumba._training.fit_scene import cell_gradient, new_scene_coefficients
-from csfnumba._training.fit_shadows import shadow_gradient
+from csfnumba._training.fit_shadows import new_shadow_coefficients, shadow_gradient
 from csfnumba._training.rendering.catalogue import Assets, Catalogue
 
-MODELS = ["pixels", "scene", "guided", "hints"]
+MODELS = ["pixels", "scene", "shadows", "guided", "hints"]
 LISTING = "name#1=Table\ncategory#1=Living room\nmodel#1=/m/m.obj\nwidth#1=40\nheight#1=30\ndepth#1=40\n"
 PYRAMID = "v 0 1 0\nv 1 0 0\nv -1 0 1\nv -1 0 -1\nf 1 2 3\nf 1 3 4\nf 1 4 2\n"
 
@@ -66,9 +66,9 @@ def test_one_command_writes_coefficients_of_the_shipped_shapes(work, model):
 
 def test_a_rerun_on_one_process_gives_the_same(work):
     before = (work / "scene.npz").read_bytes()
-    for name in (f"cells/{HARSH + 1}.npz", "scene.checkpoint", "shadows.checkpoint", "scene.npz"):
+    for name in (f"cells/{HARSH + 1}.npz", "scene.checkpoint", "scene.npz"):
         (work / name).unlink()
-    assert train(work.parent, "--stages", "scene", "shadows", "--processes", 1).returncode == 0
+    assert train(work.parent, "--stages", "scene", "--processes", 1).returncode == 0
     assert (work / "scene.npz").read_bytes() == before
 
 
@@ -101,26 +101,26 @@ def test_each_kind_of_set_renders(work, kind):
         assert view.depth.max() > 0.1
 
 
-@pytest.mark.parametrize("model", [*MODELS, "shadows"])
+@pytest.mark.parametrize("model", MODELS)
 def test_a_step_against_the_gradient_lowers_the_loss_as_predicted(work, model, monkeypatch):
     monkeypatch.setattr("csfnumba._training.gradients._LARGE", np.inf)  # 16 bits would drown so small a step.
     if model == "guided":  # The noise of a sample of its pairs would too.
         monkeypatch.setattr("csfnumba._training.fit_pixels._ROWS_A_STEP", 10**9)
-    cells, hints = work / "cells", work / "hints"
+    cells, (found,) = work / "cells", work.glob("found-*")
     gradient, number, drop, tolerance = {
         "pixels": (patch_gradient, 2, 0.03, 0.4),
         "scene": (partial(cell_gradient, cells), HARSH, 0.001, 0.1),
-        "shadows": (partial(shadow_gradient, cells, work / "shadows"), HARSH, 0.001, 0.1),
-        "hints": (partial(hint_gradient, hints), HARSH, 0.001, 0.1),
+        "shadows": (partial(shadow_gradient, cells, found), HARSH, 0.001, 0.1),
+        "hints": (partial(hint_gradient, cells, found), HARSH, 0.001, 0.1),
         "guided": (partial(guided_gradient, work / "guided"), 2 * HARSH, 0.005, 0.2),
     }[model]
     with limited_threads(1):
         if model in ("pixels", "guided"):
             start = {name: x / 3 for name, x in shipped_coefficients(model).items()}
+        elif model == "scene":
+            start = new_scene_coefficients(cells, number)
         else:
-            start = (
-                new_hint_coefficients(hints, number) if model == "hints" else new_scene_coefficients(cells)
-            )
+            start = (new_hint_coefficients if model == "hints" else new_shadow_coefficients)(cells, found, number)
         draw = Draw(number)
         loss, slopes = gradient(start, draw)
         step = drop / sum((values**2).sum() for values in slopes.values())

@@ -30,14 +30,14 @@ _DAYLIGHT_TINT = 0.01
 _STRAYING_COST = 5.5  # Nats of entropy for each squared unit of distance from the edges' choice.
 
 
-def find_direction(logs: Floats, canvas: Canvas, settings: Settings) -> Array:
-    """The unit direction that `settings` asks for, from three planes of log RGB."""
+def find_direction(logs: Floats, canvas: Canvas, settings: Settings, spare: Floats | None = None) -> Array:
+    """The unit direction that `settings` asks for, from three planes of log RGB. `spare` is room for as many."""
     if not isinstance(settings.direction, str):
         given = np.array(settings.direction) / max(settings.direction)  # Or its norm could overflow.
         return given / np.linalg.norm(given)
     if settings.direction == "white":
         return _unit(np.zeros(2))
-    blurred = blur(logs, _BLUR).reshape(3, -1)
+    blurred = blur(logs, _BLUR, spare).reshape(3, -1)
     colours = blurred.take(canvas.sample(_ENTROPY_SAMPLES), axis=1)
     if np.ptp(colours, axis=0).max() < _GREY:
         return _unit(np.zeros(2))

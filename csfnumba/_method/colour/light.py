@@ -8,7 +8,7 @@ from numba import prange
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats, Mask
 from ..._runtime.maths import exp, f32, index
-from ..resample import Span, Taps, resample, taps
+from ..resample import Span, Taps, resample, taps, widened
 from .uvb import CHROMA
 
 _DEEPEST_SHADE = 30.0  # In log units; keeps the shading a normal, positive float32.
@@ -52,9 +52,13 @@ def one_light(direction: Array) -> Light:
     return Light(np.append(direction, np.zeros(3)).astype(np.float32).reshape(6, 1, 1), ((0, 1), (0, 1)))
 
 
+def from_log_rgb(direction: Array) -> Floats:
+    """The matrix that takes log RGB to warmth, tint and the brightness along `direction`."""
+    return np.vstack([CHROMA, direction]).astype(np.float32)
+
+
 def to_log_rgb(direction: Array) -> Floats:
-    """The matrix that takes warmth, tint and the brightness along `direction` to log RGB."""
-    return np.linalg.inv(np.vstack([CHROMA, direction])).astype(np.float32)
+    return np.linalg.inv(from_log_rgb(direction))
 
 
 def coloured_light(direction: Array, slope: Floats, tint: Floats, extent: tuple[Span, Span]) -> Light:
@@ -69,9 +73,9 @@ def split_layers(linear: Floats, mask: Mask, brightness: Floats, light: Light) -
 
     `linear` is overwritten: it becomes the reflectance.
     """
-    shading, height, cells = np.empty_like(linear), len(linear), light.planes.shape[1]
+    shading, height = np.empty_like(linear), len(linear)
     rows, columns = light.taps(mask.shape)
-    wide = resample(light.planes, taps((0, cells), cells), columns)
+    wide = widened(light.planes, columns)
     mask = np.require(mask, requirements=["C", "W"])
     _split(linear.reshape(height, -1), mask, brightness, wide, rows, shading.reshape(height, -1))
     return linear, shading

@@ -26,7 +26,7 @@ class Refiner:
     def __init__(self, pairs: Pairs, graph: Graph, scratch: Scratch) -> None:
         self._pairs, self._graph, height = pairs, graph, len(pairs.line_starts) - 1
         self._run = TILE if pairs.shape[1] <= 32 else TILE // 4  # A tile's weights are to stay in the cache.
-        self._stripes, planes = Stripes(pairs, self._run), scratch.take(6, height, len(pairs.rows) // height)
+        self._stripes, planes = Stripes(pairs, self._run), scratch.take(5, height, len(pairs.rows) // height)
         (self.degrees, self.load), self._planes = planes[:2].reshape(2, -1), planes[2:]
         self.degrees[:] = graph.anchor_weights
         np.multiply(graph.anchor_weights, graph.anchor_orders, out=self.load)
@@ -47,35 +47,36 @@ class Refiner:
         It has when the preconditioned residual, as a root mean square over the pixels, is below `tolerance`.
         Every step lowers the error, so the last estimate is the best either way.
         """
-        heading, product, residual, inverse_degrees = self._planes
+        heading, product, residual = self._planes
         (height, width), solution = heading.shape, estimate.reshape(heading.shape)
         self._planes[:2] = 0
-        # Outside the mask the inverse is negative, and meets a residual of zero.
-        np.subtract(self.degrees.reshape(height, width), f32(1e-30), out=inverse_degrees)
-        np.reciprocal(inverse_degrees, out=inverse_degrees)
-        correct, enough = _corrector(coarse), tolerance**2 * float(self.degrees.sum())
+        degrees, correct = self.degrees.reshape(height, width), _corrector(coarse)
+        enough = tolerance**2 * float(degrees.sum())
         column_sums, energies = np.empty((height // BLOCK, width), np.float32), np.empty(height // BLOCK)
         correction = np.zeros(column_sums.shape, np.float32)
         self.add_product(solution, product)
         residual[:] = load.reshape(height, width)
         step, previous = 1.0, np.inf  # With no heading yet, that takes the product from the residual.
         for iteration in range(max_iterations + 1):
-            _advance(f32(step), heading, product, inverse_degrees, solution, residual, column_sums, energies)
+            _advance(f32(step), heading, product, degrees, solution, residual, column_sums, energies)
             energy = energies.sum() + correct(column_sums, correction)
             if energy <= enough:
                 return True
             if iteration < max_iterations:
-                _turn(f32(energy / previous), residual, inverse_degrees, correction, heading)
-                self.add_product(heading, product)
-                step, previous = energy / float(np.vdot(heading, product)), energy
+                _turn(f32(energy / previous), residual, degrees, correction, heading)
+                step, previous = energy / self.add_product(heading, product), energy
                 checkpoint()
         return False
 
-    def add_product(self, vector: Floats, product: Floats) -> None:
-        """Add the real Laplacian times `vector` to `product`."""
+    def add_product(self, vector: Floats, product: Floats) -> float:
+        """Add the real Laplacian times `vector` to `product`, and return `vector` times what was added."""
         (weights, _, anchor_weights, _), flat = self._graph, (vector.reshape(-1), product.reshape(-1))
+        starts, total = self._stripes.starts, 0.0
         for spans in self._stripes.turns:
-            _multiply(self._pairs, weights, anchor_weights, spans, self._stripes.starts, self._run, *flat)
+            energies = np.zeros(len(spans))
+            _multiply(self._pairs, weights, anchor_weights, spans, starts, self._run, *flat, energies)
+            total += energies.sum()
+        return total
 
 
 def _corrector(coarse: CoarseGraph | None) -> Callable[[Floats, Floats], float]:
@@ -134,6 +135,7 @@ def _multiply(
     run: int,
     vector: Floats,
     product: Floats,
+    energies: Array,
 ) -> None:
     rows, offsets, half = pairs.rows, pairs.offsets, len(pairs.offsets) // 2
     for stripe in prange(len(spans)):
@@ -141,17 +143,22 @@ def _multiply(
         for tile in range(spans[stripe, 0], spans[stripe, 1]):
             p, size = index(starts[tile]), index(run)
             _load_columns(weights, rows, starts[tile], run, w)
+            energy = f32(0)
             for i in range(size):
                 own[i] = anchor_weights[p + i] * vector[p + i]
+                energy += own[i] * vector[p + i]
             for k in range(half):
                 q, weight = index(starts[tile] + offsets[half + k]), index(k * run)
                 for i in range(size):
                     # Differences first: in float32, degree times own less the neighbours would cancel.
-                    flow = w[weight + i] * (vector[p + i] - vector[q + i])
+                    step = vector[p + i] - vector[q + i]
+                    flow = w[weight + i] * step
+                    energy += flow * step
                     own[i] += flow
                     product[q + i] -= flow
             for i in range(size):
                 product[p + i] += own[i]
+            energies[stripe] += energy
 
 
 @kernel
@@ -159,7 +166,7 @@ def _advance(
     step: float,
     heading: Floats,
     product: Floats,
-    inverse_degrees: Floats,
+    degrees: Floats,
     solution: Floats,
     residual: Floats,
     column_sums: Floats,
@@ -179,16 +186,14 @@ def _advance(
                 left = residual[y, x] - step * product[y, x]
                 residual[y, x], product[y, x] = left, 0
                 column_sums[block_row, x] = (column_sums[block_row, x] if within else f32(0)) + left
-                energy += left * left * inverse_degrees[y, x]
+                energy += left * left / (degrees[y, x] + f32(1e-30))
         energies[block_row] = energy
 
 
 @kernel
-def _turn(
-    memory: float, residual: Floats, inverse_degrees: Floats, correction: Floats, heading: Floats
-) -> None:
+def _turn(memory: float, residual: Floats, degrees: Floats, correction: Floats, heading: Floats) -> None:
     for y in prange(len(heading)):
         block_row = i64(y) // BLOCK
         for x in range(heading.shape[1]):
-            coarse = correction[block_row, x] * f32(inverse_degrees[y, x] > 0)
-            heading[y, x] = memory * heading[y, x] + residual[y, x] * inverse_degrees[y, x] + coarse
+            coarse = correction[block_row, x] * f32(degrees[y, x] > 0)
+            heading[y, x] = memory * heading[y, x] + residual[y, x] / (degrees[y, x] + f32(1e-30)) + coarse

@@ -2,9 +2,10 @@
 
 The hints are its certain orders. The others say that the correction is alike in adjacent cells, in cells
 that look alike however far apart they lie, and faintly that it is zero. Where the hints ask for nothing,
-every order is zero. It sees only the photo and the shading, so it serves every preset.
+every order is zero. The photo and the shading are enough for it, so it serves every preset.
 """
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ..colour.uvb import BRIGHTNESS
@@ -13,7 +14,7 @@ from ..scene.features import NEIGHBOURS, Planes, heads, mean, pair_confidences, 
 from ..scene.operations import Operations, Orders
 from .sketch import Layers
 
-_LEVELS = ((16, 0, 1), (24, 1, 1), (32, 1, 1), (32, 1, 1))
+_LEVELS = ((16, 0, 1), (32, 1, 1), (40, 1, 1), (40, 1, 1))
 
 
 class Demands(NamedTuple):
@@ -22,14 +23,22 @@ class Demands(NamedTuple):
     anchor: Orders
     ties: Planes
     """A plane for each stroke: how firmly each cell is tied to that stroke's own level."""
+    stitches: int = 0
+    """So many of the first ties only join a tile's two ends."""
 
 
-def fuse_correction(ops: Operations, layers: Layers, demands: Demands) -> tuple[Planes, Planes]:
-    """`layers` hold chroma and brightness. Returns both after one round, and the brightness after two."""
+def fuse_correction(
+    ops: Operations, layers: Layers, known: Sequence[Planes], demands: Demands
+) -> Iterator[Planes]:
+    """Yields chroma and brightness after one round, and then the brightness after a second.
+
+    `layers` hold chroma and brightness too. `known` are the scene level's features, if it has run.
+    """
     shading, paint = (x - mean(x, layers.inside) for x in (layers.shading, layers.photo - layers.shading))
     scales, inside = ops.constants([4, 4, 1]), layers.inside
     seen = 2 * ops.tanh(ops.join(scales * paint, shading[BRIGHTNESS:]) / 2)
-    look = ops.units("look", ops.join(seen, ops.with_contrasts(2 * seen)), 16)
+    look = ops.dense("look", ops.join(seen, ops.with_contrasts(2 * seen)), 20)
+    look = ops.relu(ops.dense("known", known[0], len(look), 0.5, onto=look) if known else look)
     steps = []
     for p, q in NEIGHBOURS:
         of_paint, of_light = paint[p] - paint[q], shading[BRIGHTNESS:][p] - shading[BRIGHTNESS:][q]
@@ -42,12 +51,13 @@ def fuse_correction(ops: Operations, layers: Layers, demands: Demands) -> tuple[
     )
     rest = Orders.of(0, positive(ops, first_round.dense("rest", look, 1, 0.1) - 10) * (inside + 1e-3))
     first = ops.embed(down, across, rest + demands.anchor, demands.ties)
+    yield first
 
     change = first[BRIGHTNESS:] - mean(first[BRIGHTNESS:], inside)
-    touched = squash(demands.anchor.weight + demands.ties.sum(0)[None], 1)
+    touched = squash(demands.anchor.weight + demands.ties[demands.stitches :].sum(0)[None], 1)
     asked = ops.join(2 * squash(change, 0.3), 3 * touched)
     cues = ops.dense("cues", ops.join(look, asked, ops.with_contrasts(3 * asked)), _LEVELS[0][0])
-    features = u_net(ops, cues, inside, _LEVELS)[0]
+    features = u_net(ops, cues, inside, _LEVELS, known[1:])[0]
 
     steps = [
         ops.join(step, 8 * (change[p] - change[q])) for step, (p, q) in zip(steps, NEIGHBOURS, strict=True)
@@ -58,12 +68,12 @@ def fuse_correction(ops: Operations, layers: Layers, demands: Demands) -> tuple[
             steps, pair_confidences(ops, features, steps, 4), NEIGHBOURS, strict=True
         )
     )
-    verdict = ops.units("cell", ops.join(features, seen, asked), 16)
+    verdict = ops.units("cell", ops.join(features, look, seen, asked), 16)
     said = heads(ops, "prior", verdict, share=1, odds=1)
     anchor = Orders.of((1 + 2 * said.share) * change, positive(ops, 2 * said.odds - 5) * (inside + 1e-3))
     anchor += like_blocks(ops, verdict, paint, change, inside)
     anchor += Orders(demands.anchor.weight, demands.anchor.pull[BRIGHTNESS:])
-    return first, ops.embed(down, across, anchor, demands.ties)
+    yield ops.embed(down, across, anchor, demands.ties)
 
 
 def _near_orders(ops: Operations, step: Planes, confidences: Planes) -> Orders:

@@ -7,18 +7,19 @@ import numpy as np
 from ..._coefficients import shipped_coefficients
 from ..._runtime.arrays import Array, Floats
 from ..canvas import REACH, filled_outside
-from ..colour.light import Light, to_log_rgb
-from ..colour.uvb import BRIGHTNESS, CHROMA, SHIFTED, uvb_basis
+from ..colour.light import Light, from_log_rgb, to_log_rgb
+from ..colour.uvb import BRIGHTNESS, SHIFTED, uvb_basis
 from ..fusion.graph import Anchor
 from ..problem import Problem
 from ..resample import resized
 from ..scene.features import mean
-from ..scene.guide import along_edges, guide_anchor
+from ..scene.guide import Cells, along_edges, guide_anchor
 from ..scene.operations import Operations, Orders
+from ..tiling import stitches
 from .likeness import Likeness, recognise
 from .network import Demands, fuse_correction
 from .sketch import Layers, Sketch
-from .strokes import Strokes
+from .strokes import CERTAIN, Strokes
 
 LIKE_WEIGHT = 10.0
 """Of a cell that is recognised. The model is fitted for it."""
@@ -35,13 +36,17 @@ class Hints(NamedTuple):
         return any(hint is not None for hint in self)
 
 
-def correct(problem: Problem, shading: Floats, light: Light, hints: Hints) -> "Correction | None":
+def correct(
+    problem: Problem, shading: Floats, light: Light, cells: Cells | None, hints: Hints
+) -> "Correction | None":
     """What hints ask of a `shading` on the canvas, under `light`. None if they do not concern this photo."""
     box, layers = problem.canvas.box, Layers.of(Sketch.of(problem, shading, light).planes())
     same_paint, same_light = (None if plane is None else plane[box] for plane in hints[:2])
     strokes = Strokes.of(same_paint, same_light, problem.photo.mask[box])
     likeness = None if hints.like is None else recognise(layers, hints.like)
-    return Correction(problem, shading, light, layers, strokes, likeness) if strokes or likeness else None
+    if not (strokes or likeness):
+        return None
+    return Correction(problem, shading, light, layers, cells.scene.features if cells else [], strokes, likeness)
 
 
 class Correction:
@@ -51,28 +56,29 @@ class Correction:
         shading: Floats,
         light: Light,
         layers: Layers,
+        features: list[Floats],
         strokes: Strokes | None,
         likeness: Likeness | None,
     ) -> None:
         self._problem, self._strokes, self.likeness = problem, strokes, likeness
         self._shading = shading.reshape(problem.canvas.shape)
-        self._basis = np.vstack([CHROMA, problem.direction]).astype(np.float32)
+        self._basis = from_log_rgb(problem.direction)
         demands = self._of_strokes(light, layers)
         if self.likeness is not None:
             demands = demands._replace(anchor=demands.anchor + self._of_likeness(self.likeness, layers))
         photo, shading = (np.tensordot(self._basis, planes, 1) for planes in layers[:2])
         operations = Operations(shipped_coefficients("hints"))
-        first, second = fuse_correction(operations, Layers(photo, shading, layers.inside), demands)
-
-        inside = layers.inside[0] >= min(0.3, layers.inside.max())
-        change = np.concatenate([first[:BRIGHTNESS], second])
+        rounds = fuse_correction(operations, Layers(photo, shading, layers.inside), features, demands)
+        change, inside = next(rounds), layers.inside[0] >= min(0.3, layers.inside.max())
+        if strokes:  # An earlier result covers whole areas, and leaves little for a second round to find.
+            change[BRIGHTNESS:] = next(rounds)
         change -= np.median(change[:, inside], axis=1)[:, None, None]
         uvb = np.tensordot(uvb_basis(problem.direction), layers.photo, 1)
         planes = filled_outside(np.concatenate([change, uvb]).transpose(1, 2, 0), inside).transpose(2, 0, 1)
         self.cells: Floats = np.tensordot(to_log_rgb(problem.direction), planes[:3], 1)
         """The change of each cell's shading, in log RGB."""
         self._brightness = planes[BRIGHTNESS:SHIFTED]
-        self.pixels = along_edges(problem, planes[BRIGHTNESS:])
+        self.pixels = along_edges(problem, planes[BRIGHTNESS:], np.empty_like(self._shading))
         """The change of the shading's brightness, on the canvas."""
 
     def anchor(self) -> Anchor:
@@ -109,7 +115,11 @@ class Correction:
         ]
         photo = uvb_basis(problem.direction).T @ problem.uvb[:SHIFTED].reshape(3, -1).take(at, axis=1)
         misses = self._basis @ strokes.misses(photo, light.at(np.array(places), self._shading.take(at)))
-        return strokes.demands(misses, problem.photo.mask[box].shape, layers.inside.shape[1:])
+        demands = strokes.demands(misses, problem.photo.mask[box].shape, layers.inside.shape[1:])
+        if not problem.settings.wrap:
+            return demands
+        ties = np.float32(CERTAIN) * stitches(problem.canvas.extent(sides), layers.inside.shape[1:])
+        return Demands(demands.anchor, np.concatenate([ties, demands.ties]), len(ties))
 
     def _of_likeness(self, likeness: Likeness, layers: Layers) -> Orders:
         misses = np.tensordot(self._basis, likeness.shading - layers.shading, 1)

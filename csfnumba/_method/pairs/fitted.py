@@ -19,7 +19,7 @@ from ..colour.uvb import BRIGHTNESS, SHIFTED, U, V
 from ..problem import Problem
 from .cues import ALONG_LINE, CUES, SIDED, pixel_cues, squash
 from .packing import BOB, method_bits, pack, store_step
-from .structure import Pairs, Tiles, bands, line_offsets
+from .structure import Pairs, line_offsets, tiles_in_bands
 
 LINE_SPACING = 2
 LEAST_CONFIDENCE = 3e-4
@@ -71,9 +71,8 @@ def fill_fitted(problem: Problem, around: Any, model: Model, packed: Array) -> N
     lines = *line_offsets(pairs.steps, uvb.shape[2], LINE_SPACING), np.sign(pairs.steps) @ (uvb.shape[2], 1)
     # What each unit gets from the length and the constant depends on the step alone.
     constants = np.outer(step_lengths(pairs), model.hidden[:, -2]) + model.hidden[:, -1]
-    tiles, last = Tiles(pairs, TILE), model.output[:, -1].copy()
-    for band in bands(pairs, problem.monitor.checkpoint):
-        starts = tiles.starts[tiles.of(band)]
+    last = model.output[:, -1].copy()
+    for starts in tiles_in_bands(pairs, TILE, problem.monitor.checkpoint):
         _confidences(pairs, planes, lines, model, constants, last, method_bits(methods), starts, packed)
 
 

@@ -20,7 +20,7 @@ from ..colour.blur import blur
 from ..colour.uvb import BRIGHTNESS, SHIFTED, U, V
 from ..problem import Problem
 from .packing import BO, BOB, FS, SS, method_bits, pack, store_step
-from .structure import Pairs, Tiles, bands, line_offsets
+from .structure import Pairs, line_offsets, tiles_in_bands
 
 EDGE, SHIFTED_EDGE, CURVATURE, CALM, MEMBERSHIP = range(5)
 _COLOUR = 5  # After those, a pair has one more measure.
@@ -37,11 +37,9 @@ def noisy_or_confidences(problem: Problem) -> Array:
     features = pixel_features(uvb, membership, settings).reshape(5, -1)
     lines = line_offsets(pairs.steps, uvb.shape[2], 1)
     colours = uvb[:2].reshape(2, -1) / np.float32(settings.colour_distance_half)
-    tiles, enabled = Tiles(pairs, TILE), method_bits(settings.methods)
-    for band in bands(pairs, problem.monitor.checkpoint):
-        _noisy_or(
-            pairs, colours, features, lines, distances, enabled, tiles.starts[tiles.of(band)], TILE, packed
-        )
+    enabled = method_bits(settings.methods)
+    for starts in tiles_in_bands(pairs, TILE, problem.monitor.checkpoint):
+        _noisy_or(pairs, colours, features, lines, distances, enabled, starts, TILE, packed)
     return packed
 
 

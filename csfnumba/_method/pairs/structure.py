@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._runtime.arrays import Array, Floats
 from ..._settings import Settings
-from ..canvas import REACH, Canvas
+from ..canvas import REACH, Canvas, kept_with_canvas
 
 # (down, across) steps, whose mirror images and opposites are added.
 _STEPS = {
@@ -44,18 +44,18 @@ class Pairs(NamedTuple):
         return len(self.positions), len(self.offsets)
 
 
-class Tiles:
-    """Runs of `size` consecutive positions. Those that the mask leaves empty are left out."""
+def tile_starts(pairs: Pairs, size: int) -> Array:
+    """The first positions of runs of `size`. Those that the mask leaves empty are left out."""
+    edges = np.arange(pairs.positions[0], pairs.positions[-1] + 1, size, dtype=np.int64)
+    return edges[np.maximum.reduceat(pairs.rows, edges) >= 0]
 
-    def __init__(self, pairs: Pairs, size: int) -> None:
-        edges = np.arange(pairs.positions[0], pairs.positions[-1] + size + 1, size, dtype=np.int32)
-        first_rows = np.searchsorted(pairs.positions, edges)
-        filled = np.diff(first_rows) > 0
-        self.starts, self._first_rows = edges[:-1][filled].astype(np.int64), first_rows[:-1][filled]
 
-    def of(self, band: tuple[int, int]) -> slice:
-        """The tiles that start in a band of rows."""
-        return slice(*np.searchsorted(self._first_rows, band))
+def tiles_in_bands(pairs: Pairs, size: int, checkpoint: Callable[[], None]) -> Iterator[Array]:
+    """`tile_starts`, in parts that are each a moment's work."""
+    starts, count = tile_starts(pairs, size), max(BAND_PAIRS // (size * len(pairs.offsets)), 1)
+    for first in range(0, len(starts), count):
+        yield starts[first : first + count]
+        checkpoint()
 
 
 class Stripes:
@@ -68,7 +68,7 @@ class Stripes:
     def __init__(self, pairs: Pairs, size: int) -> None:
         length = -(-max(int(pairs.offsets[-1]), _LEAST_STRIPE) // size) * size
         edges = np.arange(pairs.positions[0], pairs.positions[-1] + length + 1, length, dtype=np.int32)
-        self.starts, self._pairs_in_each = Tiles(pairs, size).starts, length * len(pairs.offsets)
+        self.starts, self._pairs_in_each = tile_starts(pairs, size), length * len(pairs.offsets)
         tiles, rows = (np.searchsorted(places, edges) for places in (self.starts, pairs.positions))
         spans = np.column_stack([tiles[:-1], tiles[1:], rows[:-1], rows[1:]])
         self.turns = [spans[parity::2].copy() for parity in range(min(len(spans), 2))]
@@ -102,6 +102,7 @@ def step_shares(pairs: Pairs) -> Floats:
     return (shares / shares.mean()).astype(np.float32)
 
 
+@kept_with_canvas
 def build_pairs(canvas: Canvas, kind: str) -> Pairs:
     height, width = canvas.shape
     rows = np.full(height * width, -1, np.int32)

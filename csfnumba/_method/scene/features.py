@@ -1,5 +1,6 @@
 """The pieces that the fitted models among cells share. Each treats left, right, up and down alike."""
 
+from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -17,24 +18,31 @@ NEIGHBOURS: tuple[Ends, Ends] = (
 
 
 def u_net(
-    ops: Operations, planes: Planes, inside: Planes, levels: tuple[tuple[int, int, int], ...]
+    ops: Operations,
+    planes: Planes,
+    inside: Planes,
+    levels: Sequence[tuple[int, int, int]],
+    given: Sequence[Planes] = (),
 ) -> list[Planes]:
     """Features on the grid of `planes`, and on each coarser one.
 
     A level is a width, and the counts of steps on the way down and up. The first width is that of `planes`.
+    `given` are more inputs, one stack for each coarser grid.
     """
     (width, down, up), *coarser = levels
 
     def mix(name: str, planes: Planes) -> Planes:
-        own = ops.dense(f"{name}.own", ops.relu(planes), width)
-        return planes + ops.dense(f"{name}.around", ops.with_contrasts(own), width, 0.4)
+        own = ops.dense(f"{name}.own", planes, width, rectified=True)
+        return ops.dense(f"{name}.around", ops.with_contrasts(own), width, 0.4, onto=planes)
 
     for step in range(down):
         planes = mix(f"down{step}", planes)
     below = []
     if coarser:
         entered = ops.dense("enter", ops.halve(ops.relu(planes)), coarser[0][0])
-        below = u_net(ops.within("half"), entered, ops.halve(inside), tuple(coarser))
+        if given:
+            entered = ops.dense("given", given[0], len(entered), 0.5, onto=entered)
+        below = u_net(ops.within("half"), entered, ops.halve(inside), coarser, given[1:])
         planes = planes + ops.double(ops.dense("leave", below[0], width, 0.5))
     for step in range(up):
         if len(coarser) < 2:

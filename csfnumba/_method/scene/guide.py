@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import prange
 
 from ..._coefficients import shipped_coefficients
+from ..._runtime import kernel
 from ..._runtime.arrays import Floats
 from ..._runtime.maths import f32
 from ..canvas import filled_outside
@@ -13,7 +15,8 @@ from ..colour.uvb import SHIFTED
 from ..fusion.graph import Anchor
 from ..pairs.fitted import Model, shipped_model
 from ..problem import Problem
-from ..resample import resample, spans, taps
+from ..resample import Taps, resample, spans, taps, widened
+from ..shadows.network import evenly_lit
 from ..working_size import local_slopes
 from .features import mean
 from .network import Scene, fuse_cells
@@ -69,14 +72,20 @@ class SceneLevel:
 def solve_cells(problem: Problem, first_model: Model, operations: Operations) -> Cells:
     survey = survey_scene(problem, first_model)
     problem.monitor.checkpoint()
-    return Cells(survey, fuse_cells(operations, survey, problem.settings.methods), problem.canvas.box)
+    scene = fuse_cells(operations, survey, problem.settings.methods)
+    if problem.settings.flat:
+        scene = evenly_lit(Operations(shipped_coefficients("shadows")), survey, scene)
+    return Cells(survey, scene, problem.canvas.box)
 
 
 def guide_pixels(problem: Problem, cells: Floats) -> Floats:
     """`cells` are as `Cells.for_pixels` gives them."""
-    guide = _enlarged(problem, cells[[0, -2, -1]])
-    if not problem.settings.flat:  # The edges of a flat subject are those of its print.
-        guide[0] = along_edges(problem, cells[: 1 + SHIFTED])
+    guide, axes = problem.workspace.guide.take(3, *problem.canvas.shape), _enlarging(problem, cells)
+    resample(cells[-2:], *axes, guide[1:])
+    if problem.settings.flat:  # Its edges are those of its print.
+        resample(cells[:1], *axes, guide[:1])
+    else:
+        along_edges(problem, cells[: 1 + SHIFTED], guide[0])
     return guide
 
 
@@ -85,18 +94,28 @@ def guide_anchor(problem: Problem) -> Anchor:
     return Anchor.of(problem, _ON_FLAT if problem.settings.flat else ANCHOR_WEIGHT, problem.guide[0])
 
 
-def along_edges(problem: Problem, cells: Floats) -> Floats:
+def along_edges(problem: Problem, cells: Floats, out: Floats) -> Floats:
     """Plane 0 of `cells` on the canvas. Near each cell it is a linear function of the others, UVB."""
-    slopes = local_slopes(cells)
-    plane = _enlarged(problem, cells[:1] - (slopes * cells[1:]).sum(axis=0))[0]
-    for slope, photo in zip(slopes, problem.uvb, strict=False):
-        term = _enlarged(problem, slope[None])[0]
-        plane += np.multiply(term, photo, out=term)
-    return plane
+    slopes, (rows, columns) = local_slopes(cells), _enlarging(problem, cells)
+    model = np.concatenate([cells[:1] - (slopes * cells[1:]).sum(axis=0), slopes])
+    _follow(widened(model, columns), rows, problem.uvb, out)
+    return out
 
 
-def _enlarged(problem: Problem, cells: Floats) -> Floats:
+def _enlarging(problem: Problem, cells: Floats) -> tuple[Taps, Taps]:
     canvas = problem.canvas
-    return resample(
-        cells, *map(taps, [(0, side) for side in cells.shape[1:]], canvas.shape, spans(canvas.interior))
-    )
+    rows, columns = map(taps, [(0, side) for side in cells.shape[1:]], canvas.shape, spans(canvas.interior))
+    return rows, columns
+
+
+@kernel
+def _follow(model: Floats, rows: Taps, uvb: Floats, out: Floats) -> None:
+    """`model` is a constant and three slopes, already as wide as the canvas."""
+    sources, shares = rows
+    for y in prange(len(out)):
+        for tap in range(len(sources)):
+            n, share = sources[tap, y], shares[tap, y]
+            for x in range(out.shape[1]):
+                value = model[0, n, x] + model[1, n, x] * uvb[0, y, x]
+                value += model[2, n, x] * uvb[1, y, x] + model[3, n, x] * uvb[2, y, x]
+                out[y, x] = (out[y, x] if tap else f32(0)) + share * value

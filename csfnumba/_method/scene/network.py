@@ -26,8 +26,8 @@ class Scene(NamedTuple):
     colour: LightColour
     detail: Planes
     """Two planes, -1 to 1: how much of the finest detail is light, and how even the paint is."""
-    features: Planes
-    """What the network made of each cell, for the other fusions among cells."""
+    features: list[Planes]
+    """What the network made of each cell and of ever larger blocks, for the fusion of missing light."""
 
 
 class NearPairs(NamedTuple):
@@ -57,13 +57,13 @@ def fuse_cells(ops: Operations, survey: Survey, methods: tuple[str, ...] = ORDER
         colour = colour or fuse_colour(ops.within("colour"), survey, coarse_features, shading)
     assert colour is not None
     detail = ops.tanh(ops.dense("detail", ops.join(features, verdict), 2, 0.3))
-    return Scene(shading, colour, detail, features)
+    return Scene(shading, colour, detail, [features, *coarse_features])
 
 
 def _describe(ops: Operations, survey: Survey) -> list[Planes]:
     planes = ops.dense("cues", survey.cues, _LEVELS[0][0])
     if len(survey.relief):
-        planes = planes + ops.dense("relief", ops.units("shape", survey.relief, 24), len(planes))
+        planes = ops.dense("relief", ops.units("shape", survey.relief, 24), len(planes), onto=planes)
     return u_net(ops, planes, survey.inside, _LEVELS)
 
 

@@ -13,11 +13,11 @@ from numba import prange
 from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import exp, f32, i64, index
-from ..._runtime.products import affine
+from ..planes import lines_of, mix_planes
 from ..resample import Taps, resample, resized
 from .grid_solver import tied_solver
 
-_RUN, _TILE = 128, 64  # The cells that a kernel takes at a time.
+_RUN = 128  # The cells that a kernel takes at a time.
 
 
 @dataclass(frozen=True)
@@ -70,24 +70,24 @@ class Operations:
         """`count` fitted numbers, as planes of one cell."""
         return self.coefficients[self.prefix + name].reshape(count, 1, 1)
 
-    def dense(self, name: str, planes: Any, width: int, start: float = 1) -> Any:
-        """`width` fitted sums of the planes and a constant. `start` scales where fitting begins."""
-        return self._sums(name, planes, -np.inf)
+    def dense(
+        self, name: str, planes: Any, width: int, start: float = 1, onto: Any = None, rectified: bool = False
+    ) -> Any:
+        """`width` fitted sums of the planes, or of where they are positive, and a constant; added `onto` more.
+
+        `start` scales where fitting begins.
+        """
+        floors = 0.0 if rectified else -np.inf, -np.inf
+        return mix_planes(self.coefficients[self.prefix + name], planes, onto=onto, floors=floors)
 
     def units(self, name: str, planes: Any, width: int) -> Any:
         """`dense` where it is positive."""
-        return self._sums(name, planes, 0)
-
-    def _sums(self, name: str, planes: Floats, floor: float) -> Floats:
-        matrix = self.coefficients[self.prefix + name]
-        out = np.empty((len(matrix), *planes.shape[1:]), np.float32)
-        _dense(matrix, _lines(planes), f32(floor), _lines(out))
-        return out
+        return mix_planes(self.coefficients[self.prefix + name], planes, floors=(-np.inf, 0.0))
 
     def with_contrasts(self, planes: Any) -> Any:
         """The planes where positive, the sum of the steps to the four adjacent cells, and of their sizes."""
         out = np.empty((3 * len(planes), *planes.shape[1:]), np.float32)
-        _with_contrasts(_lines(planes), planes.shape[2], _lines(out))
+        _with_contrasts(lines_of(planes), planes.shape[2], lines_of(out))
         return out
 
     def blocks(self, planes: Any) -> Any:
@@ -111,7 +111,7 @@ class Operations:
     def attend(self, queries: Any, keys: Any, values: Any) -> Any:
         """For each cell of `queries`, the sum of the `values` times exp(query . key), which is at most 1."""
         out = np.empty((len(values), *queries.shape[1:]), np.float32)
-        _attend(_lines(queries), _lines(keys), _lines(values), _RUN, _lines(out))
+        _attend(lines_of(queries), lines_of(keys), lines_of(values), _RUN, lines_of(out))
         return out
 
     def embed(self, down: Orders, across: Orders, anchor: Orders, ties: Any = ()) -> Any:
@@ -133,29 +133,6 @@ def net_pull(down: Floats, across: Floats, anchor: Floats) -> Array:
 def _halving(count: int) -> Taps:
     sources = (np.arange(-1, 3)[:, None] + np.arange(0, count, 2)).clip(0, count - 1).astype(np.uint32)
     return Taps(sources, np.outer([1, 3, 3, 1], np.full(sources.shape[1], 1 / 8)).astype(np.float32))
-
-
-def _lines(planes: Floats) -> Floats:
-    return np.ascontiguousarray(planes).reshape(len(planes), -1)
-
-
-@kernel
-def _dense(coefficients: Floats, inputs: Floats, floor: float, out: Floats) -> None:
-    count, cells = inputs.shape
-    constants = np.empty(len(out), np.float32)
-    for unit in range(len(out)):
-        constants[unit] = coefficients[unit, count]
-    for task in prange((cells + _TILE - 1) // _TILE):
-        start = index(i64(task) * _TILE)
-        size = index(min(_TILE, cells - i64(start)))
-        lines, sums = np.zeros((count, _TILE), np.float32), np.empty((len(out), _TILE), np.float32)
-        for j in range(count):
-            for i in range(size):
-                lines[j, i] = inputs[j, start + i]
-        affine(coefficients, constants, lines, floor, sums)
-        for unit in range(len(out)):
-            for i in range(size):
-                out[unit, start + i] = sums[unit, i]
 
 
 @inline

@@ -11,8 +11,8 @@ from ..._runtime.scratch import borrowed_workspace
 from ..._settings import Settings
 from ..canvas import filled_outside
 from ..colour.blur import blur, blur_plane
-from ..colour.light import Light, coloured_light, one_light
-from ..colour.uvb import BRIGHTNESS, CHROMA
+from ..colour.light import Light, coloured_light, from_log_rgb, one_light
+from ..colour.uvb import BRIGHTNESS
 from ..hints.prior import Hints, correct
 from ..levels import Samples
 from ..problem import Photo
@@ -23,10 +23,9 @@ from ..scene.operations import Operations
 from .by_rules import missing_light, ramp
 from .ceiling import ceiling_of, short_of
 from .marked import with_marked
-from .network import fuse_shadows
+from .network import fuse_lack
 
 _FAINTEST = 1 / 6  # Of `shadow_depth`. A lack that stays below half of this is taken for the model's noise.
-_SMALLEST = 0.3  # A length as a share of the photo's side, times a depth as a share of `shadow_depth`.
 _MOST_COLOUR = 0.3  # Chroma for each unit of brightness. Under a clear sky a shadow has about half of this.
 _EVEN = 0.004  # Where the shading's variance is well below this, it shows no edge for the lack to follow.
 _SURELY_LIT = 12  # A percentile of what is missing.
@@ -64,7 +63,7 @@ def plan_relighting(
         full_shadow = _usual(missing, settings)
         missing *= ramp(blur_plane(marked, max(_MARK_REACH * marked.size**0.5, 2)), 1e-3, 0.02)
     if strokes:
-        missing, light = _with_strokes(missing, light, photo, estimate.direction, strokes, settings)
+        missing, light = _with_strokes(missing, light, photo, estimate, strokes, settings)
         full_shadow = _usual(missing, settings)
     return Relighting(short_of(ceiling_of(estimate.samples), missing, photo, light), light, full_shadow)
 
@@ -76,15 +75,16 @@ def whitening(plan: Relighting, samples: Samples) -> Light:
 
 
 def _with_strokes(
-    missing: Floats, light: Light, photo: Photo, direction: Array, strokes: Hints, settings: Settings
+    missing: Floats, light: Light, photo: Photo, estimate: Estimate, strokes: Hints, settings: Settings
 ) -> tuple[Floats, Light]:
     """Corrected as a shading would be, so that the strokes hold in the relit photo."""
+    direction = estimate.direction
     settings = settings.replace(direction=tuple(direction), smoothing=False)
     with borrowed_workspace() as workspace:
         problem = pose_problem(photo._replace(depth=None), settings, Monitor(), workspace)[0]
-    canvas, shading = problem.canvas, np.zeros(problem.canvas.shape, np.float32)
-    shading[canvas.interior] = -missing[canvas.box]
-    correction = correct(problem, shading, light, strokes)
+        canvas, shading = problem.canvas, np.zeros(problem.canvas.shape, np.float32)
+        shading[canvas.interior] = -missing[canvas.box]
+        correction = correct(problem, shading, light, estimate.cells, strokes)
     assert correction is not None
     before, missing = missing, canvas.to_image(-shading - correction.pixels, missing.shape)
     # Orders fix no level. What was lit is to stay as it is, even where it is the smaller part.
@@ -93,7 +93,7 @@ def _with_strokes(
 
     grid = correction.cells.shape[1], correction.cells.shape[2]
     lack = resized(light.planes[:3], grid) * resized(before[None], grid, canvas.box) - correction.cells
-    lack = np.tensordot(np.vstack([CHROMA, direction]).astype(np.float32), lack, 1)
+    lack = np.tensordot(from_log_rgb(direction), lack, 1)
     lack -= np.median(lack[:, lack[BRIGHTNESS] <= np.percentile(lack[BRIGHTNESS], 2 * _SURELY_LIT)], axis=1)[
         :, None, None
     ]
@@ -122,11 +122,8 @@ def _fitted(
 
     survey, box, grid = cells.survey, cells.box, cells.survey.inside.shape[1:]
     outline = np.zeros_like(survey.inside) if marked is None else 2 * resized(marked[None], grid, box) - 1
-    lack = cells.filled(fuse_shadows(Operations(shipped_coefficients("scene")), survey, cells.scene, outline))
+    lack = cells.filled(fuse_lack(Operations(shipped_coefficients("shadows")), survey, cells.scene, outline)[-1])
     faintest = _FAINTEST * settings.shadow_depth
-    if marked is None:
-        lack *= 1 - ramp(np.hypot(*_colour_of(lack)), _MOST_COLOUR, 1.2 * _MOST_COLOUR)  # That is paint.
-        lack *= _large_enough(lack[BRIGHTNESS], 2 * faintest, settings.shadow_depth)
     found = ramp(maximum_filter(lack[BRIGHTNESS], 3), faintest / 2, faintest)
 
     # Near each cell the lack is a linear function of the pixels' shading, so it has that shading's edges,
@@ -141,20 +138,6 @@ def _fitted(
     missing = np.zeros_like(estimate.brightness)
     missing[box] = (amount + slope * (fine - shading)).clip(0) * found * photo.mask[box]
     return missing, _light_of(lack, estimate.direction, estimate.light.extent)
-
-
-def _large_enough(lack: Floats, least: float, depth: float) -> Array:
-    """0 to 1 for the patch nearest to each cell. A stain is small or faint, and a thin shadow is long."""
-    from scipy import ndimage
-
-    labels, count = ndimage.label(lack > least)
-    if not count:
-        return np.zeros_like(lack)
-    lengths = (
-        np.array([np.hypot(*labels[box].shape) for box in ndimage.find_objects(labels)]) / lack.size**0.5
-    )
-    sizes = lengths * ndimage.mean(lack, labels, range(1, count + 1)) / depth
-    return ramp(sizes, _SMALLEST, 2 * _SMALLEST)[filled_outside(labels, labels > 0) - 1]
 
 
 def _usual(missing: Array, settings: Settings) -> float:
