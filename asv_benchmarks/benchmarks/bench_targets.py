@@ -168,8 +168,18 @@ def track_strokes_time():
 
 @unit("times plain")
 def track_like_time():
-    """The next frame of a pan."""
-    earlier = csfnumba.decompose(np.roll(photo(), 5, axis=1))
+    """The next frame of a slow pan."""
+    return _like(5)
+
+
+@unit("times plain")
+def track_like_moved_time():
+    """A view that has to be searched for."""
+    return _like(60)
+
+
+def _like(shift):
+    earlier = csfnumba.decompose(np.roll(photo(), shift, axis=1))
     return ratio(decomposing(photo(), like=earlier), decomposing(photo()), turns=21)
 
 

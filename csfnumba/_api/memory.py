@@ -40,7 +40,10 @@ def estimate_memory(mask: Mask, has_depth: bool, settings: Settings) -> int:
     whole = unfolded_shape(mask.shape) if settings.wrap else mask.shape
     shape = working_shape(whole, settings.working_pixels)
     canvas = math.prod(canvas_shape(*shape))
-    rows = int(np.count_nonzero(mask)) * math.prod(shape) // mask.size
+    inside = (
+        np.count_nonzero(mask) if any(mask.strides) else mask.size * mask.flat[0]
+    )  # A mere shape is slow.
+    rows = int(inside) * math.prod(shape) // mask.size
     full = settings.embedding == "full"
     per_pair = 8 + (settings.weights != "robust" and settings.rounds > 2)
     steps = len(window_steps(pairs_at_full_size(settings)))

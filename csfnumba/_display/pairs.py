@@ -6,7 +6,7 @@ from numba import prange
 from .._files.bands import bands
 from .._runtime import inline, kernel
 from .._runtime.arrays import Array, Floats
-from .._runtime.maths import bits_of, f32, i32, i64, index
+from .._runtime.maths import f32, i32, i64, index
 from .display import FINE_BITS, brightest_channel, display_white, srgb_table
 from .origin import Origin
 
@@ -55,24 +55,26 @@ def _lines(layer: Floats) -> Floats:
 
 @inline
 def _within_white(reflectance: Floats, shading: Floats, white: float) -> Floats:
-    """A line of both layers, once each has taken the other's excess over 1. The photo is clipped at white."""
-    layers = np.empty((2, len(shading)), np.float32)
-    for i in range(len(shading)):
-        layers[0, i], layers[1, i] = abs(max(reflectance[i], f32(0))), max(shading[i] / white, f32(1e-30))
-    for i in range(0, len(shading), 3):
-        red, green, blue = index(i), index(i + 1), index(i + 2)
-        brightest_light = max(layers[1, red], layers[1, green], layers[1, blue])
-        if max(layers[0, red], layers[0, green], layers[0, blue], brightest_light) > 1:
-            # One factor for a pixel's three channels keeps the hue of both layers, where there is one.
-            gain = f32(1)
-            for channel in (red, green, blue):
-                layers[0, channel] = min(layers[0, channel], f32(1) / layers[1, channel])
-                gain = max(gain, layers[0, channel])
-            gain = min(gain, f32(1) / brightest_light)
-            for channel in (red, green, blue):
-                photo = layers[0, channel] * layers[1, channel]
-                layers[1, channel] = max(layers[1, channel] * gain, photo)
-                layers[0, channel] = photo / layers[1, channel]
+    """A line of both layers, once each has taken the other's excess over 1, as 2 x 3 x W.
+
+    The photo is clipped at white. One factor for a pixel's three channels keeps the hue of both layers.
+    """
+    width = index(len(shading) // 3)
+    layers, gains = np.empty((2, 3, len(shading) // 3), np.float32), np.empty(len(shading) // 3, np.float32)
+    for x in range(width):
+        for channel in range(3):
+            i = index(3) * x + index(channel)
+            light = max(shading[i] / white, f32(1e-30))
+            layers[0, channel, x] = min(abs(max(reflectance[i], f32(0))), f32(1) / light)
+            layers[1, channel, x] = light
+    for x in range(width):
+        gain = max(layers[0, 0, x], layers[0, 1, x], layers[0, 2, x], f32(1))
+        gains[x] = min(gain, f32(1) / max(layers[1, 0, x], layers[1, 1, x], layers[1, 2, x]))
+    for channel in range(layers.shape[1]):
+        for x in range(width):
+            photo = layers[0, channel, x] * layers[1, channel, x]
+            light = max(layers[1, channel, x] * gains[x], photo)
+            layers[0, channel, x], layers[1, channel, x] = photo / light, light
     return layers
 
 
@@ -83,20 +85,24 @@ def _in_srgb(
     for y in prange(len(shading)):
         layers = _within_white(reflectance[i64(y)], shading[i64(y)], white)
         for layer in range(len(layers)):
-            for i in range(layers.shape[1]):
-                place = index(bits_of(layers[layer, i]) >> fine_bits)
-                stored[layer, y, i] = table[min(place, index(len(table) - 1))]
+            line, places, last = stored[layer, y], layers[layer].view(np.uint32), index(len(table) - 1)
+            for x in range(index(layers.shape[2])):
+                for channel in range(3):
+                    place = min(index(places[channel, x]) >> index(fine_bits), last)
+                    line[index(3) * x + index(channel)] = table[place]
 
 
 @kernel
 def _in_16_bits(reflectance: Floats, shading: Floats, stored: Array) -> None:
     for y in prange(len(shading)):
         layers = _within_white(reflectance[i64(y)], shading[i64(y)], f32(1))
-        for i in range(layers.shape[1]):
-            light = min(max(np.rint(_TOP * layers[1, i]), f32(1)), _TOP)
-            # Dividing by the rounded shading leaves one rounding error in the product, not two.
-            paint = np.rint(layers[0, i] * layers[1, i] * (_TOP * _TOP / light))
-            stored[0, y, i], stored[1, y, i] = i32(min(paint, _TOP)), i32(light)
+        for x in range(layers.shape[2]):
+            for channel in range(3):
+                paint, exact, i = layers[0, channel, x], layers[1, channel, x], index(3 * x + channel)
+                light = min(max(np.rint(_TOP * exact), f32(1)), _TOP)
+                # Dividing by the rounded shading leaves one rounding error in the product, not two.
+                paint = np.rint(paint * exact * (_TOP * _TOP / light))
+                stored[0, y, i], stored[1, y, i] = i32(min(paint, _TOP)), i32(light)
 
 
 def _peak(reflectance: Floats, shading: Floats) -> float:

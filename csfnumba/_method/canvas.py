@@ -96,7 +96,7 @@ class Canvas:
 
 
 def build_canvas(mask: Mask) -> Canvas:
-    """The canvas for a mask with at least one pixel inside. Frames of one size without a mask share theirs."""
+    """For a mask with at least one pixel inside. Frames of one size without a mask share theirs."""
     return _whole_canvas(mask.shape) if mask.size <= _MOST_PIXELS_KEPT and mask.all() else _canvas_of(mask)
 
 

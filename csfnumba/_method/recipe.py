@@ -73,10 +73,11 @@ def estimate_shading(photo: Photo, settings: Settings, monitor: Monitor, hints: 
             fusion = _fuse_pixels(problem, parts, correction.anchor() if correction else prior.anchor)
         if settings.smoothing and settings.confidence == "noisy-or":
             fusion.shading[:] += _texture_of_reflectance(problem, white, fusion.shading)
+        estimate = _to_scale(problem, white, prior, correction, fusion)  # The planes are the workspace's.
     if not fusion.converged:
         message = "The embedding did not converge; the result is its best. Raise Settings.max_iterations."
         warnings.warn(message, ConvergenceWarning, stacklevel=4)
-    return _to_scale(problem, white, prior, correction, fusion)
+    return estimate
 
 
 def _to_scale(

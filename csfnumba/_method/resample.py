@@ -38,7 +38,7 @@ def taps(old: Span, count: int, new: Span | None = None) -> Taps:
     return Taps(sources[used], shares[used].astype(np.float32))
 
 
-def resample(planes: Array, rows: Taps, columns: Taps, out: Floats | None = None) -> Floats:
+def resample(planes: Array, rows: Taps, columns: Taps, *, out: Floats | None = None) -> Floats:
     shape = len(planes), rows.sources.shape[1], columns.sources.shape[1]
     if shape[1] > 2 * planes.shape[1]:  # Picking columns is the slow part, so it is done on the fewer rows.
         planes, columns = widened(planes, columns), _AS_THEY_ARE

@@ -18,7 +18,9 @@ def shrink(photo: Photo, shape: tuple[int, int]) -> Photo:
     if shape == photo.mask.shape:
         return photo
     linear, mask = np.empty((*shape, 3), np.float32), np.empty(shape, bool)
-    _average(photo.linear, np.require(photo.mask, requirements=["C", "W"]), linear, mask)
+    _average(
+        photo.linear.reshape(len(photo.mask), -1), np.require(photo.mask, None, ["C", "W"]), linear, mask
+    )
     if photo.depth is None or photo.intrinsics is None:
         return Photo(linear, mask, None, None)
     # Depth is picked, not averaged: a mean across a jump would be a surface that is not there.
@@ -85,7 +87,7 @@ def _neighbours(small: int, large: int) -> tuple[Array, Array, Floats]:
 
 
 @kernel
-def _average(linear: Floats, mask: Mask, small: Floats, small_mask: Mask) -> None:
+def _average(lines: Floats, mask: Mask, small: Floats, small_mask: Mask) -> None:
     height, width = mask.shape
     tall, wide = height / small.shape[0], width / small.shape[1]
     for y in prange(small.shape[0]):
@@ -96,11 +98,11 @@ def _average(linear: Floats, mask: Mask, small: Floats, small_mask: Mask) -> Non
         top, bottom = y * tall, (y + 1) * tall
         for line in range(int(top), min(int(np.ceil(bottom)), height)):
             share = f32((min(line + 1, bottom) - max(line, top)) / tall)
-            for x in range(width):
-                weight = share if mask[line, x] else f32(0)
+            for x in range(index(width)):
+                weight = share * f32(mask[line, x])
                 sums[3, x] += weight
                 for channel in range(3):
-                    sums[channel, x] += weight * linear[line, x, channel]
+                    sums[channel, x] += weight * lines[line, index(3) * x + index(channel)]
         for x in range(small.shape[1]):
             left, right = x * wide, (x + 1) * wide
             red = green = blue = area = 0.0

@@ -166,7 +166,9 @@ class Course:
                 write_atomically(checkpoint, pickle.dumps(((plan, self.seed), descent)))
 
         content = io.BytesIO()
-        arrays: Any = {n: x.astype(np.float16) for n, x in descent.values.items() if not n.startswith(SCAFFOLD)}
+        arrays: Any = {
+            n: x.astype(np.float16) for n, x in descent.values.items() if not n.startswith(SCAFFOLD)
+        }
         np.savez_compressed(content, **arrays)
         write_atomically(self.work / f"{stage}.npz", content.getvalue())
         shares = self._shares(gradient, descent.values, 1, [Draw(number) for number in aside])

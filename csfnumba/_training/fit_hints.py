@@ -44,7 +44,7 @@ def hint_gradient(cells: Path, found: Path, coefficients: Coefficients, draw: Dr
 def _loss(operations: TorchOperations, cells: Path, found: Path, draw: Draw) -> Any:
     example, scene = load_cell_example(cells, draw.number)[0], load_found_scene(found, draw.number)
     user = _User([3, draw.number, draw.seed], example, scene)
-    anchor, ties = user.earlier_result() if user.chance(0.1) else user.strokes()
+    anchor, ties, _ = user.earlier_result() if user.chance(0.1) else user.strokes()
     layers: Any = Layers._make(map(torch.from_numpy, user.layers))
     demands = Demands(
         Orders(torch.from_numpy(anchor.weight), torch.from_numpy(anchor.pull)), torch.from_numpy(ties)
@@ -82,7 +82,7 @@ class _User(Dice):
             shading[BRIGHTNESS:] += lack[BRIGHTNESS:] * np.float32(self.uniform(0.5, 1))
         for _ in range(self.pick([0] * 7 + [1, 1, 3])):
             shading[BRIGHTNESS] += self._paint_taken_for_light()
-        if self.chance(0.15):  # On plainer ground, patches that only a hint can tell to be paint or light.
+        if self.chance(0.2):  # On plainer ground, patches that only a hint can tell to be paint or light.
             self.features = self.features if self.chance(0.5) else []
             factor = np.float32(self.between(0.02, 1))
             photo, shading, self.paint = (factor * planes for planes in (photo, shading, self.paint))
@@ -110,11 +110,13 @@ class _User(Dice):
         """Pairs of dabs or of wider marks on even spots, mostly where the shading is most wrong."""
         photo, shading, inside = self.layers
         rough = np.add(*(ndimage.morphological_gradient(x[BRIGHTNESS], 2) for x in (photo, self.paint)))
-        odds = np.nan_to_num(self.known**8 / (1 + (rough / 0.7) ** 4)).ravel().astype(float) + 1e-9
+        odds = (self.known**8 / (1 + (rough / 0.7) ** 4) + 1e-9).ravel().astype(float)
         spots = np.unravel_index(self.random.choice(odds.size, _SPOTS, p=odds / odds.sum()), rough.shape)
-        apart = np.sqrt(sum((x[:, None] - x) ** 2 for x in np.float32(spots / np.hypot(*rough.shape))))
+        apart = np.sqrt(sum((x[:, None] - x) ** 2 for x in np.array(spots / np.hypot(*rough.shape), "f4")))
         error, free = ndimage.gaussian_filter(self.error, 1)[spots], np.ones(_SPOTS, bool)
-        gains = abs(error[:, None] - error) * (apart < self.pick([0.3, 0.3, 1])) + np.float32(1e-3) * (apart > 0.05)
+        gains = abs(error[:, None] - error) * (apart < self.pick([0.3, 0.3, 1])) + np.float32(1e-3) * (
+            apart > 0.05
+        )
         labels, truths = (
             np.zeros((2, *rough.shape), np.uint16),
             (2 * self.paint, (photo - self.paint)[BRIGHTNESS:]),

@@ -42,7 +42,15 @@ def gap(a, b):
 
 @pytest.mark.parametrize(
     "motion",
-    [{"shift": 70}, {"degrees": 25}, {"degrees": 90}, {"zoom": 1.4}, {"zoom": 0.8}, {"parallax": 8}],
+    [
+        {"shift": 1.5},
+        {"shift": 70},
+        {"degrees": 25},
+        {"degrees": 90},
+        {"zoom": 1.4},
+        {"zoom": 0.8},
+        {"parallax": 8},
+    ],
     ids=str,
 )
 @pytest.mark.parametrize("preset", ["default", "paper-fast"])

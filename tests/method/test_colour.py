@@ -4,7 +4,7 @@ from numba import prange
 from scipy import ndimage
 
 from asv_benchmarks.benchmarks.still_life import render_scene
-from csfnumba import Settings
+from csfnumba import Settings, decompose
 from csfnumba._method.canvas import REACH, build_canvas
 from csfnumba._method.colour import direction
 from csfnumba._method.colour.blur import blur
@@ -113,3 +113,18 @@ def test_a_grey_photo_has_a_white_direction(how, scene):
 
 def test_a_given_direction_is_used(scene):
     np.testing.assert_allclose(find(scene.image, (6, 6, 3)), [2 / 3, 2 / 3, 1 / 3])
+
+
+def test_frames_of_one_size_share_a_canvas_that_no_call_changes():
+    random, whole = np.random.default_rng(0), np.ones((30, 41), bool)
+    first, second = random.random((2, 30, 41, 3))
+    before = decompose(first).shading
+    for options in (
+        {},
+        {"preset": "paper-fast"},
+        {"mask": np.tri(30, 41)},
+        {"same_paint": np.eye(30, 41, dtype=int)},
+    ):
+        decompose(second, **options)
+    assert build_canvas(whole) is build_canvas(whole.copy())
+    np.testing.assert_array_equal(decompose(first).shading, before)

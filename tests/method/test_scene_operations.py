@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
+from csfnumba._method.scene.envelope import envelope
 from csfnumba._method.scene.operations import Operations, Orders
 from csfnumba._method.scene.survey import grid_shape
 
@@ -18,7 +20,9 @@ def test_dense_matches_numpy(inputs, shape):
     np.testing.assert_allclose(ops.dense("m", planes, 5), expected, atol=1e-5)
     np.testing.assert_allclose(ops.units("m", planes, 5), expected.clip(0), atol=1e-5)
     np.testing.assert_allclose(
-        ops.dense("m", planes, 5, onto=onto, rectified=True), onto + ops.dense("m", planes.clip(0), 5), atol=1e-5
+        ops.dense("m", planes, 5, onto=onto, rectified=True),
+        onto + ops.dense("m", planes.clip(0), 5),
+        atol=1e-5,
     )
 
 
@@ -71,3 +75,9 @@ def test_the_grid_can_be_halved_three_times_and_stays_small(shape):
     rows, columns = grid_shape(*shape)
     assert rows % 8 == columns % 8 == 0 < rows * columns < 9000
     assert grid_shape(*shape[::-1]) == (columns, rows)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 9000), (200, 333), (400, 500)])
+def test_the_envelope_is_a_closing(shape):
+    plane, side = normal(*shape), 2 * round(0.007 * np.prod(shape) ** 0.5) + 1
+    np.testing.assert_array_equal(envelope(plane), ndimage.grey_closing(plane, side))

@@ -120,7 +120,9 @@ def test_a_step_against_the_gradient_lowers_the_loss_as_predicted(work, model, m
         elif model == "scene":
             start = new_scene_coefficients(cells, number)
         else:
-            start = (new_hint_coefficients if model == "hints" else new_shadow_coefficients)(cells, found, number)
+            start = (new_hint_coefficients if model == "hints" else new_shadow_coefficients)(
+                cells, found, number
+            )
         draw = Draw(number)
         loss, slopes = gradient(start, draw)
         step = drop / sum((values**2).sum() for values in slopes.values())

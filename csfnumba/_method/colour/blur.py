@@ -59,4 +59,6 @@ def _blur(planes: Floats, taps: Floats, out: Floats) -> None:
                 left, right = line[radius - step - 2 :], middle[step:]
                 for x in range(size):
                     x1, x2 = x + index(1), x + index(2)
-                    target[x] += a * (left[x2] + right[x]) + b * (left[x1] + right[x1]) + c * (left[x] + right[x2])
+                    target[x] += (
+                        a * (left[x2] + right[x]) + b * (left[x1] + right[x1]) + c * (left[x] + right[x2])
+                    )

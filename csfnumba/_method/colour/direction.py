@@ -31,7 +31,7 @@ _STRAYING_COST = 5.5  # Nats of entropy for each squared unit of distance from t
 
 
 def find_direction(logs: Floats, canvas: Canvas, settings: Settings, spare: Floats | None = None) -> Array:
-    """The unit direction that `settings` asks for, from three planes of log RGB. `spare` is room for as many."""
+    """The unit direction that `settings` asks for, from three planes of log RGB. `spare` is scratch."""
     if not isinstance(settings.direction, str):
         given = np.array(settings.direction) / max(settings.direction)  # Or its norm could overflow.
         return given / np.linalg.norm(given)

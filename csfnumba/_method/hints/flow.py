@@ -26,6 +26,7 @@ _ZOOMS = 1.7, 1 / 1.7, None, None  # Tried after 1. None is that of the best mot
 _MOST_ZOOM = 3.5
 _ENOUGH = 0.35  # With this share of the matches agreeing, no other zoom is tried.
 _FEWEST = 5  # Matches that agree.
+_MOVING = 0.05  # The share of a still picture that may differ.
 _STEPS = (1.4, 0.9, 0.5)  # The blur of each of Lucas and Kanade's.
 
 
@@ -41,14 +42,6 @@ class _Matches(NamedTuple):
 def seen_from(new: Layers, old: Floats) -> Layers | None:
     """A sketch's planes `old` on the cells of `new`. None if the two have no motion in common."""
     grid, old_cells = (new.inside.shape[1], new.inside.shape[2]), Layers.of(old)
-    best = _match(new, old_cells, 1)
-    for zoom in _ZOOMS:
-        if best.support < _ENOUGH:
-            best = max(
-                best, _match(new, old_cells, zoom or _zoom(best.motion)), key=lambda matches: matches.support
-            )
-    if not best.support:
-        return None
     grey, rough = new.photo.mean(axis=0), np.array([old[:3].mean(axis=0), old[-1]])
 
     def compare(places: Floats, sigma: float) -> tuple[Floats, Floats, Floats]:
@@ -59,18 +52,41 @@ def seen_from(new: Layers, old: Floats) -> Layers | None:
         level = blur(np.array([miss * weight, weight]), 4)
         return both, miss - level[0] / (level[1] + np.float32(1e-3)), weight
 
-    places = (np.tensordot(best.motion[:, :2], np.indices(grid), 1) + best.motion[:, 2, None, None]).astype(
-        "f4"
-    )
-    parallax = _parallax(best.there - places[_SOME])
-    if parallax.any():  # Patterns that repeat make false parallax, which explains the pictures no better.
-        parallax = resized(parallax, grid)
-        without, with_it = blur(np.array([abs(compare(x, 0.7)[1]) for x in (places, places + parallax)]), 3)
-        places += parallax * blur_plane(with_it < 0.85 * without, 1.5)
-    coarseness = max(_zoom(best.motion), 1)
+    places, coarseness = np.indices(grid, np.float32), 1.0
+    if not _nearly_still(new, old_cells):
+        best = _best_match(new, old_cells)
+        if not best.support:
+            return None
+        places = (np.tensordot(best.motion[:, :2], places, 1) + best.motion[:, 2, None, None]).astype("f4")
+        coarseness, parallax = max(_zoom(best.motion), 1), _parallax(best.there - places[_SOME])
+        if parallax.any():  # Patterns that repeat make false parallax, which explains the pictures no better.
+            parallax = resized(parallax, grid)
+            misses = [abs(compare(x, 0.7)[1]) for x in (places, places + parallax)]
+            without, with_it = blur(np.array(misses), 3)
+            places += parallax * blur_plane(with_it < 0.85 * without, 1.5)
     for sigma in _STEPS:
         places = _nearer(places, *compare(places, sigma * coarseness), coarseness)
     return Layers.of(_warped(old, places))
+
+
+def _nearly_still(new: Layers, old: Layers) -> bool:
+    """Whether next to nothing has moved by more than about a cell, as in most frames of a video."""
+    if new.photo.shape != old.photo.shape or abs(new.inside - old.inside).mean() > 0.01:
+        return False
+    now, before = (layers.photo[1, 1:-1, 1:-1] for layers in (new, old))  # Things come and go at the border.
+    grey, miss = blur(np.array([now, now - before]), _STEPS[0])
+    down, across = np.gradient(grey)
+    misfit, slope = blur(np.array([(miss - blur_plane(miss, 4)) ** 2, down * down + across * across]), 3)
+    telling = slope / (slope + np.float32(2e-4))
+    return bool((telling * (misfit > slope / 2)).sum() < _MOVING * telling.sum())
+
+
+def _best_match(new: Layers, old: Layers) -> _Matches:
+    best = _match(new, old, 1)
+    for zoom in _ZOOMS:
+        if best.support < _ENOUGH:
+            best = max(best, _match(new, old, zoom or _zoom(best.motion)), key=lambda found: found.support)
+    return best
 
 
 def _match(new: Layers, old: Layers, zoom: float) -> _Matches:

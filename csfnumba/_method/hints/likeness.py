@@ -47,7 +47,7 @@ def recognise(new: Layers, earlier: Sketch) -> Likeness | None:
     trust = fits * (4 * around - 1.4).clip(0, 1)
     if not (trust * telling).sum() > _FEWEST * (new.inside * telling).sum():
         return None
-    exposure = np.median(change[:, trust[0] > trust.max() / 2], axis=1)[:, None, None]
+    exposure = np.median(change[:, trust[0] > trust.max() / 2][:, ::3], axis=1)[:, None, None]
     change = nearby(change - exposure, 1, fits)
     trust /= 1 + ((change * change).mean(axis=0) / np.float32(_OTHER_LIGHT**2)) ** 2
     return Likeness(old.shading + exposure + change, trust)

@@ -46,7 +46,9 @@ def correct(
     likeness = None if hints.like is None else recognise(layers, hints.like)
     if not (strokes or likeness):
         return None
-    return Correction(problem, shading, light, layers, cells.scene.features if cells else [], strokes, likeness)
+    return Correction(
+        problem, shading, light, layers, cells.scene.features if cells else [], strokes, likeness
+    )
 
 
 class Correction:
@@ -72,7 +74,7 @@ class Correction:
         change, inside = next(rounds), layers.inside[0] >= min(0.3, layers.inside.max())
         if strokes:  # An earlier result covers whole areas, and leaves little for a second round to find.
             change[BRIGHTNESS:] = next(rounds)
-        change -= np.median(change[:, inside], axis=1)[:, None, None]
+        change -= np.median(change[:, inside][:, ::3], axis=1)[:, None, None]
         uvb = np.tensordot(uvb_basis(problem.direction), layers.photo, 1)
         planes = filled_outside(np.concatenate([change, uvb]).transpose(1, 2, 0), inside).transpose(2, 0, 1)
         self.cells: Floats = np.tensordot(to_log_rgb(problem.direction), planes[:3], 1)

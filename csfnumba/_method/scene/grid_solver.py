@@ -48,8 +48,16 @@ def grid_solver(down: Floats, across: Floats, anchor: Floats) -> Callable[[Array
     half, shape = height // 2, (width, width + _VECTOR + 4)
     chains, seam = np.zeros((2, half + 3, *shape), np.float32), np.zeros((1, 3, *shape), np.float32)
     upper, lower = chains[0, 1:-1], chains[1, 2:-2]
-    upper[..., 0], upper[:, :-1, 1], upper[:-1, :, width] = anchor[: half + 1], across[: half + 1], down[:half]
-    lower[..., 0], lower[:, :-1, 1], lower[..., width] = anchor[:half:-1], across[:half:-1], down[: half - 1 : -1]
+    upper[..., 0], upper[:, :-1, 1], upper[:-1, :, width] = (
+        anchor[: half + 1],
+        across[: half + 1],
+        down[:half],
+    )
+    lower[..., 0], lower[:, :-1, 1], lower[..., width] = (
+        anchor[:half:-1],
+        across[:half:-1],
+        down[: half - 1 : -1],
+    )
     outer = _Chains(chains, half, 1)
     seam[0, 1] = chains[:, -2].sum(axis=0)
     middle = _Chains(seam, 1, 0)
@@ -101,7 +109,13 @@ def _eliminate(chains: Floats, inverses: Floats, width: int, stop: int, end: int
             for gap in range(1, width + 1, 4):
                 p, q = index(cell - gap), index(cell - gap - 1)
                 r, s = index(cell - gap - 2), index(cell - gap - 3)
-                g1, g2, g3, g4, g5 = index(gap), index(gap + 1), index(gap + 2), index(gap + 3), index(gap + 4)
+                g1, g2, g3, g4, g5 = (
+                    index(gap),
+                    index(gap + 1),
+                    index(gap + 2),
+                    index(gap + 3),
+                    index(gap + 4),
+                )
                 a, b = links[p, g1] * inverse[p], links[q, g2] * inverse[q]
                 c, d = links[r, g3] * inverse[r], links[s, g4] * inverse[s]
                 anchor += a * links[p, 0] + b * links[q, 0] + c * links[r, 0] + d * links[s, 0]
@@ -117,7 +131,9 @@ def _eliminate(chains: Floats, inverses: Floats, width: int, stop: int, end: int
 
 
 @kernel
-def _substitute(chains: Floats, inverses: Floats, width: int, stop: int, forwards: bool, planes: Array) -> None:
+def _substitute(
+    chains: Floats, inverses: Floats, width: int, stop: int, forwards: bool, planes: Array
+) -> None:
     for task in prange(planes.shape[0] * planes.shape[1]):
         chain, plane = divmod(i64(task), planes.shape[1])
         links, inverse, values = chains[chain], inverses[chain], planes[chain, plane]

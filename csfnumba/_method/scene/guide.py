@@ -81,9 +81,9 @@ def solve_cells(problem: Problem, first_model: Model, operations: Operations) ->
 def guide_pixels(problem: Problem, cells: Floats) -> Floats:
     """`cells` are as `Cells.for_pixels` gives them."""
     guide, axes = problem.workspace.guide.take(3, *problem.canvas.shape), _enlarging(problem, cells)
-    resample(cells[-2:], *axes, guide[1:])
+    resample(cells[-2:], *axes, out=guide[1:])
     if problem.settings.flat:  # Its edges are those of its print.
-        resample(cells[:1], *axes, guide[:1])
+        resample(cells[:1], *axes, out=guide[:1])
     else:
         along_edges(problem, cells[: 1 + SHIFTED], guide[0])
     return guide

@@ -73,9 +73,9 @@ class Operations:
     def dense(
         self, name: str, planes: Any, width: int, start: float = 1, onto: Any = None, rectified: bool = False
     ) -> Any:
-        """`width` fitted sums of the planes, or of where they are positive, and a constant; added `onto` more.
+        """`onto` plus `width` fitted sums of the planes and a constant.
 
-        `start` scales where fitting begins.
+        `rectified` planes count only where they are positive. `start` scales where fitting begins.
         """
         floors = 0.0 if rectified else -np.inf, -np.inf
         return mix_planes(self.coefficients[self.prefix + name], planes, onto=onto, floors=floors)

@@ -22,6 +22,7 @@ from ..pairs.fitted import Model, fill_fitted, preferring_bob
 from ..pairs.structure import build_pairs
 from ..problem import Problem
 from ..resample import resample, resized, spans, taps
+from .envelope import envelope
 from .features import mean
 from .relief import survey_depth
 
@@ -31,7 +32,6 @@ FIRST = 4
 _CELLS = 5600
 CELL_SIDE = 3  # In pixels of the small photo that the first shading is found on.
 _MULTIPLE = 8  # The network halves the grid three times.
-_PRINT = 0.007  # Of the photo's side: half the width of the thickest stroke.
 
 
 class Survey(NamedTuple):
@@ -125,11 +125,7 @@ def _first_shading(small: Problem, cues: Floats, model: Model) -> Floats:
 
 
 def _envelope(problem: Problem, small: Problem) -> Floats:
-    """On a flat subject the first shading is the brightness with all thin dark marks closed over."""
-    from scipy.ndimage import grey_closing
-
-    brightness = problem.uvb[BRIGHTNESS][problem.canvas.interior]
-    closed = grey_closing(brightness, 2 * round(_PRINT * brightness.size**0.5) + 1)
+    closed = envelope(problem.uvb[BRIGHTNESS][problem.canvas.interior])
     old = [(0, side) for side in closed.shape]
     return resample(closed[None], *map(taps, old, small.canvas.shape, spans(small.canvas.interior)))[0]
 

@@ -56,14 +56,13 @@ def plan_relighting(
         light = one_light(estimate.direction)
     else:
         missing, light = _fitted(photo, estimate, estimate.cells, marked, settings)
-        full_shadow = _usual(missing, settings)
     if marked is not None:
         brightness = np.log(photo.linear + np.float32(estimate.black)) @ estimate.direction.astype(np.float32)
         missing = with_marked(missing, brightness, marked > 0.5, photo.mask)
-        full_shadow = _usual(missing, settings)
         missing *= ramp(blur_plane(marked, max(_MARK_REACH * marked.size**0.5, 2)), 1e-3, 0.02)
     if strokes:
         missing, light = _with_strokes(missing, light, photo, estimate, strokes, settings)
+    if estimate.cells is not None or marked is not None or strokes:
         full_shadow = _usual(missing, settings)
     return Relighting(short_of(ceiling_of(estimate.samples), missing, photo, light), light, full_shadow)
 
@@ -122,7 +121,9 @@ def _fitted(
 
     survey, box, grid = cells.survey, cells.box, cells.survey.inside.shape[1:]
     outline = np.zeros_like(survey.inside) if marked is None else 2 * resized(marked[None], grid, box) - 1
-    lack = cells.filled(fuse_lack(Operations(shipped_coefficients("shadows")), survey, cells.scene, outline)[-1])
+    lack = cells.filled(
+        fuse_lack(Operations(shipped_coefficients("shadows")), survey, cells.scene, outline)[-1]
+    )
     faintest = _FAINTEST * settings.shadow_depth
     found = ramp(maximum_filter(lack[BRIGHTNESS], 3), faintest / 2, faintest)
 

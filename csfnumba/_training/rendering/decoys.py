@@ -77,7 +77,9 @@ class Decoyer(Roughener):
         """The coverage of one rounded or angular shape."""
         at = places - self.uniform(0, places.shape[1:])[:, None, None]
         turned, power = (at[0] + 1j * at[1]) * np.exp(1j * self.uniform(0, 7)), self.pick([2, 2, 3, 8])
-        radius = (abs(turned.real) ** power + abs(turned.imag * self.between(0.6, 1.7)) ** power) ** (1 / power)
+        radius = (abs(turned.real) ** power + abs(turned.imag * self.between(0.6, 1.7)) ** power) ** (
+            1 / power
+        )
         size = self.between(smallest, largest)
         radius += self.noise(places, size / 2) * size * self.pick([0, 0.1, 0.25])
         return (0.5 + size - radius).clip(0, 1).astype(np.float32)
