@@ -4,7 +4,7 @@ import io
 import math
 import pickle
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from multiprocessing.pool import Pool
 from pathlib import Path
@@ -20,7 +20,7 @@ from .._coefficients import parse_coefficients, shipped_coefficients
 from .._files import write_atomically
 from .check_shadows import shadow_errors
 from .descent import Coefficients, Descent, Draw, Loss, Share, sum_gradients
-from .examples import HARSH, Sources, save_cell_example, save_pixel_example
+from .examples import HARSH, Sources, kind_of, save_cell_example, save_pixel_example
 from .fit_hints import hint_gradient, new_hint_coefficients
 from .fit_pixels import guided_gradient, new_pixel_coefficients, patch_gradient
 from .fit_scene import SCAFFOLD, cell_gradient, new_scene_coefficients
@@ -29,7 +29,7 @@ from .found_scenes import save_found_scene
 from .rendering.catalogue import Assets
 from .rendering.subjects import is_aside
 
-STAGES = ("views", "pixels", "draft", "scene", "shadows", "guided", "hints")
+STAGES = ("views", "pixels", "draft", "scene", "shadows", "flat", "guided", "hints")
 CHECKS = ("check",)
 """Stages that measure the shipped models, and run only when they are named."""
 
@@ -48,9 +48,11 @@ class Plan(NamedTuple):
     rate: float
     on_parts: float = 0
     """So much of the fit is on parts of pictures, which give more steps in the same time."""
+    kind: str = ""
+    """Of the only examples that it takes."""
 
-    def numbers(self) -> range:
-        return range(self.first, self.first + self.examples)
+    def numbers(self) -> list[int]:
+        return [n for n in range(self.first, self.first + self.examples) if self.kind in ("", kind_of(n))]
 
 
 _PLANS = {
@@ -58,8 +60,9 @@ _PLANS = {
     "draft": Plan(0, 11_000, 9000, 8, 0.0025, 0.88),
     "scene": Plan(HARSH, 7000, 4000, 8, 0.0018, 0.6),
     "shadows": Plan(HARSH, 15_000, 7000, 8, 0.004),
+    "flat": Plan(HARSH, 15_000, 1800, 8, 0.003, kind="flat"),
     "guided": Plan(2 * HARSH, 600, 900, 4, 0.02),
-    "hints": Plan(HARSH, 15_000, 5000, 8, 0.006),
+    "hints": Plan(HARSH, 15_000, 4000, 8, 0.005),
 }
 
 
@@ -96,6 +99,9 @@ class Course:
         folders = self._found_scenes("shadows")
         start = new_shadow_coefficients(*folders, _PLANS["shadows"].first)
         self._fit("shadows", start, partial(shadow_gradient, *folders))
+
+    def flat(self) -> None:
+        self._fit("flat", self._latest("shadows"), partial(shadow_gradient, *self._found_scenes("flat")))
 
     def guided(self) -> None:
         prepare = partial(save_pixel_example, self._sources(), self._latest("pixels"), self._latest("scene"))
@@ -143,7 +149,7 @@ class Course:
         path = self.work / f"{model}.npz"
         return parse_coefficients(path.read_bytes()) if path.exists() else shipped_coefficients(model)
 
-    def _make(self, name: str, make: Callable[[Path, int], Any], numbers: range) -> Path:
+    def _make(self, name: str, make: Callable[[Path, int], Any], numbers: Sequence[int]) -> Path:
         folder = self.work / name
         folder.mkdir(parents=True, exist_ok=True)
         for _ in tqdm(self.pool.imap(partial(make, folder), numbers, 4), name, len(numbers), disable=None):

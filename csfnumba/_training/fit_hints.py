@@ -78,12 +78,17 @@ class _User(Dice):
         # Other presets and real photos go wrong in other ways than the scene level does on renderings.
         if self.chance(0.1):
             shading[BRIGHTNESS:], self.features = survey.layers[FIRST:], []
-        if self.chance(0.15):
+        if self.chance(0.1):
             shading[BRIGHTNESS:] += lack[BRIGHTNESS:] * np.float32(self.uniform(0.5, 1))
-        for _ in range(self.pick([0] * 7 + [1, 1, 3])):
-            shading[BRIGHTNESS] += self._paint_taken_for_light()
-        if self.chance(0.2):  # On plainer ground, patches that only a hint can tell to be paint or light.
-            self.features = self.features if self.chance(0.5) else []
+        for _ in range(self.pick([0] * 10 + [1, 3])):
+            shading[BRIGHTNESS] += self._surface()[BRIGHTNESS] * self.uniform(0.4, 1)
+        # The user is right even where the scene level is sure: a shadow may be paint, and paint a shadow.
+        if self.chance(0.25):
+            self.paint -= lack
+        for _ in range(self.pick([0] * 6 + [1, 2])):
+            self.paint -= self._surface()
+        if self.chance(0.12):  # On plainer ground, patches that only a hint can tell to be paint or light.
+            self.features = []
             factor = np.float32(self.between(0.02, 1))
             photo, shading, self.paint = (factor * planes for planes in (photo, shading, self.paint))
             for _ in range(self.count(1, 3)):
@@ -158,8 +163,8 @@ class _User(Dice):
         )
         return cover * step[:, None, None]
 
-    def _paint_taken_for_light(self) -> Array:
-        """One surface comes out about as light as what lies around it."""
+    def _surface(self) -> Array:
+        """How the paint of one surface differs from what lies around it."""
         y, x = (self.count(0, side - 1) for side in self.known.shape)
         lightness = self.paint[BRIGHTNESS]
         distance = np.linalg.norm(self.paint - self.paint[:, y, x, None, None], axis=0)
@@ -167,8 +172,8 @@ class _User(Dice):
         surface = patches == patches[y, x]
         around = ndimage.binary_dilation(surface, iterations=3) & ~surface
         if not around.any():
-            return 0 * lightness
-        level = np.median(lightness[around])
-        step = lightness[y, x] - level
-        cover = np.maximum(surface, ((lightness - level) * step / (step * step + 0.05)).clip(0, 1))
-        return cover * ndimage.binary_dilation(surface) * step * self.uniform(0.4, 1)
+            return 0 * self.paint
+        level = np.median(self.paint[:, around], axis=1)
+        steps = self.paint[:, y, x] - level
+        share = (lightness - level[BRIGHTNESS]) * steps[BRIGHTNESS] / (steps[BRIGHTNESS] ** 2 + 0.05)
+        return np.maximum(surface, share.clip(0, 1)) * ndimage.binary_dilation(surface) * steps[:, None, None]

@@ -105,3 +105,20 @@ def test_the_lit_side_keeps_its_level_however_small_it_is(edge):
     dabs = (abs(Y - 70) < 3) & ((abs(X - 20) < 3) | (abs(X - 220) < 3))
     relit = remove_shadows(shadowed, encoding="linear", same_paint=dabs)
     assert [np.median(relit[:, :40]), np.median(relit[:, 200:])] == pytest.approx([0.5, 0.5], rel=0.15)
+
+
+@pytest.mark.parametrize("preset", ["default", "flat", "paper-fast"])
+def test_no_call_reads_a_workspace_that_it_has_given_back(preset, monkeypatch):
+    def results():
+        options = {"encoding": "linear", "preset": preset, "same_paint": DABS}
+        first = decompose(photo(), **options)
+        return first.shading, decompose(photo(), like=first, **options).shading, remove_shadows(photo(), **options)
+
+    class TakenByAnotherThread(list):
+        def append(self, workspace):
+            for scratch in vars(workspace).values():
+                scratch.take(scratch.nbytes // 4)[:] = np.nan
+
+    expected = results()
+    monkeypatch.setattr("csfnumba._runtime.scratch._spare", TakenByAnotherThread())
+    np.testing.assert_array_equal(results(), expected)

@@ -26,7 +26,7 @@ _ZOOMS = 1.7, 1 / 1.7, None, None  # Tried after 1. None is that of the best mot
 _MOST_ZOOM = 3.5
 _ENOUGH = 0.35  # With this share of the matches agreeing, no other zoom is tried.
 _FEWEST = 5  # Matches that agree.
-_MOVING = 0.05  # The share of a still picture that may differ.
+_MOVING = 0.05  # The share of a frame that a slight motion may leave unexplained.
 _STEPS = (1.4, 0.9, 0.5)  # The blur of each of Lucas and Kanade's.
 
 
@@ -52,13 +52,15 @@ def seen_from(new: Layers, old: Floats) -> Layers | None:
         level = blur(np.array([miss * weight, weight]), 4)
         return both, miss - level[0] / (level[1] + np.float32(1e-3)), weight
 
-    places, coarseness = np.indices(grid, np.float32), 1.0
-    if not _nearly_still(new, old_cells):
-        best = _best_match(new, old_cells)
-        if not best.support:
+    motion, there = _slight_motion(new, old_cells), None
+    if motion is None:
+        there, motion, support = _best_match(new, old_cells)
+        if not support:
             return None
-        places = (np.tensordot(best.motion[:, :2], places, 1) + best.motion[:, 2, None, None]).astype("f4")
-        coarseness, parallax = max(_zoom(best.motion), 1), _parallax(best.there - places[_SOME])
+    places = (np.tensordot(motion[:, :2], np.indices(grid), 1) + motion[:, 2, None, None]).astype("f4")
+    coarseness = max(_zoom(motion), 1)
+    if there is not None:
+        parallax = _parallax(there - places[_SOME])
         if parallax.any():  # Patterns that repeat make false parallax, which explains the pictures no better.
             parallax = resized(parallax, grid)
             misses = [abs(compare(x, 0.7)[1]) for x in (places, places + parallax)]
@@ -69,16 +71,23 @@ def seen_from(new: Layers, old: Floats) -> Layers | None:
     return Layers.of(_warped(old, places))
 
 
-def _nearly_still(new: Layers, old: Layers) -> bool:
-    """Whether next to nothing has moved by more than about a cell, as in most frames of a video."""
+def _slight_motion(new: Layers, old: Layers) -> Array | None:
+    """The camera's, where it is a cell or two and explains nearly all. So most frames need no matching."""
     if new.photo.shape != old.photo.shape or abs(new.inside - old.inside).mean() > 0.01:
-        return False
+        return None
     now, before = (layers.photo[1, 1:-1, 1:-1] for layers in (new, old))  # Things come and go at the border.
-    grey, miss = blur(np.array([now, now - before]), _STEPS[0])
-    down, across = np.gradient(grey)
-    misfit, slope = blur(np.array([(miss - blur_plane(miss, 4)) ** 2, down * down + across * across]), 3)
+    grey, miss = blur(np.array([(now + before) / 2, now - before]), _STEPS[0])
+    slopes, places = np.array(np.gradient(grey)), np.array([*np.indices(grey.shape) + 1, np.ones_like(grey)], "f4")
+    # A slow change of light is no motion, so it is taken out of the miss and of all that may explain it.
+    terms = np.concatenate([(slopes[:, None] * places).reshape(6, *grey.shape), miss[None]])
+    terms = (terms - blur(terms, 4)).reshape(7, -1)
+    sums = terms.astype(np.float64) @ terms.T
+    change = np.linalg.solve(sums[:6, :6] + 1e-3 * np.eye(6), sums[6, :6])
+    left = (terms[6] - change @ terms[:6]).reshape(grey.shape)
+    misfit, slope = blur(np.array([left * left, (slopes * slopes).sum(axis=0)], "f4"), 3)
     telling = slope / (slope + np.float32(2e-4))
-    return bool((telling * (misfit > slope / 2)).sum() < _MOVING * telling.sum())
+    explained = (telling * (misfit > slope / 20)).sum() < _MOVING * telling.sum()
+    return np.eye(2, 3) + change.reshape(2, 3) if explained else None
 
 
 def _best_match(new: Layers, old: Layers) -> _Matches:

@@ -25,7 +25,7 @@ from .survey import Survey, survey_scene
 
 ANCHOR_WEIGHT = 0.01
 """Against a fully confident neighbourhood. The guided confidences are fitted for it."""
-_ON_FLAT = 5.0  # There all fine detail is paint. With less, the pixels take some print and grain for light.
+_FIRMLY = 5.0
 
 
 class Cells(NamedTuple):
@@ -90,8 +90,14 @@ def guide_pixels(problem: Problem, cells: Floats) -> Floats:
 
 
 def guide_anchor(problem: Problem) -> Anchor:
+    """Firm where the pixels have little to add.
+
+    On a flat subject they would take some print and grain for light. Without a scene level the guide is their
+    own shading, corrected by hints, and they would undo a part of that.
+    """
     assert problem.guide is not None
-    return Anchor.of(problem, _ON_FLAT if problem.settings.flat else ANCHOR_WEIGHT, problem.guide[0])
+    firm = problem.settings.flat or not problem.settings.scene
+    return Anchor.of(problem, _FIRMLY if firm else ANCHOR_WEIGHT, problem.guide[0])
 
 
 def along_edges(problem: Problem, cells: Floats, out: Floats) -> Floats:
