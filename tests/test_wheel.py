@@ -19,6 +19,7 @@ def test_the_wheel_has_the_models_and_runs_without_what_made_them(tmp_path):
         "pixels",
         "scene",
         "shadows",
+        "flat",
         "guided",
         "hints",
     }

@@ -29,7 +29,7 @@ from .found_scenes import save_found_scene
 from .rendering.catalogue import Assets
 from .rendering.subjects import is_aside
 
-STAGES = ("views", "pixels", "draft", "scene", "shadows", "flat", "guided", "hints")
+STAGES = ("views", "pixels", "draft", "scene", "lack", "shadows", "flat", "guided", "hints")
 CHECKS = ("check",)
 """Stages that measure the shipped models, and run only when they are named."""
 
@@ -48,19 +48,22 @@ class Plan(NamedTuple):
     rate: float
     on_parts: float = 0
     """So much of the fit is on parts of pictures, which give more steps in the same time."""
-    kind: str = ""
-    """Of the only examples that it takes."""
+    flat: tuple[bool, ...] = (False, True)
+    """Whether it takes flat subjects, the others, or both."""
 
     def numbers(self) -> list[int]:
-        return [n for n in range(self.first, self.first + self.examples) if self.kind in ("", kind_of(n))]
+        return [
+            n for n in range(self.first, self.first + self.examples) if (kind_of(n) == "flat") in self.flat
+        ]
 
 
 _PLANS = {
     "pixels": Plan(0, 900, 3200, 2, 0.02),
     "draft": Plan(0, 11_000, 9000, 8, 0.0025, 0.88),
     "scene": Plan(HARSH, 7000, 4000, 8, 0.0018, 0.6),
-    "shadows": Plan(HARSH, 15_000, 7000, 8, 0.004),
-    "flat": Plan(HARSH, 15_000, 1800, 8, 0.003, kind="flat"),
+    "lack": Plan(HARSH, 15_000, 7000, 8, 0.004),
+    "shadows": Plan(HARSH + 7000, 9400, 1800, 8, 0.003, flat=(False,)),
+    "flat": Plan(HARSH, 15_000, 1800, 8, 0.003, flat=(True,)),
     "guided": Plan(2 * HARSH, 600, 900, 4, 0.02),
     "hints": Plan(HARSH, 15_000, 4000, 8, 0.005),
 }
@@ -92,16 +95,19 @@ class Course:
 
     def scene(self) -> None:
         cells = self._cell_examples("scene")
-        start = self._latest("draft" if (self.work / "draft.npz").exists() else "scene")
+        start = self._fitted_or("draft", "scene")
         self._fit("scene", new_scene_coefficients(cells, HARSH) | start, partial(cell_gradient, cells))
 
+    def lack(self) -> None:
+        folders = self._found_scenes("lack")
+        start = new_shadow_coefficients(*folders, _PLANS["lack"].first)
+        self._fit("lack", start, partial(shadow_gradient, *folders))
+
     def shadows(self) -> None:
-        folders = self._found_scenes("shadows")
-        start = new_shadow_coefficients(*folders, _PLANS["shadows"].first)
-        self._fit("shadows", start, partial(shadow_gradient, *folders))
+        self._specialise("shadows")
 
     def flat(self) -> None:
-        self._fit("flat", self._latest("shadows"), partial(shadow_gradient, *self._found_scenes("flat")))
+        self._specialise("flat")
 
     def guided(self) -> None:
         prepare = partial(save_pixel_example, self._sources(), self._latest("pixels"), self._latest("scene"))
@@ -118,6 +124,9 @@ class Course:
         for name, column in zip(("Harm", "Error ratio"), np.array(found).T, strict=True):
             if (values := column[np.isfinite(column)]).size:
                 tqdm.write(f"{name} on {len(values)} renderings kept aside: {values.mean():.4f}")
+
+    def _specialise(self, stage: str) -> None:
+        self._fit(stage, self._fitted_or("lack", stage), partial(shadow_gradient, *self._found_scenes(stage)))
 
     def _cell_examples(self, stage: str) -> Path:
         prepare = partial(save_cell_example, self._sources(), self._latest("pixels"))
@@ -148,6 +157,9 @@ class Course:
         """As fitted in this folder, or else as shipped."""
         path = self.work / f"{model}.npz"
         return parse_coefficients(path.read_bytes()) if path.exists() else shipped_coefficients(model)
+
+    def _fitted_or(self, unshipped: str, model: str) -> Coefficients:
+        return self._latest(unshipped if (self.work / f"{unshipped}.npz").exists() else model)
 
     def _make(self, name: str, make: Callable[[Path, int], Any], numbers: Sequence[int]) -> Path:
         folder = self.work / name

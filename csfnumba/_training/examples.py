@@ -47,6 +47,7 @@ _KINDS = [[kind for kind, shares in _SHARES.items() for _ in range(shares[mix])]
 HARSH = 10_000 * ASIDE * len(_KINDS[0])
 """Photos from this number on are roughened, and taken with a harsh camera."""
 WITH_DECOYS = range(HARSH + 7000, 2 * HARSH)
+STANDING = range(HARSH + 15_000, 2 * HARSH)
 _WITH_TWIN = 0.12
 _CUE_STEP = 1 / 48  # Cues are stored in bytes.
 _WORKSPACE = Workspace()
@@ -81,6 +82,8 @@ class CellExample(NamedTuple):
 
 
 def kind_of(number: int) -> str:
+    if number in STANDING:
+        return "standing"
     kinds = _KINDS[(number >= HARSH) + (number in WITH_DECOYS)]
     return kinds[number * 7 % len(kinds)]
 

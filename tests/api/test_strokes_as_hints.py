@@ -112,7 +112,11 @@ def test_no_call_reads_a_workspace_that_it_has_given_back(preset, monkeypatch):
     def results():
         options = {"encoding": "linear", "preset": preset, "same_paint": DABS}
         first = decompose(photo(), **options)
-        return first.shading, decompose(photo(), like=first, **options).shading, remove_shadows(photo(), **options)
+        return (
+            first.shading,
+            decompose(photo(), like=first, **options).shading,
+            remove_shadows(photo(), **options),
+        )
 
     class TakenByAnotherThread(list):
         def append(self, workspace):

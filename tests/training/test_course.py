@@ -18,14 +18,14 @@ pytest.importorskip("torch", reason="needs the extra 'train'")
 
 from csfnumba._runtime.threads import limited_threads
 from csfnumba._training.descent import Descent, Draw
-from csfnumba._training.examples import HARSH
+from csfnumba._training.examples import HARSH, STANDING, Sources, expose
 from csfnumba._training.fit_hints import hint_gradient, new_hint_coefficients
 from csfnumba._training.fit_pixels import guided_gradient, patch_gradient
 from csfnumba._training.fit_scene import cell_gradient, new_scene_coefficients
 from csfnumba._training.fit_shadows import new_shadow_coefficients, shadow_gradient
 from csfnumba._training.rendering.catalogue import Assets, Catalogue
 
-MODELS = ["pixels", "scene", "shadows", "guided", "hints"]
+MODELS = ["pixels", "scene", "shadows", "flat", "guided", "hints"]
 LISTING = "name#1=Table\ncategory#1=Living room\nmodel#1=/m/m.obj\nwidth#1=40\nheight#1=30\ndepth#1=40\n"
 PYRAMID = "v 0 1 0\nv 1 0 0\nv -1 0 1\nv -1 0 -1\nf 1 2 3\nf 1 3 4\nf 1 4 2\n"
 
@@ -89,6 +89,12 @@ def test_a_fit_resumes_from_its_checkpoint_and_from_no_other(work, tmp_path):
     assert (done.returncode, "another scale or seed" in done.stderr) == (2, True)
 
 
+def test_standing_things_cast_small_shadows(work):
+    exposures = [expose(Sources(Assets(work.parent, work.parent), work / "views"), n) for n in STANDING[:6]]
+    assert all(np.isfinite(each.albedo).all() and each.photo.mask.any() for each in exposures)
+    assert 0 < np.mean([(each.lack > 0.1).mean() for each in exposures]) < 0.5
+
+
 @pytest.mark.parametrize("kind", ["room", "shadow", "object", "table", "yard", "street", "nature", "figure"])
 def test_each_kind_of_set_renders(work, kind):
     from csfnumba._training.rendering.sets import BUILDERS
@@ -101,7 +107,7 @@ def test_each_kind_of_set_renders(work, kind):
         assert view.depth.max() > 0.1
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [name for name in MODELS if name != "flat"])
 def test_a_step_against_the_gradient_lowers_the_loss_as_predicted(work, model, monkeypatch):
     monkeypatch.setattr("csfnumba._training.gradients._LARGE", np.inf)  # 16 bits would drown so small a step.
     if model == "guided":  # The noise of a sample of its pairs would too.

@@ -77,7 +77,10 @@ def _slight_motion(new: Layers, old: Layers) -> Array | None:
         return None
     now, before = (layers.photo[1, 1:-1, 1:-1] for layers in (new, old))  # Things come and go at the border.
     grey, miss = blur(np.array([(now + before) / 2, now - before]), _STEPS[0])
-    slopes, places = np.array(np.gradient(grey)), np.array([*np.indices(grey.shape) + 1, np.ones_like(grey)], "f4")
+    slopes, places = (
+        np.array(np.gradient(grey)),
+        np.array([*np.indices(grey.shape) + 1, np.ones_like(grey)], "f4"),
+    )
     # A slow change of light is no motion, so it is taken out of the miss and of all that may explain it.
     terms = np.concatenate([(slopes[:, None] * places).reshape(6, *grey.shape), miss[None]])
     terms = (terms - blur(terms, 4)).reshape(7, -1)

@@ -74,7 +74,7 @@ def solve_cells(problem: Problem, first_model: Model, operations: Operations) ->
     problem.monitor.checkpoint()
     scene = fuse_cells(operations, survey, problem.settings.methods)
     if problem.settings.flat:
-        scene = evenly_lit(Operations(shipped_coefficients("shadows")), survey, scene)
+        scene = evenly_lit(Operations(shipped_coefficients("flat")), survey, scene)
     return Cells(survey, scene, problem.canvas.box)
 
 

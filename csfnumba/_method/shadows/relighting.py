@@ -121,9 +121,8 @@ def _fitted(
 
     survey, box, grid = cells.survey, cells.box, cells.survey.inside.shape[1:]
     outline = np.zeros_like(survey.inside) if marked is None else 2 * resized(marked[None], grid, box) - 1
-    lack = cells.filled(
-        fuse_lack(Operations(shipped_coefficients("shadows")), survey, cells.scene, outline)[-1]
-    )
+    operations = Operations(shipped_coefficients("flat" if settings.flat else "shadows"))
+    lack = cells.filled(fuse_lack(operations, survey, cells.scene, outline)[-1])
     faintest = _FAINTEST * settings.shadow_depth
     found = ramp(maximum_filter(lack[BRIGHTNESS], 3), faintest / 2, faintest)
 

@@ -2,19 +2,22 @@
 
 import numpy as np
 
-from ..._method.colour.blur import blur_plane
+from ..._method.colour.blur import blur, blur_plane
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32
 from .dice import WARM
 from .harshness import Roughener
-from .swatches import grid
+from .swatches import displaced, grid
 from .view import Subject
 
 _SHADOWED = {"room": 0.55, "figure": 0.45, "street": 0.35, "table": 0.15, "ground": 0.2, "painting": 0.4}
-_DECOYED = {"ground": 0.55, "shadow": 0.35, "table": 0.2, "street": 0.15}
+_DECOYED = {"ground": 0.55, "shadow": 0.35, "table": 0.2, "street": 0.15, "standing": 0.2}
 
 
 class Decoyer(Roughener):
+    def subject(self, kind: str) -> Subject:
+        return self.standing() if kind == "standing" else super().subject(kind)
+
     def roughen(self, subject: Subject, kind: str) -> Subject:
         subject = super().roughen(subject, kind) if self.chance(0.45) else subject
         albedo, light, cast, stray = subject[:4]
@@ -83,3 +86,37 @@ class Decoyer(Roughener):
         size = self.between(smallest, largest)
         radius += self.noise(places, size / 2) * size * self.pick([0, 0.1, 0.25])
         return (0.5 + size - radius).clip(0, 1).astype(np.float32)
+
+    def standing(self) -> Subject:
+        """A few things on a ground, each with the shadow that starts at its foot."""
+        ground = super().subject("ground")
+        shape, (albedo, light) = ground.depth.shape, ground[:2]
+        places, cover = grid(shape), np.zeros(shape, np.float32)
+        turn = np.exp(1j * self.pick([1, -1]) * self.uniform(0.4, 2.3))
+        things, stretch = [], (self.between(0.4, 1.8), self.between(0.5, 1.1))
+        for _ in range(self.pick([1, 1, 1, 2, 3])):
+            thing = self.staged("object", (shape[0], shape[1]))
+            solid, size = (thing.depth > 0).astype(np.float32), self.between(0.25, 0.9)
+            rows, columns = np.nonzero(solid) if solid.any() else np.nonzero(1 - solid)
+            foot = np.array([np.percentile(rows, 96), np.median(columns)], np.float32)[:, None, None]
+            at = (places - (shape * self.uniform((0.45, 0.15), 0.9)).astype(np.float32)[:, None, None]) / size
+            fallen = (at[0] + 1j * at[1]) * turn
+            fallen = np.array([fallen.real / stretch[0], fallen.imag / stretch[1]], np.float32)
+            outline = _picked(solid[None], foot + fallen)[0]
+            near, softness = np.exp(-np.hypot(*fallen) / 80), self.between(0.4, 3)
+            outline = blur_plane(outline, softness) * near + blur_plane(outline, 2.5 * softness) * (1 - near)
+            cover, own = np.maximum(cover, outline), thing.light * thing.cast
+            own /= np.percentile(own[:, rows, columns], 75) * self.between(0.7, 1.5)
+            things.append(_picked(np.concatenate([thing.albedo, own, solid[None]]) * solid, foot + at))
+        depth = f32(self.between(0.3, 2.2) * self.chance(0.75)) * self.tinted(0.08)
+        cast = 1 - cover * (1 - np.exp(-depth))
+        for paint, own, solid in (np.split(planes, [3, 6]) for planes in things):
+            albedo, light = albedo * (1 - solid) + paint, light * (1 - solid + own)
+            cast = cast * (1 - solid) + solid
+        return ground._replace(albedo=albedo, light=light, cast=cast, stray=0 * light)
+
+
+def _picked(planes: Floats, places: Array) -> Floats:
+    """The planes at `places`, and zero beyond them."""
+    within = ((places >= 0) & (places < np.array(planes.shape[1:])[:, None, None] - 1)).all(axis=0)
+    return displaced(blur(planes, 0.6), places.astype(np.float32)) * within
