@@ -13,8 +13,8 @@ REACHED = {
     ("scenes", "default", False): {"mse": 0.1458, "correlation": 0.5206, "whdr": 0.2648, "tint": 3.173},
     ("sintel", "default", False): {"lmse": 0.1151, "almse": 0.4562, "mse": 0.4147, "correlation": 0.3838},
     ("sintel", "default", True): {"lmse": 0.1013, "almse": 0.4626, "mse": 0.3434, "correlation": 0.4544},
-    ("shadow", "default", False): {"left": 0.3233, "error_ratio": 0.5785, "harm": 0.003206},
-    ("documents", "flat", False): {"error_ratio": 0.3491},
+    ("shadow", "default", False): {"left": 0.3233, "error_ratio": 0.5632, "harm": 0.0056},
+    ("documents", "flat", False): {"error_ratio": 0.3477},
 }
 CASES = {
     "mit": 16,

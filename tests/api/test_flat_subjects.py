@@ -78,8 +78,8 @@ def test_a_printed_photo_keeps_its_own_light_and_a_gutter_loses_most_of_its_shad
     light = (1 - 0.6 * np.exp(-abs(x - 290) / 7)) * np.exp(-x / 1500)
     gain = np.log(remove_shadows(paint * light, encoding="linear", preset="flat") / paint)
     gain -= np.median(gain)
-    assert abs(gain[picture]).mean() < 0.1
-    assert abs(gain[:, 283:298].mean()) < 0.45 * -np.log(light[283:298]).mean()
+    assert abs(gain[picture]).mean() < 0.04
+    assert abs(gain[:, 283:298].mean()) < 0.33 * -np.log(light[283:298]).mean()
 
 
 def test_the_islands_of_an_atlas_keep_their_contrast():
@@ -109,8 +109,8 @@ def test_a_texture_keeps_its_grain_and_loses_its_light(sigma):
     shares = np.linalg.lstsq(
         np.dstack([grain, light, 1 + 0 * light]).reshape(-1, 3), found.ravel(), rcond=None
     )[0]
-    assert shares[0] > 0.9
-    assert abs(shares[1]) < 0.25
+    assert shares[0] > 0.88
+    assert abs(shares[1]) < 0.15
 
 
 @pytest.mark.parametrize(

@@ -123,6 +123,8 @@ def _fitted(
     outline = np.zeros_like(survey.inside) if marked is None else 2 * resized(marked[None], grid, box) - 1
     operations = Operations(shipped_coefficients("flat" if settings.flat else "shadows"))
     lack = cells.filled(fuse_lack(operations, survey, cells.scene, outline)[-1])
+    if marked is None:
+        lack *= 1 - ramp(np.hypot(*_colour_of(lack)), _MOST_COLOUR, 1.2 * _MOST_COLOUR)  # That is paint.
     faintest = _FAINTEST * settings.shadow_depth
     found = ramp(maximum_filter(lack[BRIGHTNESS], 3), faintest / 2, faintest)
 
