@@ -40,9 +40,8 @@ def estimate_memory(mask: Mask, has_depth: bool, settings: Settings) -> int:
     whole = unfolded_shape(mask.shape) if settings.wrap else mask.shape
     shape = working_shape(whole, settings.working_pixels)
     canvas = math.prod(canvas_shape(*shape))
-    inside = (
-        np.count_nonzero(mask) if any(mask.strides) else mask.size * mask.flat[0]
-    )  # A mere shape is slow.
+    # A mask that is one value broadcast to a size is slow to count.
+    inside = np.count_nonzero(mask) if any(mask.strides) else mask.size * mask.flat[0]
     rows = int(inside) * math.prod(shape) // mask.size
     full = settings.embedding == "full"
     per_pair = 8 + (settings.weights != "robust" and settings.rounds > 2)

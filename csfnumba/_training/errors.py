@@ -7,10 +7,15 @@ import torch
 from scipy import ndimage
 from torch.nn import functional
 
+from .._method.colour.light import to_log_rgb
 from .._runtime.arrays import Floats
 
 _SAME = float(np.log(1.1))  # People call two paints the same up to this.
 _PLAINLY = float(np.log(1.5))
+
+
+def in_rgb(chroma_and_brightness: Any, direction: Floats) -> Any:
+    return torch.tensordot(torch.from_numpy(to_log_rgb(direction)), chroma_and_brightness, 1)
 
 
 def plane_errors(found: Any, truth: Any, known: Any) -> dict[str, Any]:

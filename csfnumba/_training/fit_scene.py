@@ -8,7 +8,6 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from .._method.colour.light import to_log_rgb
 from .._method.colour.uvb import SHIFTED, uvb_basis
 from .._method.scene.features import mean
 from .._method.scene.network import Scene, fuse_cells
@@ -17,7 +16,7 @@ from .._method.scene.survey import Survey
 from .._method.shadows.network import fuse_lack
 from .._runtime.arrays import Floats
 from .descent import Coefficients, Draw, Gradient
-from .errors import draw_pairs, paint_errors
+from .errors import draw_pairs, in_rgb, paint_errors
 from .examples import CellExample, Truth, kind_of, load_cell_example
 from .fit_shadows import shadow_loss
 from .gradients import TorchOperations, differentiate
@@ -83,7 +82,7 @@ def _layer_losses(
     # The paint's lightness is judged under the true white balance.
     miss = colour - truth.colour
     balance = mean(miss, known)
-    found = photo - _in_rgb(torch.cat([colour - balance, scene.brightness]), direction)
+    found = photo - in_rgb(torch.cat([colour - balance, scene.brightness]), direction)
     found = found - mean(found - truth.albedo, known)
     grey, true_grey = found.logsumexp(0), truth.albedo.logsumexp(0)
     errors = paint_errors(
@@ -102,10 +101,6 @@ def _layer_losses(
     if not flat:  # All the paint of a flat subject is to stay, alike or not.
         terms |= {"order": errors["order"], "plain": 0.6 * (errors["split"] + errors["merged"])}
     return terms, grey - true_grey
-
-
-def _in_rgb(chroma_and_brightness: Any, direction: Floats) -> Any:
-    return torch.tensordot(torch.from_numpy(to_log_rgb(direction)), chroma_and_brightness, 1)
 
 
 def _disagreement(twins: list[CellExample], errors: Sequence[Any]) -> Any:

@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from scipy import ndimage
 
-from .._method.colour.light import to_log_rgb
 from .._method.colour.uvb import SHIFTED, uvb_basis
 from .._method.scene.features import mean
 from .._method.scene.network import Scene
@@ -16,6 +15,7 @@ from .._method.scene.survey import Survey
 from .._method.shadows.network import fuse_lack
 from .._runtime.arrays import Floats
 from .descent import Coefficients, Draw, Gradient
+from .errors import in_rgb
 from .examples import CellExample, kind_of, load_cell_example
 from .found_scenes import load_found_scene
 from .gradients import TorchOperations, differentiate
@@ -52,7 +52,7 @@ def shadow_loss(operations: Operations, scene: Scene, example: CellExample, draw
     # In stored values, as it is seen. A shadow that was plain to see may leave more behind.
     stored = torch.from_numpy(example.truth.lit.clip(0.02, 1) ** (1 / 2.2) / 2.2)
     known = torch.from_numpy(example.truth.known**2 + 1e-6) if evening else survey.inside
-    weight, true, to_rgb = known / known.sum() / 3, torch.from_numpy(lack), to_log_rgb(example.direction)
+    weight, true = known / known.sum() / 3, torch.from_numpy(lack)
     if evening:
         true = true - mean(true, known * stored**2)
 
@@ -63,7 +63,7 @@ def shadow_loss(operations: Operations, scene: Scene, example: CellExample, draw
     for found, (share, harm) in zip(
         fuse_lack(operations, survey, scene, torch.from_numpy(marks)), _ROUNDS, strict=True
     ):
-        miss = torch.tensordot(torch.from_numpy(to_rgb), found, 1) - true
+        miss = in_rgb(found, example.direction) - true
         outline = sum(abs((miss * known).diff(dim=axis)).mean() for axis in (1, 2))
         if evening:
             miss = 2 * (miss - mean(miss, known * stored**2))

@@ -49,8 +49,7 @@ def uvb_basis(direction: Array) -> Floats:
     n = direction / np.linalg.norm(direction, axis=-1, keepdims=True)
     u = np.array([1.0, 0.0, -1.0]) - n * (n[..., :1] - n[..., 2:])
     u /= np.linalg.norm(u, axis=-1, keepdims=True)
-    v = n[..., [1, 2, 0]] * u[..., [2, 0, 1]] - n[..., [2, 0, 1]] * u[..., [1, 2, 0]]
-    return np.stack([u, v, n], axis=-2).astype(np.float32)
+    return np.stack([u, np.cross(n, u), n], axis=-2).astype(np.float32)
 
 
 def to_uvb(logs: Floats, direction: Array, out: Floats | None = None) -> Floats:

@@ -10,7 +10,17 @@ from typing import NamedTuple
 
 from ..colour.uvb import BRIGHTNESS
 from ..scene.far_pairs import like_blocks
-from ..scene.features import NEIGHBOURS, Planes, heads, mean, pair_confidences, positive, squash, u_net
+from ..scene.features import (
+    NEIGHBOURS,
+    Planes,
+    heads,
+    mean,
+    pair_confidences,
+    positive,
+    softly_bounded,
+    squash,
+    u_net,
+)
 from ..scene.operations import Operations, Orders
 from .sketch import Layers
 
@@ -36,7 +46,7 @@ def fuse_correction(
     """
     shading, paint = (x - mean(x, layers.inside) for x in (layers.shading, layers.photo - layers.shading))
     scales, inside = ops.constants([4, 4, 1]), layers.inside
-    seen = 2 * ops.tanh(ops.join(scales * paint, shading[BRIGHTNESS:]) / 2)
+    seen = softly_bounded(ops, ops.join(scales * paint, shading[BRIGHTNESS:]))
     look = ops.dense("look", ops.join(seen, ops.with_contrasts(2 * seen)), 20)
     look = ops.relu(ops.dense("known", known[0], len(look), 0.5, onto=look) if known else look)
     steps = []

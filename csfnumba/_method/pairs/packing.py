@@ -21,8 +21,8 @@ def method_bits(methods: tuple[str, ...]) -> np.uint32:
 
 @inline
 def pack(confidence: float, method: int) -> np.uint32:
-    code = i32(max(np.sqrt(min(confidence, f32(1))) * f32(255) + f32(0.5), f32(1)))
-    return np.uint32(code * (1 << 8 * method))  # A shift would be done in 64 bits.
+    code = i32(np.sqrt(min(confidence, f32(1))) * f32(255) + f32(0.5))
+    return np.uint32(max(code, i32(1)) << 8 * method)
 
 
 @inline

@@ -78,6 +78,10 @@ def positive(ops: Operations, odds: Planes) -> Planes:
     return ops.exp(8 * ops.tanh(odds / 8))
 
 
+def softly_bounded(ops: Operations, planes: Planes) -> Planes:
+    return 2 * ops.tanh(planes / 2)
+
+
 def squash(value: Planes, half: float) -> Planes:
     return value / (abs(value) + half)
 

@@ -8,7 +8,16 @@ The first round is bold. The second sees the photo as that would relight it, whe
 from typing import NamedTuple
 
 from ..colour.uvb import BRIGHTNESS, SHIFTED
-from ..scene.features import NEIGHBOURS, Planes, heads, mean, pair_confidences, positive, u_net
+from ..scene.features import (
+    NEIGHBOURS,
+    Planes,
+    heads,
+    mean,
+    pair_confidences,
+    positive,
+    softly_bounded,
+    u_net,
+)
 from ..scene.light_colour import LightColour
 from ..scene.network import Scene
 from ..scene.operations import Operations, Orders
@@ -38,7 +47,7 @@ def fuse_lack(ops: Operations, survey: Survey, scene: Scene, marks: Planes) -> l
     photo = ops.join(survey.chroma, survey.layers[BRIGHTNESS:SHIFTED])
     shading = ops.join(scene.colour.at(scene.brightness), scene.brightness)
     layers = _Layers(photo - mean(photo, bright), shading - mean(shading, bright))
-    seen = _softly(ops, ops.join(scales * layers.below, scales * (layers.photo - layers.below) / 2))
+    seen = softly_bounded(ops, ops.join(scales * layers.below, scales * (layers.photo - layers.below) / 2))
     seen = ops.join(seen, marks, ops.ones(marks) * mean(abs(marks), inside))
 
     this_round = ops.within("first")
@@ -47,9 +56,12 @@ def fuse_lack(ops: Operations, survey: Survey, scene: Scene, marks: Planes) -> l
     first = _fuse(this_round, layers, features[0], seen, inside, None)
 
     this_round, tried = ops.within("second"), ops.join(scales * first, scales * (layers.photo + first))
-    cues = ops.join(features[0], _softly(ops, ops.with_contrasts(tried)), _softly(ops, tried))
+    cues = ops.join(features[0], softly_bounded(ops, ops.with_contrasts(tried)), softly_bounded(ops, tried))
     features = u_net(this_round, this_round.dense("cues", cues, _SECOND[0][0]), inside, _SECOND, features[1:])
-    return [first, _fuse(this_round, layers, features[0], ops.join(seen, _softly(ops, tried)), inside, first)]
+    return [
+        first,
+        _fuse(this_round, layers, features[0], ops.join(seen, softly_bounded(ops, tried)), inside, first),
+    ]
 
 
 def evenly_lit(ops: Operations, survey: Survey, scene: Scene) -> Scene:
@@ -65,11 +77,7 @@ def _fuse(
     """The lack of the round `before` is one more order, among pairs and against the anchor."""
     scales, sources = ops.constants(_SCALES), [-layers.below, -layers.photo] + [before] * (before is not None)
     steps = [[planes[p] - planes[q] for planes in sources] for p, q in NEIGHBOURS]
-    differences = [
-        ops.join(scales * change, *(x[BRIGHTNESS:] for step in others for x in (step, change - step)))
-        for shading, change, *earlier in steps
-        for others in [[shading, *earlier]]
-    ]
+    differences = [_differences(ops, *of_sources) for of_sources in steps]
     links = []
     for confidences, orders, (p, q) in zip(
         pair_confidences(ops, features, differences, len(sources) + 1), steps, NEIGHBOURS, strict=True
@@ -85,5 +93,7 @@ def _fuse(
     return ops.embed(links[0], links[1], anchor * (inside + 1e-3))
 
 
-def _softly(ops: Operations, planes: Planes) -> Planes:
-    return 2 * ops.tanh(planes / 2)
+def _differences(ops: Operations, shading: Planes, photo: Planes, *earlier: Planes) -> Planes:
+    """From each source's steps: the photo's, and in brightness the others' and what they leave of it."""
+    others = [part[BRIGHTNESS:] for step in (shading, *earlier) for part in (step, photo - step)]
+    return ops.join(ops.constants(_SCALES) * photo, *others)
