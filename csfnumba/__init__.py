@@ -8,7 +8,7 @@ from ._api.precompile import precompile
 from ._api.result import Decomposition
 from ._api.shadows import remove_shadows
 from ._batch import FileResult, decompose_files
-from ._method.recipe import ConvergenceWarning
+from ._pipeline.recipe import ConvergenceWarning
 from ._settings import Settings
 from ._version import __version__ as __version__
 

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from csfnumba._method.fusion import lagrangian, laplacian
-from csfnumba._method.fusion.tile import load_tile, new_tile
+from csfnumba._method.fusion.chunk import load_tile, new_tile
 from csfnumba._method.pairs import noisy_or
 from csfnumba._method.pairs.structure import window_steps
 from csfnumba._runtime import kernel

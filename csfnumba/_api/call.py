@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._files import ImageLike, Picture, as_labels
+from .._imaging.resample import resized
 from .._method.colour.light import Light, split_layers
-from .._method.hints.prior import Hints
-from .._method.hints.sketch import Sketch
-from .._method.problem import Photo
-from .._method.recipe import Estimate, estimate_shading
-from .._method.resample import resized
-from .._method.tiling import Tiling
-from .._method.working_size import lift, shrink, shrink_labels
+from .._pipeline.hints.correction import Hints
+from .._pipeline.hints.low_resolution import Sketch
+from .._pipeline.photo import Photo
+from .._pipeline.recipe import Estimate, estimate_shading
+from .._pipeline.tiling import Tiling
+from .._pipeline.working_size import lift, shrink, shrink_labels
 from .._runtime.arrays import Array, Floats, Mask
 from .._runtime.monitor import Monitor, Progress
 from .._runtime.threads import limited_threads

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._files import ImageLike, Picture, as_mask, open_picture, read_depth
 from .._method.depth import resolve_intrinsics
-from .._method.problem import Photo
+from .._pipeline.photo import Photo
 from .._settings import Settings
 from .memory import require_memory, require_memory_for_size
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._method.canvas import canvas_shape
 from .._method.pairs.structure import BAND_PAIRS, pairs_at_full_size, window_steps
-from .._method.scene.survey import CELL_SIDE, grid_shape
-from .._method.tiling import unfolded_shape
+from .._networks.scene.features import CELL_SIDE, grid_shape
+from .._pipeline.tiling import unfolded_shape
 from .._runtime.arrays import Mask
 from .._runtime.machine import available_memory
 from .._settings import Settings

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._display import Format, Origin, save_layers, stamped_png
-from .._method.hints.sketch import Sketch
-from .._method.trace import Trace
+from .._pipeline.hints.low_resolution import Sketch
+from .._pipeline.trace import Trace
 from .._runtime.arrays import Floats
 from .._runtime.threads import limited_threads
 from .._settings import Settings

@@ -5,8 +5,8 @@ from typing import Literal, overload
 import numpy as np
 
 from .._files import ImageLike, as_mask
-from .._method.shadows.ceiling import ceiling_of, hold_down
-from .._method.shadows.relighting import plan_relighting, whitening
+from .._pipeline.relighting.ceiling import ceiling_of, hold_down
+from .._pipeline.relighting.plan import plan_relighting, whitening
 from .._runtime.arrays import Array, Floats
 from .._runtime.monitor import Progress
 from .._settings import Settings

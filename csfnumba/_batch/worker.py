@@ -17,7 +17,7 @@ from .records import record_path, staging_folder
 from .results import FileResult, Status, failure
 from .tasks import Task
 
-_COEFFICIENTS = "csfnumba._coefficients"
+_COEFFICIENTS = "csfnumba._networks.weights"
 _STAGED_STEM = "x"  # Not the real one, which may be long.
 
 

@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from .._display.pairs import ClippingWarning
 from .._files import printable
-from .._method.recipe import ConvergenceWarning
+from .._pipeline.recipe import ConvergenceWarning
 
 
 def say(message: str) -> None:

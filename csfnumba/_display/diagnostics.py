@@ -5,7 +5,7 @@ import colorsys
 import numpy as np
 from PIL import Image
 
-from .._method.trace import Trace
+from .._pipeline.trace import Trace
 from .._runtime.arrays import Array, Floats
 from .._settings import METHODS, Settings
 from .display import for_display

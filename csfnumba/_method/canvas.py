@@ -120,15 +120,6 @@ def canvas_shape(height: int, width: int) -> tuple[int, int]:
     return _round_up(height + 2 * REACH + 2 + TILE // stride, BLOCK), stride
 
 
-def filled_outside(values: Array, inside: Mask) -> Array:
-    """(H, W, ...) `values` in which each pixel outside takes the value of the nearest one inside."""
-    if inside.all():
-        return values
-    from scipy.ndimage import distance_transform_edt
-
-    return values[tuple(distance_transform_edt(~inside, return_distances=False, return_indices=True))]
-
-
 def _round_up(value: int, step: int) -> int:
     return -(-value // step) * step
 

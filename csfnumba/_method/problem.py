@@ -1,23 +1,15 @@
 """What the method is given, and what its stages share."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .._runtime.arrays import Array, Floats, Mask
+from .._runtime.arrays import Array, Floats
 from .._runtime.monitor import Monitor
 from .._runtime.scratch import Workspace
 from .._settings import Settings
 from .canvas import Canvas
-from .depth import Intrinsics, Surface
+from .depth import Surface
 from .pairs.structure import Pairs
-
-
-class Photo(NamedTuple):
-    linear: Floats
-    """H x W x 3, contiguous, finite, not negative, and ours to overwrite."""
-    mask: Mask
-    depth: Floats | None
-    intrinsics: Intrinsics | None
 
 
 class Clusters(NamedTuple):
@@ -29,7 +21,7 @@ class Clusters(NamedTuple):
 
 @dataclass(eq=False)
 class Problem:
-    photo: Photo
+    photo: Any
     canvas: Canvas
     pairs: Pairs
     uvb: Floats

@@ -2,7 +2,7 @@
 
 from PyInstaller.utils.hooks import can_import_module, collect_data_files, collect_submodules, copy_metadata
 
-datas = collect_data_files("csfnumba._coefficients") + copy_metadata("imageio")
+datas = collect_data_files("csfnumba._networks.weights") + copy_metadata("imageio")
 hiddenimports = [*collect_submodules("csfnumba._files.formats"), *collect_submodules("imagecodecs")]
 hiddenimports += ["imageio.plugins.tifffile_v3"]
 # Compiled modules import these, where PyInstaller cannot see it.

@@ -24,7 +24,7 @@ SHARED_CODE = (
     "_method/canvas.py",
     "_method/colour/uvb.py",
     "_method/fusion/row_weights.py",
-    "_method/fusion/tile.py",
+    "_method/fusion/chunk.py",
     "_runtime/compile.py",
     "_runtime/lanes.py",
     "_runtime/maths.py",
@@ -33,9 +33,10 @@ SHARED_CODE = (
     "_runtime/numba_internals/linking.py",
     "_runtime/numba_internals/products.py",
     "_runtime/products.py",
-    "_method/pairs/cues.py",
+    "_networks/pixels/cues.py",
     "_method/pairs/packing.py",
-    "_method/scene/operations.py",
+    "_method/pairs/sigmoid.py",
+    "_networks/operations.py",
 )
 """The files whose helpers or constants are compiled into kernels of other files."""
 

@@ -46,9 +46,3 @@ def log(x: float) -> float:
     tt = t * t
     series = f32(2) + tt * (f32(2 / 3) + tt * (f32(2 / 5) + tt * f32(2 / 7)))
     return f32(whole) * f32(0.6931471806) + t * series
-
-
-@inline
-def unlikely(ratio: float) -> float:
-    """``1 - sigm(x)`` for the paper's sigmoid, given x over the value at which it reaches one half."""
-    return f32(2) / (f32(1) + exp(min(ratio, f32(20)) * f32(1.098612289)))

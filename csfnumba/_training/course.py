@@ -16,8 +16,8 @@ import torch
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from .._coefficients import parse_coefficients, shipped_coefficients
 from .._files import write_atomically
+from .._networks.weights import parse_weights, shipped_weights
 from .check_shadows import shadow_errors
 from .descent import Coefficients, Descent, Draw, Loss, Share, sum_gradients
 from .examples import HARSH, Sources, kind_of, save_cell_example, save_pixel_example
@@ -156,7 +156,7 @@ class Course:
     def _latest(self, model: str) -> Coefficients:
         """As fitted in this folder, or else as shipped."""
         path = self.work / f"{model}.npz"
-        return parse_coefficients(path.read_bytes()) if path.exists() else shipped_coefficients(model)
+        return parse_weights(path.read_bytes()) if path.exists() else shipped_weights(model)
 
     def _fitted_or(self, unshipped: str, model: str) -> Coefficients:
         return self._latest(unshipped if (self.work / f"{unshipped}.npz").exists() else model)

@@ -5,17 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._imaging.resample import resized
 from .._method.bias.field import subtract_field
 from .._method.canvas import build_canvas
 from .._method.colour.uvb import CHROMA
-from .._method.pairs.fitted import Model
 from .._method.pairs.structure import build_pairs, pairs_at_full_size
-from .._method.problem import Photo, Problem
-from .._method.recipe import pose_problem
-from .._method.resample import resized
-from .._method.scene.guide import solve_cells
-from .._method.scene.operations import Operations
-from .._method.scene.survey import Survey, survey_scene
+from .._method.problem import Problem
+from .._networks.operations import Operations
+from .._networks.pixels.confidences import Model
+from .._networks.scene.features import Survey, survey_scene
+from .._pipeline.photo import Photo
+from .._pipeline.recipe import pose_problem
+from .._pipeline.scene_level import solve_cells
 from .._runtime.arrays import Array, Floats
 from .._runtime.monitor import Monitor
 from .._runtime.scratch import Workspace

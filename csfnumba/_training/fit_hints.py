@@ -9,14 +9,14 @@ from scipy import ndimage
 
 from .._method.colour.light import from_log_rgb
 from .._method.colour.uvb import BRIGHTNESS, SHIFTED
-from .._method.hints.network import Demands, fuse_correction
-from .._method.hints.prior import LIKE_WEIGHT
-from .._method.hints.sketch import Layers
-from .._method.hints.strokes import Strokes
-from .._method.scene.features import mean
-from .._method.scene.network import Scene
-from .._method.scene.operations import Orders
-from .._method.scene.survey import FIRST
+from .._networks.hints import Demands, fuse_correction
+from .._networks.layers import mean
+from .._networks.operations import Orders
+from .._networks.scene.features import FIRST
+from .._networks.scene.network import Scene
+from .._pipeline.hints.correction import LIKE_WEIGHT
+from .._pipeline.hints.low_resolution import Layers
+from .._pipeline.hints.strokes import Strokes
 from .._runtime.arrays import Array
 from .descent import Coefficients, Draw, Gradient
 from .errors import plane_errors

@@ -11,17 +11,18 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from .._imaging.resample import resized
 from .._method.colour.uvb import BRIGHTNESS, SHIFTED, uvb_basis
 from .._method.fusion.coarse import CoarseGraph
 from .._method.fusion.embedding import FastEmbedding
 from .._method.fusion.graph import Anchor, brightness_anchor
 from .._method.fusion.refine import Refiner
 from .._method.fusion.robust import RobustSelection
-from .._method.pairs.cues import pixel_cues
-from .._method.pairs.fitted import GUIDED_INPUTS, INPUTS, Model, fill_fitted, preferring_bob
-from .._method.problem import Photo, Problem
-from .._method.resample import resized
-from .._method.scene.guide import ANCHOR_WEIGHT, guide_pixels
+from .._method.problem import Problem
+from .._networks.pixels.confidences import GUIDED_INPUTS, INPUTS, Model, fill_fitted, preferring_bob
+from .._networks.pixels.cues import pixel_cues
+from .._pipeline.photo import Photo
+from .._pipeline.scene_level import ANCHOR_WEIGHT, guide_pixels
 from .._runtime.arrays import Array
 from .._settings import Settings
 from .descent import Coefficients, Draw, Gradient

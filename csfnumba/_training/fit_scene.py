@@ -9,11 +9,11 @@ import torch
 from torch.nn import functional
 
 from .._method.colour.uvb import SHIFTED, uvb_basis
-from .._method.scene.features import mean
-from .._method.scene.network import Scene, fuse_cells
-from .._method.scene.relief import RELIEF_CUES
-from .._method.scene.survey import Survey
-from .._method.shadows.network import fuse_lack
+from .._networks.layers import mean
+from .._networks.scene.depth_features import RELIEF_CUES
+from .._networks.scene.features import Survey
+from .._networks.scene.network import Scene, fuse_cells
+from .._networks.shadows import fuse_lack
 from .._runtime.arrays import Floats
 from .descent import Coefficients, Draw, Gradient
 from .errors import draw_pairs, in_rgb, paint_errors

@@ -8,11 +8,11 @@ import torch
 from scipy import ndimage
 
 from .._method.colour.uvb import SHIFTED, uvb_basis
-from .._method.scene.features import mean
-from .._method.scene.network import Scene
-from .._method.scene.operations import Operations
-from .._method.scene.survey import Survey
-from .._method.shadows.network import fuse_lack
+from .._networks.layers import mean
+from .._networks.operations import Operations
+from .._networks.scene.features import Survey
+from .._networks.scene.network import Scene
+from .._networks.shadows import fuse_lack
 from .._runtime.arrays import Floats
 from .descent import Coefficients, Draw, Gradient
 from .errors import in_rgb

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from .._method.scene.light_colour import LightColour
-from .._method.scene.network import Scene, fuse_cells
-from .._method.scene.operations import Operations
+from .._networks.operations import Operations
+from .._networks.scene.light_colour import LightColour
+from .._networks.scene.network import Scene, fuse_cells
 from .archive import load_arrays, save_arrays
 from .descent import Coefficients
 from .examples import load_cell_example

@@ -8,8 +8,8 @@ import torch
 from numba import prange
 from torch.nn import functional
 
-from .._method.scene.grid_solver import tied_solver
-from .._method.scene.operations import Operations, Orders, net_pull, steps_to_next
+from .._networks.grid_solver import tied_solver
+from .._networks.operations import Operations, Orders, net_pull, steps_to_next
 from .._runtime import kernel
 from .._runtime.arrays import Floats
 from .._runtime.maths import exp, f32, i64, index

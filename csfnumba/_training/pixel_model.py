@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._method.colour.uvb import BRIGHTNESS, SHIFTED, U, V
-from .._method.pairs.cues import ALONG_LINE, CUES, SIDED
-from .._method.pairs.fitted import LINE_SPACING, Model, step_lengths
 from .._method.pairs.structure import line_offsets
 from .._method.problem import Problem
+from .._networks.pixels.confidences import LINE_SPACING, Model, step_lengths
+from .._networks.pixels.cues import ALONG_LINE, CUES, SIDED
 from .._runtime.arrays import Array, Floats
 
 

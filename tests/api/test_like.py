@@ -10,7 +10,7 @@ from sklearn.datasets import load_sample_image
 
 from csfnumba import Settings, decompose
 from csfnumba._files import to_linear
-from csfnumba._method.hints.flow import _interpolate
+from csfnumba._pipeline.hints.registration import _interpolate
 
 TEMPLE, FLOWER = (
     to_linear(np.asarray(Image.fromarray(load_sample_image(name)).resize((480, 320))) / 255)

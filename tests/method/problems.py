@@ -7,7 +7,8 @@ from csfnumba import Settings
 from csfnumba._method.canvas import build_canvas
 from csfnumba._method.fusion.graph import Graph
 from csfnumba._method.pairs.structure import build_pairs
-from csfnumba._method.problem import Photo, Problem
+from csfnumba._method.problem import Problem
+from csfnumba._pipeline.photo import Photo
 from csfnumba._runtime.monitor import Monitor
 from csfnumba._runtime.scratch import Workspace
 

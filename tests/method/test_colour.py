@@ -5,19 +5,20 @@ from scipy import ndimage
 
 from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba import Settings, decompose
+from csfnumba._imaging.blur import blur
 from csfnumba._method.canvas import REACH, build_canvas
 from csfnumba._method.colour import direction
-from csfnumba._method.colour.blur import blur
 from csfnumba._method.colour.light import one_light, split_layers
 from csfnumba._method.colour.uvb import log_rgb, to_uvb, uvb_basis, white_level
+from csfnumba._method.pairs.sigmoid import one_minus_sigm
 from csfnumba._runtime import kernel
-from csfnumba._runtime.maths import exp, log, unlikely
+from csfnumba._runtime.maths import exp, log
 
 
 @kernel
 def _apply_maths(values, out):
     for i in prange(len(values)):
-        out[0, i], out[1, i], out[2, i] = exp(-values[i]), log(values[i]), unlikely(values[i])
+        out[0, i], out[1, i], out[2, i] = exp(-values[i]), log(values[i]), one_minus_sigm(values[i])
 
 
 def test_maths_matches_numpy():

@@ -5,9 +5,10 @@ from scipy import ndimage, sparse
 
 from csfnumba import Settings
 from csfnumba._method.depth import Surface
-from csfnumba._method.pairs import cues, depth_cues, noisy_or, structure
-from csfnumba._method.pairs.fitted import LEAST_CONFIDENCE, fitted_confidences, shipped_model
+from csfnumba._method.pairs import depth_cues, noisy_or, structure
 from csfnumba._method.problem import Clusters
+from csfnumba._networks.pixels import cues
+from csfnumba._networks.pixels.confidences import LEAST_CONFIDENCE, fitted_confidences, shipped_model
 from csfnumba._runtime.scratch import Scratch
 from csfnumba._training.pixel_model import pair_inputs, predict
 

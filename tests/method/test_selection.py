@@ -6,12 +6,13 @@ from problems import ends, merged, packed, posed, ragged_problem, unpacked
 from scipy import optimize
 
 from csfnumba import Settings
-from csfnumba._method.fusion import lagrangian, tile
+from csfnumba._method.fusion import chunk as tile
+from csfnumba._method.fusion import lagrangian
 from csfnumba._method.fusion.graph import Evidence, Graph, brightness_anchor
 from csfnumba._method.fusion.lagrangian import UNIT_CODE, rule_for_round
 from csfnumba._method.fusion.loop import fuse
 from csfnumba._method.fusion.row_weights import admm_weights, exact_weights
-from csfnumba._method.parts import choose_parts
+from csfnumba._pipeline.modes import choose_parts
 from csfnumba._runtime import kernel
 from csfnumba._runtime.monitor import Monitor
 

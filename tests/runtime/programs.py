@@ -76,12 +76,12 @@ def single_threads_do_not_take_turns():
 
 def without_sources():
     """As in a frozen program. One kernel will do, and the coefficients."""
-    import csfnumba._coefficients
     import csfnumba._files
+    import csfnumba._networks.weights
 
     assert csfnumba.__file__.startswith(os.environ["PYTHONPATH"])
     assert csfnumba._files.open_picture(np.full((2, 2), 255, np.uint8)).linear().min() == 1
-    assert csfnumba._coefficients.shipped_coefficients("pixels")
+    assert csfnumba._networks.weights.shipped_weights("pixels")
 
 
 def in_child(method):

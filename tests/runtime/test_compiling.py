@@ -14,8 +14,9 @@ from numba.core import event
 import csfnumba
 from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba._method.fusion import refine, robust
-from csfnumba._method.pairs import cues, fitted
-from csfnumba._method.scene import operations
+from csfnumba._networks import operations
+from csfnumba._networks.pixels import confidences as fitted
+from csfnumba._networks.pixels import cues
 from csfnumba._runtime import compile as compiling
 from csfnumba._settings import PRESETS
 
@@ -75,7 +76,7 @@ def test_code_that_kernels_take_from_other_files_is_part_of_their_cache_name():
 
 BOUNDS_CHECKED = """
 import sys, numpy, pytest
-from csfnumba._method.colour.blur import _blur
+from csfnumba._imaging.blur import _blur
 
 with pytest.raises(IndexError):
     _blur(numpy.ones((1, 4, 4), "f4"), numpy.ones(1, "f4"), numpy.ones((1, 4, 3), "f4"))

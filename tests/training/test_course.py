@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from csfnumba._coefficients import parse_coefficients, shipped_coefficients
+from csfnumba._networks.weights import parse_weights, shipped_weights
 
 pytest.importorskip("torch", reason="needs the extra 'train'")
 
@@ -57,9 +57,9 @@ def work(tmp_path_factory):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_one_command_writes_coefficients_of_the_shipped_shapes(work, model):
-    written = parse_coefficients((work / f"{model}.npz").read_bytes())
+    written = parse_weights((work / f"{model}.npz").read_bytes())
     assert {name: x.shape for name, x in written.items()} == {
-        name: x.shape for name, x in shipped_coefficients(model).items()
+        name: x.shape for name, x in shipped_weights(model).items()
     }
     assert all(np.isfinite(values).all() for values in written.values())
 
@@ -84,7 +84,7 @@ def test_a_fit_resumes_from_its_checkpoint_and_from_no_other(work, tmp_path):
     (tmp_path / "work").mkdir()
     (tmp_path / "work/pixels.checkpoint").write_bytes(pickle.dumps((plan, marked)))
     assert train(tmp_path, "--stages", "pixels", "--processes", 1).returncode == 0
-    assert abs(parse_coefficients((tmp_path / "work/pixels.npz").read_bytes())["hidden"] - 3).max() < 0.1
+    assert abs(parse_weights((tmp_path / "work/pixels.npz").read_bytes())["hidden"] - 3).max() < 0.1
     done = train(tmp_path, "--stages", "pixels", "--processes", 1, "--seed", 1)
     assert (done.returncode, "another scale or seed" in done.stderr) == (2, True)
 
@@ -122,7 +122,7 @@ def test_a_step_against_the_gradient_lowers_the_loss_as_predicted(work, model, m
     }[model]
     with limited_threads(1):
         if model in ("pixels", "guided"):
-            start = {name: x / 3 for name, x in shipped_coefficients(model).items()}
+            start = {name: x / 3 for name, x in shipped_weights(model).items()}
         elif model == "scene":
             start = new_scene_coefficients(cells, number)
         else:

@@ -7,12 +7,12 @@ the mean of red and blue, both for a direction scaled to a mean of 1. White is (
 import numpy as np
 from numba import prange
 
+from ..._imaging.blur import blur, blur_plane
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, index, log
 from ..._settings import Settings
 from ..canvas import Canvas
-from .blur import blur, blur_plane
 from .uvb import uvb_basis
 
 _BLUR = 2.0

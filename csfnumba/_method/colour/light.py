@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
+from ..._imaging.resample import Span, Taps, resample, taps, widened
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats, Mask
 from ..._runtime.maths import exp, f32, index
-from ..resample import Span, Taps, resample, taps, widened
 from .uvb import CHROMA
 
 _DEEPEST_SHADE = 30.0  # In log units; keeps the shading a normal, positive float32.

@@ -3,11 +3,12 @@
 import numpy as np
 from numba import prange
 
+from ..._imaging.fill import filled_outside
+from ..._imaging.planes import mix_planes
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, i64, index, log
-from ..canvas import REACH, Canvas, filled_outside
-from ..planes import mix_planes
+from ..canvas import REACH, Canvas
 
 U, V, BRIGHTNESS, SHIFTED = range(4)
 """The planes of a UVB stack. SHIFTED is the brightness less the reflectance bias."""

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._imaging.blur import blur_plane
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32
-from ..colour.blur import blur_plane
 from ..colour.uvb import BRIGHTNESS, SHIFTED
 from ..problem import Problem
 

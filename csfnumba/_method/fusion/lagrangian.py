@@ -12,10 +12,7 @@ from ..._settings import Settings
 from ..pairs.packing import BO, BOB, FS, SS
 from ..pairs.structure import Pairs
 from ..problem import Problem
-from .graph import Evidence, Graph
-from .row_weights import admm_weights, exact_weights
-from .selection import Selection
-from .tile import (
+from .chunk import (
     COST,
     CURRENT,
     DEGREE,
@@ -46,6 +43,9 @@ from .tile import (
     new_tile,
     store_leaders,
 )
+from .graph import Evidence, Graph
+from .row_weights import admm_weights, exact_weights
+from .selection import Selection
 
 KEEP, EXACT, ADMM = range(3)
 _ASCENT_STEPS = 8

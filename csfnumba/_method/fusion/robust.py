@@ -11,9 +11,7 @@ from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, index
 from ..pairs.structure import Pairs
 from ..problem import Problem
-from .graph import Evidence, Graph
-from .selection import Selection
-from .tile import (
+from .chunk import (
     CURRENT,
     ORDER,
     ORDER_BO,
@@ -36,6 +34,8 @@ from .tile import (
     new_tile,
     store_leaders,
 )
+from .graph import Evidence, Graph
+from .selection import Selection
 
 
 class RobustSelection(Selection):

@@ -7,7 +7,7 @@ WEIGHT holds C, and KEPT holds the last round's W and then this one's.
 from ..._runtime import inline
 from ..._runtime.arrays import Floats
 from ..._runtime.maths import f32, i32
-from .tile import COST, DEGREE, KEPT, MULTIPLIER, POSITIVE, REACHED, SLOPE, SPARSE, UNSETTLED, WEIGHT, at
+from .chunk import COST, DEGREE, KEPT, MULTIPLIER, POSITIVE, REACHED, SLOPE, SPARSE, UNSETTLED, WEIGHT, at
 
 _ADMM_ITERATIONS = 5000
 _TINY = 1e-30

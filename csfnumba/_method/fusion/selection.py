@@ -9,8 +9,8 @@ from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
 from ..pairs.structure import Stripes, step_shares
 from ..problem import Problem
+from .chunk import RUN, Merging
 from .graph import Graph, gather_evidence
-from .tile import RUN, Merging
 
 
 class Selection(abc.ABC):

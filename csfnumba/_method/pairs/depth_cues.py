@@ -12,7 +12,7 @@ from numba import prange
 
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.maths import f32, index, unlikely
+from ..._runtime.maths import f32, index
 from ..bias.clusters import rough_categories
 from ..canvas import Canvas
 from ..colour.uvb import BRIGHTNESS
@@ -20,6 +20,7 @@ from ..depth import Surface, render_promising_lights
 from ..problem import Problem
 from .noisy_or import image_distances
 from .packing import BO, BOB, FS, SS, method_bits, pack, unpack
+from .sigmoid import one_minus_sigm
 from .structure import Pairs, bands
 
 ACROSS_A_JUMP = 0.2
@@ -124,8 +125,8 @@ def _apply(
         for k in range(half):
             far, chord = measures[0, k], measures[1, k]
             angle = np.sqrt(chord) * (f32(1) + chord * f32(0.05))  # To 2%, up to a right angle.
-            unshadowed = unlikely(measures[2, k] * per_shadow)
-            unchanged, near = unlikely(angle * per_angle) * unshadowed, unlikely(far)
+            unshadowed = one_minus_sigm(measures[2, k] * per_shadow)
+            unchanged, near = one_minus_sigm(angle * per_angle) * unshadowed, one_minus_sigm(far)
             before = packed[row, index(half + k)]
             bo, bob, fs, ss = unpack(before, BO), unpack(before, BOB), unpack(before, FS), unpack(before, SS)
             if fitted:
@@ -133,7 +134,7 @@ def _apply(
                 bo, bob, fs = kept * (bo + crease * (f32(1) - unchanged)), kept * bob, kept * fs
             else:
                 fs *= unchanged * near
-                ss *= unshadowed * unlikely(far * f32(0.5))
+                ss *= unshadowed * one_minus_sigm(far * f32(0.5))
             codes[k] = pack(bo, BO) | pack(bob, BOB) | pack(fs, FS) | pack(ss, SS)
         for k in range(half):
             column = rows[index(positions[row] + offsets[index(half + k)])]

@@ -11,15 +11,16 @@
 import numpy as np
 from numba import prange
 
+from ..._imaging.blur import blur
 from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.maths import f32, index, raised, unlikely
+from ..._runtime.maths import f32, index, raised
 from ..._settings import Settings
 from ..canvas import TILE
-from ..colour.blur import blur
 from ..colour.uvb import BRIGHTNESS, SHIFTED, U, V
 from ..problem import Problem
 from .packing import BO, BOB, FS, SS, method_bits, pack, store_step
+from .sigmoid import one_minus_sigm
 from .structure import Pairs, line_offsets, tiles_in_bands
 
 EDGE, SHIFTED_EDGE, CURVATURE, CALM, MEMBERSHIP = range(5)
@@ -91,7 +92,7 @@ def _neighbourhoods(uvb: Floats, per_spread: float, calm: Floats, median: Floats
                 low, high = max(low, min(a, b, c)), min(high, max(a, b, c))
                 first, second, third = second, third, _middle(a, b, c)
             variance = squares * f32(1 / 9) - (u * u + v * v) * f32(1 / 81)
-            calm[y, x] = unlikely(np.sqrt(max(variance, f32(0))) * per_spread)
+            calm[y, x] = one_minus_sigm(np.sqrt(max(variance, f32(0))) * per_spread)
             median[y, x] = _middle(low, _middle(first, second, third), high)
 
 
@@ -130,14 +131,16 @@ def _noisy_or(
                 w[_COLOUR, i] = np.sqrt(du * du + dv * dv)
             # The error of a linear fit grows with the curvature times the squared distance.
             reach = f32(steps[k, 0] ** 2 + steps[k, 1] ** 2) / f32(2)
-            flat, near = pack(unlikely(distances[k]), FS), unlikely(distances[k] / f32(2))
+            flat, near = pack(one_minus_sigm(distances[k]), FS), one_minus_sigm(distances[k] / f32(2))
             for i in range(size):
-                reflectance_change = (f32(1) - unlikely(w[_COLOUR, i])) * (f32(1) - unlikely(w[EDGE, i]))
-                clustering_error = (f32(1) - w[MEMBERSHIP, i]) * (f32(1) - unlikely(w[SHIFTED_EDGE, i]))
+                reflectance_change = (f32(1) - one_minus_sigm(w[_COLOUR, i])) * (
+                    f32(1) - one_minus_sigm(w[EDGE, i])
+                )
+                clustering_error = (f32(1) - w[MEMBERSHIP, i]) * (f32(1) - one_minus_sigm(w[SHIFTED_EDGE, i]))
                 codes[i] = (
                     pack(w[CALM, i] * (f32(1) - reflectance_change), BO)
                     | pack(w[CALM, i] * (f32(1) - clustering_error), BOB)
                     | flat
-                    | pack(w[CALM, i] * unlikely(w[CURVATURE, i] * reach) * near, SS)
+                    | pack(w[CALM, i] * one_minus_sigm(w[CURVATURE, i] * reach) * near, SS)
                 )
             store_step(codes, enabled, rows, start, offsets[k], k, packed)

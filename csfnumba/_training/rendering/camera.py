@@ -7,8 +7,8 @@ import imagecodecs
 import numpy as np
 
 from ..._files import to_linear, to_srgb
-from ..._method.colour.blur import blur
-from ..._method.problem import Photo
+from ..._imaging.blur import blur
+from ..._pipeline.photo import Photo
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32
 from .dice import WARM

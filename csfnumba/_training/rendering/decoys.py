@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._method.colour.blur import blur, blur_plane
+from ..._imaging.blur import blur, blur_plane
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32
 from .dice import WARM

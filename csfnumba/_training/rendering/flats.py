@@ -6,8 +6,8 @@ import functools
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from ..._method.colour.blur import blur, blur_plane
-from ..._method.resample import resized
+from ..._imaging.blur import blur, blur_plane
+from ..._imaging.resample import resized
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32
 from .dice import WARM, Dice

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ..._files import to_linear, to_srgb
-from ..._method.colour.blur import blur, blur_plane
+from ..._imaging.blur import blur, blur_plane
 from ..._runtime.arrays import Array, Floats
 from .dice import Dice
 

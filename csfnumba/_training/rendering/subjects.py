@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._method.colour.blur import blur
+from ..._imaging.blur import blur
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32
 from .catalogue import Assets

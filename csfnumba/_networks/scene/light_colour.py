@@ -1,0 +1,43 @@
+"""The colour of the light, which changes slowly with the place and at once with the shading's brightness.
+
+So a shadow has its colour out to its very edge, and neither a highlight nor a paint can leave its own.
+"""
+
+from typing import NamedTuple
+
+from ..layers import NEIGHBOURS, Planes, heads, mean, positive, squash
+from ..operations import Operations, Orders
+from .features import Survey
+
+
+class LightColour(NamedTuple):
+    """Two planes each, of `Survey.chroma`."""
+
+    tint: Planes
+    """Where the shading's brightness is zero."""
+    slope: Planes
+
+    def at(self, brightness: Planes) -> Planes:
+        return self.tint + self.slope * brightness
+
+
+def fuse_colour(ops: Operations, survey: Survey, features: list[Planes], shading: Planes) -> LightColour:
+    """A fusion on a grid of half the side, which is that of the first of `features`."""
+    chroma = survey.chroma - mean(survey.chroma, survey.inside)
+    colourful = squash(mean(abs(chroma), survey.inside).sum(), 0.01)  # A grey photo keeps a grey light.
+    slope = ops.double(0.1 * colourful * ops.tanh(ops.dense("slope", features[1], 2, 0.1)))
+    level, inside = mean(shading, survey.inside), ops.halve(survey.inside)
+    rest = ops.halve(chroma) - slope * (ops.halve(shading) - level)
+
+    hidden = ops.units("cell", ops.join(features[0], 4 * rest, ops.with_contrasts(8 * rest)), 24)
+    said = heads(ops, "orders", hidden, tint=2, share=1, odds=1, one_paint=1, one_light=1)
+    order = 0.2 * colourful * said.tint + said.share * rest
+    anchor = Orders.of(order, positive(ops, 2 * said.odds - 3) * (inside + 1e-3))
+    links = []
+    for p, q in NEIGHBOURS:
+        step = rest[p] - rest[q]
+        bo = positive(ops, said.one_paint[p] + said.one_paint[q]) / (1 + 1000 * (step * step).sum(0))
+        fs = 0.3 + positive(ops, said.one_light[p] + said.one_light[q])
+        links.append(Orders(bo * inside[p] * inside[q] + fs, bo * inside[p] * inside[q] * step))
+    slope = ops.double(slope)
+    return LightColour(ops.double(ops.embed(links[0], links[1], anchor)) - slope * level, slope)
