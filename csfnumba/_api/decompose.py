@@ -26,49 +26,87 @@ def decompose(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Decomposition:
-    """Split a photo into reflectance and shading.
+    """Split a photo into reflectance and shading, whose product is the photo in linear light.
 
-    Time and memory are linear in the pixels. The first call on a machine compiles; see `precompile`.
+    The method estimates the difference in shading between pairs of pixels in several ways, and fuses the
+    estimates that are confident and consistent [1]_. Time and memory are linear in the pixels. The first call
+    on a machine compiles; see `precompile`.
 
     Parameters
     ----------
     image : array, path, bytes, binary file object or Pillow image
-        H x W, or H x W x C with 1 to 4 channels; uint8, uint16, or float with white at 1.
+        H x W, or H x W x C: grey, grey and alpha, RGB or RGBA (not OpenCV's BGR). An array is uint8, uint16,
+        or float with white at 1. It is never changed.
     mask : (H, W) array or file, optional
-        Non-zero where the photo is to be split. Elsewhere, and where it is fully transparent, shading is 1.
+        Non-zero where the photo is to be split, in one piece or several. Elsewhere, and where the photo is
+        fully transparent, the shading is 1.
     depth : (H, W) array or file, optional
-        Depth in any unit; 0 and NaN are holes.
+        Depth along the camera's axis, in any unit. 0 and NaN are holes, where the photo alone decides.
     intrinsics : (fx, fy, cx, cy), optional
-        The depth camera, in pixels. By default it sees 63 degrees across the longer side.
-    same_paint, same_light : (H, W) array or picture, optional
-        Strokes. Pixels under one label or colour get one reflectance, or one shading, and the surfaces that
-        they lie on follow. No stroke is 0 in an array, and in a picture transparent, or else black.
+        The camera of `depth`, in pixels. By default it is centred, and sees `Settings.field_of_view`.
+    same_paint : (H, W) array or file, optional
+        Strokes. The pixels under one label or colour get one reflectance, and the surfaces that they lie on
+        follow. An unmarked pixel is 0 in an array of labels; in a picture it is transparent, or else black.
+    same_light : (H, W) array or file, optional
+        Strokes in the same form. The pixels under one label or colour get one shading.
     like : Decomposition, optional
-        Of another view or frame. Paints that are seen in both keep its reflectance.
-    encoding : "srgb" or "linear", optional
-        By default a file's own tags decide, and everything else is sRGB.
-    preset : "default", "flat", "paper", "paper-fast" or Settings
+        The result for another view or frame. Surfaces that are seen in both keep its reflectance.
+    encoding : {"srgb", "linear"}, optional
+        How the values of `image` stand for light. By default a file's colour tags decide, and everything
+        else is sRGB, whatever its dtype.
+    preset : {"default", "flat", "paper", "paper-fast"} or Settings, default "default"
+        Which variant of the method runs. `Settings` describes each.
     threads : int, optional
         By default, the cores that the process may use. The result does not depend on it.
     progress : callable, optional
-        Called as ``progress(stage, fraction)`` on the calling thread. An exception from it stops the work.
+        Called as ``progress(stage, fraction)`` on the calling thread, with the name of a stage and the share
+        of the work that is done, from 0 to 1. An exception from it stops the work.
 
     Returns
     -------
     Decomposition
+        The two layers, at the size of the upright photo.
 
     Raises
     ------
     ValueError
-        For input that cannot be used, and for a job that cannot fit in memory.
+        For input that cannot be used. The message names the cause and the cure.
+    MemoryError
+        For a job that cannot fit in memory. This error is a ValueError too.
     FileNotFoundError
         For a path that does not exist.
 
+    Warns
+    -----
+    ConvergenceWarning
+        If the solver stops at its limit.
+
+    See Also
+    --------
+    remove_shadows : Relight the cast shadows of a photo.
+    decompose_files : Decompose many files, and save their layers.
+
+    References
+    ----------
+    .. [1] Liu, Li, Yuan, Chen and Zheng, "Consistency-aware Shading Orders Selective Fusion for Intrinsic
+       Image Decomposition", arXiv 1810.09706.
+
     Examples
     --------
-    >>> photo = np.random.default_rng(0).random((24, 32, 3))
-    >>> result = decompose(photo, encoding="linear")
-    >>> np.allclose(result.reflectance * result.shading, photo)
+    >>> import csfnumba
+    >>> from sklearn.datasets import load_sample_image
+    >>> photo = load_sample_image("china.jpg")
+    >>> result = csfnumba.decompose(photo)
+    >>> result.reflectance.shape, result.shading.shape
+    ((427, 640, 3), (427, 640, 3))
+
+    Split only the left half:
+
+    >>> import numpy as np
+    >>> mask = np.zeros((427, 640), bool)
+    >>> mask[:, :320] = True
+    >>> left = csfnumba.decompose(photo, mask=mask)
+    >>> np.allclose(left.shading[~mask], 1)
     True
     """
     if like is not None and not isinstance(like, Decomposition):

@@ -12,7 +12,13 @@ from .shadows import remove_shadows
 def precompile() -> None:
     """Compile every kernel into the cache, so that no later call on this kind of CPU has to wait.
 
-    Meant for container builds. It takes about a minute, and seconds where the cache is already full.
+    Meant for container builds. It takes about a minute, and seconds where the cache is already full. The
+    environment variable ``NUMBA_CACHE_DIR`` sets the cache's folder.
+
+    Examples
+    --------
+    >>> import csfnumba
+    >>> csfnumba.precompile()
     """
     warm_up()
     photo = np.random.default_rng(0).random((48, 64, 3), np.float32)

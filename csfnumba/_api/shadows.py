@@ -67,29 +67,55 @@ def remove_shadows(
 
     Parameters
     ----------
-    image, mask, same_paint, same_light, encoding, preset, threads, progress
-        As for `decompose`.
+    image : array, path, bytes, binary file object or Pillow image
+        The photo, as for `decompose`.
+    mask : (H, W) array or file, optional
+        Non-zero on all that is to be looked at. The rest is hidden from the method, and is not relit.
     shadow : (H, W) array or file, optional
         Non-zero on the shadows to remove, to within a few pixels. All else is left alone. Unlike `mask`, it
         hides nothing: the lit surroundings are needed to tell how much light is missing.
-    whiten : bool
+    same_paint, same_light : (H, W) array or file, optional
+        Strokes, as for `decompose`. The pixels under one `same_paint` stroke come out alike, and those under
+        one `same_light` stroke gain the same light. They overrule `shadow`.
+    encoding : {"srgb", "linear"}, optional
+        As for `decompose`.
+    preset : {"default", "flat", "paper", "paper-fast"} or Settings, default "default"
+        As for `decompose`. Use "flat" for a page, a whiteboard, a painting or a texture.
+    threads : int, optional
+        As for `decompose`.
+    progress : callable, optional
+        As for `decompose`.
+    whiten : bool, default False
         For a page: make its lit paper white, whatever the lamp, and scale the print's colours alike.
-    return_matte : bool
+    return_matte : bool, default False
         Also return the shadow matte.
 
     Returns
     -------
     lit : array
-        Of the input's shape, dtype and encoding. A file with a colour profile of its own comes back as sRGB.
-    matte : (H, W) float32
+        The relit photo, upright, of the input's shape, dtype and encoding. A file with a colour profile of
+        its own comes back as sRGB.
+    matte : (H, W) float32 array
         Only with `return_matte`: 0 where no light was added, 1 in full shadow.
+
+    Raises
+    ------
+    ValueError, MemoryError, FileNotFoundError
+        As for `decompose`.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the solver stops at its limit.
 
     Examples
     --------
-    >>> photo = np.full((60, 80, 3), 200, np.uint8)
-    >>> lit = remove_shadows(photo)
-    >>> lit.dtype == photo.dtype and bool((lit == photo).all())
-    True
+    >>> import csfnumba
+    >>> from sklearn.datasets import load_sample_image
+    >>> photo = load_sample_image("china.jpg")
+    >>> lit, matte = csfnumba.remove_shadows(photo, return_matte=True)
+    >>> lit.shape, lit.dtype.name, matte.shape
+    ((427, 640, 3), 'uint8', (427, 640))
     """
     with open_call(preset, threads, progress) as call:
         picture, photo = call.read(image, encoding, mask)

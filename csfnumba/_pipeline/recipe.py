@@ -31,7 +31,23 @@ from .trace import Trace
 
 
 class ConvergenceWarning(UserWarning):
-    """A solver stopped at its limit. The result is its best, and says ``converged=False``."""
+    """The solver stopped at `Settings.max_iterations`, short of its tolerance.
+
+    The result is the best that it found, and has ``converged=False``. Raise that limit.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import csfnumba
+    >>> from sklearn.datasets import load_sample_image
+    >>> photo = load_sample_image("china.jpg")
+    >>> hasty = csfnumba.Settings(max_iterations=1)
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", csfnumba.ConvergenceWarning)
+    ...     result = csfnumba.decompose(photo, preset=hasty)
+    >>> result.converged
+    False
+    """
 
 
 class Estimate(NamedTuple):
