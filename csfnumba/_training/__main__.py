@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .._runtime.machine import usable_cores
 from .course import CHECKS, STAGES, Course, one_thread
-from .rendering.catalogue import Assets
+from .rendering.assets import Assets
 
 _TEXTURES = Path("/usr/share/games/supertuxkart/data")
 

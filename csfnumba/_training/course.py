@@ -20,29 +20,37 @@ from .._files import write_atomically
 from .._networks.weights import parse_weights, shipped_weights
 from .check_shadows import shadow_errors
 from .descent import Coefficients, Descent, Draw, Loss, Share, sum_gradients
-from .examples import HARSH, Sources, kind_of, save_cell_example, save_pixel_example
+from .example_sets import (
+    FOR_CHECK,
+    FOR_GUIDED,
+    HARSH,
+    MILD,
+    STANDING_OBJECTS,
+    WITH_DISTRACTORS,
+    ExampleSet,
+    Sources,
+    example_with_seed,
+    examples_of,
+)
+from .examples import save_cell_example, save_pixel_example
 from .fit_hints import hint_gradient, new_hint_coefficients
 from .fit_pixels import guided_gradient, new_pixel_coefficients, patch_gradient
 from .fit_scene import SCAFFOLD, cell_gradient, new_scene_coefficients
 from .fit_shadows import new_shadow_coefficients, shadow_gradient
 from .found_scenes import save_found_scene
-from .rendering.catalogue import Assets
-from .rendering.subjects import is_aside
+from .rendering.assets import Assets
 
 STAGES = ("views", "pixels", "draft", "scene", "lack", "shadows", "flat", "guided", "hints")
 CHECKS = ("check",)
 """Stages that measure the shipped models, and run only when they are named."""
 
 _SETS, _VIEW_SHAPE = 364, (240, 320)
-_CHECKED = 248
 _SHARES = 2  # A batch is summed in so many parts, however many processes there are.
 _STEPS_A_CHECKPOINT = 100
 
 
 class Plan(NamedTuple):
-    first: int
-    """The number of its first example."""
-    examples: int
+    sets: tuple[ExampleSet, ...]
     steps: int
     batch: int
     rate: float
@@ -50,22 +58,23 @@ class Plan(NamedTuple):
     """So much of the fit is on parts of pictures, which give more steps in the same time."""
     flat: tuple[bool, ...] = (False, True)
     """Whether it takes flat subjects, the others, or both."""
+    scale: float = 1
+    """Of the count of examples."""
 
     def numbers(self) -> list[int]:
-        return [
-            n for n in range(self.first, self.first + self.examples) if (kind_of(n) == "flat") in self.flat
-        ]
+        return [each.seed for each in examples_of(self.sets, self.scale) if each.is_flat in self.flat]
 
 
+_PATCHES = MILD._replace(seeds=range(900))  # Only its seeds and its split are used.
 _PLANS = {
-    "pixels": Plan(0, 900, 3200, 2, 0.02),
-    "draft": Plan(0, 11_000, 9000, 8, 0.0025, 0.88),
-    "scene": Plan(HARSH, 7000, 4000, 8, 0.0018, 0.6),
-    "lack": Plan(HARSH, 15_000, 7000, 8, 0.004),
-    "shadows": Plan(HARSH + 7000, 9400, 1800, 8, 0.003, flat=(False,)),
-    "flat": Plan(HARSH, 15_000, 1800, 8, 0.003, flat=(True,)),
-    "guided": Plan(2 * HARSH, 600, 900, 4, 0.02),
-    "hints": Plan(HARSH, 15_000, 4000, 8, 0.005),
+    "pixels": Plan((_PATCHES,), 3200, 2, 0.02),
+    "draft": Plan((MILD,), 9000, 8, 0.0025, 0.88),
+    "scene": Plan((HARSH,), 4000, 8, 0.0018, 0.6),
+    "lack": Plan((HARSH, WITH_DISTRACTORS), 7000, 8, 0.004),
+    "shadows": Plan((WITH_DISTRACTORS, STANDING_OBJECTS), 1800, 8, 0.003, flat=(False,)),
+    "flat": Plan((HARSH, WITH_DISTRACTORS), 1800, 8, 0.003, flat=(True,)),
+    "guided": Plan((FOR_GUIDED,), 900, 4, 0.02),
+    "hints": Plan((HARSH, WITH_DISTRACTORS), 4000, 8, 0.005),
 }
 
 
@@ -82,25 +91,27 @@ class Course:
         self.work, self.assets, self.scale, self.seed, self.pool = work, assets, scale, seed, pool
 
     def views(self) -> None:
-        from .rendering.sets import render_set  # Only this stage needs Mitsuba.
+        from .rendering.render_views import save_scene_views  # Only this stage needs Mitsuba.
 
-        self._make("views", partial(render_set, self.assets, _VIEW_SHAPE), range(self._scaled(_SETS)))
+        self._make("views", partial(save_scene_views, self.assets, _VIEW_SHAPE), range(self._scaled(_SETS)))
 
     def pixels(self) -> None:
         self._fit("pixels", new_pixel_coefficients("pixels", self.seed), patch_gradient)
 
     def draft(self) -> None:
         cells = self._cell_examples("draft")
-        self._fit("draft", new_scene_coefficients(cells, 0), partial(cell_gradient, cells))
+        self._fit("draft", new_scene_coefficients(cells, MILD.seeds[0]), partial(cell_gradient, cells))
 
     def scene(self) -> None:
         cells = self._cell_examples("scene")
         start = self._fitted_or("draft", "scene")
-        self._fit("scene", new_scene_coefficients(cells, HARSH) | start, partial(cell_gradient, cells))
+        self._fit(
+            "scene", new_scene_coefficients(cells, HARSH.seeds[0]) | start, partial(cell_gradient, cells)
+        )
 
     def lack(self) -> None:
         folders = self._found_scenes("lack")
-        start = new_shadow_coefficients(*folders, _PLANS["lack"].first)
+        start = new_shadow_coefficients(*folders, HARSH.seeds[0])
         self._fit("lack", start, partial(shadow_gradient, *folders))
 
     def shadows(self) -> None:
@@ -116,11 +127,13 @@ class Course:
 
     def hints(self) -> None:
         folders = self._found_scenes("hints")
-        start = new_hint_coefficients(*folders, _PLANS["hints"].first)
+        start = new_hint_coefficients(*folders, HARSH.seeds[0])
         self._fit("hints", start, partial(hint_gradient, *folders))
 
     def check(self) -> None:
-        found = self.pool.map(partial(shadow_errors, self._sources()), range(self._scaled(_CHECKED)), 4)
+        found = self.pool.map(
+            partial(shadow_errors, self._sources()), examples_of([FOR_CHECK], self.scale), 4
+        )
         for name, column in zip(("Harm", "Error ratio"), np.array(found).T, strict=True):
             if (values := column[np.isfinite(column)]).size:
                 tqdm.write(f"{name} on {len(values)} renderings kept aside: {values.mean():.4f}")
@@ -143,7 +156,7 @@ class Course:
 
     def _plan(self, stage: str) -> Plan:
         plan = _PLANS[stage]
-        return plan._replace(examples=self._scaled(plan.examples), steps=self._scaled(plan.steps))
+        return plan._replace(scale=self.scale, steps=self._scaled(plan.steps))
 
     def _scaled(self, count: int) -> int:
         return math.ceil(count * self.scale)
@@ -170,7 +183,10 @@ class Course:
 
     def _fit(self, stage: str, start: Coefficients, gradient: Loss) -> None:
         plan, random = self._plan(stage), np.random.default_rng(self.seed)
-        fitted_on, aside = ([n for n in plan.numbers() if is_aside(n) == side] for side in (False, True))
+        fitted_on, aside = (
+            [n for n in plan.numbers() if example_with_seed(n).is_validation == side]
+            for side in (False, True)
+        )
         passes = range(plan.steps * plan.batch // len(fitted_on) + 1)
         order = np.concatenate([random.permutation(fitted_on) for _ in passes])
         batches = order[: plan.steps * plan.batch].reshape(plan.steps, -1).tolist()

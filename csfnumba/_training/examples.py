@@ -23,40 +23,13 @@ from .._runtime.scratch import Workspace
 from .._settings import Settings
 from .archive import load_arrays, save_arrays
 from .descent import Coefficients
-from .rendering.camera import Camera, Exposure
-from .rendering.catalogue import Assets
-from .rendering.decoys import Decoyer
-from .rendering.dice import Dice
-from .rendering.harshness import Roughener
-from .rendering.subjects import ASIDE, SPARE, is_aside
+from .example_sets import Augmentation, Sources, example_with_seed, synthesise_photo
+from .rendering.random_source import RandomSource
+from .rendering.synthetic_photo import CROP_MARGIN, SyntheticPhoto
 
-_SHARES = {  # Among the mild photos, the harsh ones, and those with decoys.
-    "room": (8, 8, 7),
-    "figure": (5, 4, 4),
-    "table": (3, 3, 5),
-    "flat": (5, 5, 10),
-    "object": (3, 3, 0),
-    "street": (3, 3, 2),
-    "shadow": (2, 2, 4),
-    "ground": (2, 3, 6),
-    "nature": (2, 1, 1),
-    "yard": (1, 0, 0),
-    "patch": (1, 3, 0),
-    "painting": (1, 1, 1),
-}
-_KINDS = [[kind for kind, shares in _SHARES.items() for _ in range(shares[mix])] for mix in range(3)]
-HARSH = 10_000 * ASIDE * len(_KINDS[0])
-"""Photos from this number on are roughened, and taken with a harsh camera."""
-WITH_DECOYS = range(HARSH + 7000, 2 * HARSH)
-STANDING = range(HARSH + 15_000, 2 * HARSH)
 _WITH_TWIN = 0.12
 _CUE_STEP = 1 / 48  # Cues are stored in bytes.
 _WORKSPACE = Workspace()
-
-
-class Sources(NamedTuple):
-    assets: Assets
-    views: Path
 
 
 class Truth(NamedTuple):
@@ -82,24 +55,6 @@ class CellExample(NamedTuple):
     """Where in the photo the grid starts and stops: 2 x 2, for its rows and its columns."""
 
 
-def kind_of(number: int) -> str:
-    if number in STANDING:
-        return "standing"
-    kinds = _KINDS[(number >= HARSH) + (number in WITH_DECOYS)]
-    return kinds[number * 7 % len(kinds)]
-
-
-def expose(sources: Sources, number: int, cast_shadows: bool = True) -> Exposure:
-    kind, dice = kind_of(number), Dice([1, number])
-    director = (Decoyer if number in WITH_DECOYS else Roughener)(dice.seed(), *sources, is_aside(number))
-    subject, camera = director.subject(kind), Camera(dice.seed(), sources.assets)
-    if number >= HARSH:
-        subject, camera.harsh = director.roughen(subject, kind), number not in WITH_DECOYS or dice.chance(0.5)
-    if not cast_shadows:
-        subject.cast[:] = 1
-    return camera.photograph(subject, kind)
-
-
 def posed(photo: Photo, settings: Settings) -> Problem:
     problem = pose_problem(photo, settings, Monitor(), _WORKSPACE)[0]
     subtract_field(problem)
@@ -108,21 +63,24 @@ def posed(photo: Photo, settings: Settings) -> Problem:
 
 def save_cell_example(sources: Sources, pixels: Coefficients, folder: Path, number: int) -> None:
     """Some have a twin: a crop a little apart, upside down, and perhaps with a lamp that the first lacks."""
-    path, dice = folder / f"{number}.npz", Dice([2, number])
+    path, dice = folder / f"{number}.npz", RandomSource([2, number])
     if path.exists():
         return
-    exposure = expose(sources, number)
+    example = example_with_seed(number)
+    exposure = synthesise_photo(sources, example)
     arrays: list[Any] = []
     planes, (linear, mask, depth, camera) = _true_planes(exposure), exposure.photo
-    for step in (1, -1) if dice.chance(_WITH_TWIN) and number not in WITH_DECOYS else (1,):
-        lines = [dice.count(0, SPARE) + np.arange(side - SPARE) for side in mask.shape]
+    for step in (
+        (1, -1) if dice.chance(_WITH_TWIN) and example.augmentation is not Augmentation.DISTRACTORS else (1,)
+    ):
+        lines = [dice.integer(0, CROP_MARGIN) + np.arange(side - CROP_MARGIN) for side in mask.shape]
         crop = tuple(slice(line[0], line[-1] + 1) for line in lines)
         if step < 0 and dice.chance(0.5):
             y, x = np.indices(mask.shape) - dice.uniform(0, mask.shape)[:, None, None]
-            lamp = np.hypot(y, x) < dice.between(4, 16)
+            lamp = np.hypot(y, x) < dice.log_uniform(4, 16)
             linear[lamp], planes[3, lamp] = 1, 0
         parts = [None if x is None else x[crop][::step].copy() for x in (linear, mask, depth)]
-        problem = posed(Photo._make([*parts, camera]), Settings(flat=kind_of(number) == "flat"))
+        problem = posed(Photo._make([*parts, camera]), Settings(flat=example.is_flat))
         survey, box = survey_scene(problem, Model(**pixels)), problem.canvas.box
         truth = _true_cells(resized(planes[:, crop[0], crop[1]][:, ::step], survey.inside.shape[1:], box))
         edges = [
@@ -137,19 +95,24 @@ def save_cell_example(sources: Sources, pixels: Coefficients, folder: Path, numb
     save_arrays(path, arrays)
 
 
-def _true_planes(exposure: Exposure) -> Floats:
+def _true_planes(exposure: SyntheticPhoto) -> Floats:
     """Those of `Truth`. In place of its detail stand three sums over the steps to the next pixels."""
     photo, paint = (
         np.log(exposure.photo.linear.mean(axis=2) + 2e-3),
-        np.log(np.exp(exposure.albedo).mean(axis=0)),
+        np.log(np.exp(exposure.log_albedo).mean(axis=0)),
     )
     sums = np.zeros((3, *photo.shape), np.float32)
     for axis in (0, 1):
         step, of_paint = (np.diff(x, axis=axis, append=x.take([-1], axis)) for x in (photo, paint))
         damping = 1 / (abs(step) + 0.1)  # Or one edge would speak for all of a cell.
         sums += [damping * step * (step - of_paint), damping * step * step, abs(of_paint)]
-    colour, lit = np.tensordot(CHROMA, exposure.light, 1), exposure.lit.mean(axis=0).clip(max=1)
-    return np.concatenate([exposure.albedo, [exposure.known], colour, exposure.lack, [lit], sums])
+    colour, lit = (
+        np.tensordot(CHROMA, exposure.log_illumination, 1),
+        exposure.shadow_free.mean(axis=0).clip(max=1),
+    )
+    return np.concatenate(
+        [exposure.log_albedo, [exposure.albedo_weight], colour, exposure.log_shadow_gain, [lit], sums]
+    )
 
 
 def _true_cells(means: Array) -> Array:
@@ -174,10 +137,11 @@ def save_pixel_example(
     sources: Sources, pixels: Coefficients, scene: Coefficients, folder: Path, number: int
 ) -> None:
     """Always made anew, since it holds what `scene` finds."""
-    exposure = expose(sources, number)
-    problem = posed(exposure.photo._replace(depth=None), Settings(flat=kind_of(number) == "flat"))
+    example = example_with_seed(number)
+    exposure = synthesise_photo(sources, example)
+    problem = posed(exposure.photo._replace(depth=None), Settings(flat=example.is_flat))
     box, cells = problem.canvas.box, solve_cells(problem, Model(**pixels), Operations(scene))
-    truth = exposure.albedo[(..., *box)], exposure.known[box]
+    truth = exposure.log_albedo[(..., *box)], exposure.albedo_weight[box]
     save_arrays(
         folder / f"{number}.npz",
         [problem.photo.mask[box], problem.uvb, problem.direction, cells.for_pixels(), *truth],
@@ -187,7 +151,7 @@ def save_pixel_example(
 def load_pixel_example(folder: Path, number: int) -> tuple[Problem, Floats, Floats, Floats]:
     """The problem, what the scene level found, the log albedo, and where that is known."""
     mask, uvb, direction, cells, truth, known = load_arrays(folder / f"{number}.npz")
-    canvas, settings = build_canvas(mask > 0), Settings(flat=kind_of(number) == "flat")
+    canvas, settings = build_canvas(mask > 0), Settings(flat=example_with_seed(number).is_flat)
     photo, pairs = (
         Photo(np.empty(0, np.float32), mask > 0, None, None),
         build_pairs(canvas, pairs_at_full_size(settings)),

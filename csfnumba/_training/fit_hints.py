@@ -23,7 +23,7 @@ from .errors import plane_errors
 from .examples import CellExample, load_cell_example
 from .found_scenes import load_found_scene
 from .gradients import TorchOperations, differentiate
-from .rendering.dice import Dice
+from .rendering.random_source import RandomSource
 
 _SAME = 0.17  # Two cells that differ by less are one paint, or one light, to the user.
 _SPOTS = 400
@@ -65,7 +65,7 @@ def _loss(operations: TorchOperations, cells: Path, found: Path, draw: Draw) -> 
     )
 
 
-class _User(Dice):
+class _User(RandomSource):
     """Sees a wrong shading, and knows the true one."""
 
     def __init__(self, seed: list[int], example: CellExample, scene: Scene) -> None:
@@ -80,18 +80,18 @@ class _User(Dice):
             shading[BRIGHTNESS:], self.features = survey.layers[FIRST:], []
         if self.chance(0.1):
             shading[BRIGHTNESS:] += lack[BRIGHTNESS:] * np.float32(self.uniform(0.5, 1))
-        for _ in range(self.pick([0] * 10 + [1, 3])):
+        for _ in range(self.choice([0] * 10 + [1, 3])):
             shading[BRIGHTNESS] += self._surface()[BRIGHTNESS] * self.uniform(0.4, 1)
         # The user is right even where the scene level is sure: a shadow may be paint, and paint a shadow.
         if self.chance(0.25):
             self.paint -= lack
-        for _ in range(self.pick([0] * 6 + [1, 2])):
+        for _ in range(self.choice([0] * 6 + [1, 2])):
             self.paint -= self._surface()
         if self.chance(0.12):  # On plainer ground, patches that only a hint can tell to be paint or light.
             self.features = []
-            factor = np.float32(self.between(0.02, 1))
+            factor = np.float32(self.log_uniform(0.02, 1))
             photo, shading, self.paint = (factor * planes for planes in (photo, shading, self.paint))
-            for _ in range(self.count(1, 3)):
+            for _ in range(self.integer(1, 3)):
                 patch, as_light = self._patch(), self.uniform(-0.5, 1.5)
                 photo += patch
                 shading[BRIGHTNESS] += patch[BRIGHTNESS] * np.clip(as_light, 0, 1)
@@ -103,12 +103,12 @@ class _User(Dice):
         """It showed a part of the picture."""
         turn, (y, x) = self.uniform(0, 2 * np.pi), np.indices(self.known.shape)
         side = np.sin(turn) * y + np.cos(turn) * x
-        holes = ndimage.gaussian_filter(self.random.normal(size=y.shape), self.between(1, 6))
+        holes = ndimage.gaussian_filter(self.generator.normal(size=y.shape), self.log_uniform(1, 6))
         seen = (side < np.quantile(side, self.uniform(0.2, 1))) & (
             holes < np.quantile(holes, self.uniform(0.6, 1))
         )
         weight = (LIKE_WEIGHT * seen * self.known)[None].astype(np.float32)
-        misses = np.array([0 * y, 0 * y, self.error + self.random.normal(0, 0.02, y.shape)], np.float32)
+        misses = np.array([0 * y, 0 * y, self.error + self.generator.normal(0, 0.02, y.shape)], np.float32)
         return Demands(Orders.of(misses - mean(misses, weight + 1e-9), weight), weight[:0])
 
     def strokes(self) -> Demands:
@@ -116,10 +116,10 @@ class _User(Dice):
         photo, shading, inside = self.layers
         rough = np.add(*(ndimage.morphological_gradient(x[BRIGHTNESS], 2) for x in (photo, self.paint)))
         odds = (self.known**8 / (1 + (rough / 0.7) ** 4) + 1e-9).ravel().astype(float)
-        spots = np.unravel_index(self.random.choice(odds.size, _SPOTS, p=odds / odds.sum()), rough.shape)
+        spots = np.unravel_index(self.generator.choice(odds.size, _SPOTS, p=odds / odds.sum()), rough.shape)
         apart = np.sqrt(sum((x[:, None] - x) ** 2 for x in np.array(spots / np.hypot(*rough.shape), "f4")))
         error, free = ndimage.gaussian_filter(self.error, 1)[spots], np.ones(_SPOTS, bool)
-        gains = abs(error[:, None] - error) * (apart < self.pick([0.3, 0.3, 1])) + np.float32(1e-3) * (
+        gains = abs(error[:, None] - error) * (apart < self.choice([0.3, 0.3, 1])) + np.float32(1e-3) * (
             apart > 0.05
         )
         labels, truths = (
@@ -131,13 +131,13 @@ class _User(Dice):
             gains * (abs(x[:, None] - x[..., None]) < _SAME).all(axis=0)
             for x in (np.ascontiguousarray(planes[:, spots[0], spots[1]]) for planes in truths)
         ]
-        for number in range(1, self.pick([1, 1, 2, 4, 7, 10, 10, 10, 12]) + 1):
-            brush = self.count(0, 1)
-            offered, share = gains[brush], self.pick([1, 1, 1, 1, 0.1, 0.003])
-            noticed = free & (self.random.random(_SPOTS) < share**0.5)
+        for number in range(1, self.choice([1, 1, 2, 4, 7, 10, 10, 10, 12]) + 1):
+            brush = self.integer(0, 1)
+            offered, share = gains[brush], self.choice([1, 1, 1, 1, 0.1, 0.003])
+            noticed = free & (self.generator.random(_SPOTS) < share**0.5)
             for end in np.unravel_index((offered * (noticed[:, None] & noticed)).argmax(), offered.shape):
                 y, x = (line[end] for line in spots)
-                near = np.hypot(*np.ogrid[-y : len(rough) - y, -x : rough.shape[1] - x]) <= self.pick(
+                near = np.hypot(*np.ogrid[-y : len(rough) - y, -x : rough.shape[1] - x]) <= self.choice(
                     [0, 0, 0, 1, 3]
                 )
                 same = (abs(truths[brush] - truths[brush][:, y, x, None, None]) < _SAME).all(axis=0)
@@ -150,25 +150,25 @@ class _User(Dice):
 
     def _patch(self) -> Array:
         y, x = np.indices(self.known.shape) - self.uniform(0, self.known.shape)[:, None, None]
-        turned, power = (x + 1j * y) * np.exp(1j * self.uniform(0, 7)), self.between(1.5, 8)
-        radius = (abs(turned.real) ** power + abs(turned.imag * self.between(0.4, 2.5)) ** power) ** (
+        turned, power = (x + 1j * y) * np.exp(1j * self.uniform(0, 7)), self.log_uniform(1.5, 8)
+        radius = (abs(turned.real) ** power + abs(turned.imag * self.log_uniform(0.4, 2.5)) ** power) ** (
             1 / power
         )
-        cover = (0.5 + (self.between(5, 28) - radius) / self.between(0.7, 3)).clip(0, 1)
+        cover = (0.5 + (self.log_uniform(5, 28) - radius) / self.log_uniform(0.7, 3)).clip(0, 1)
         step = np.array(
             [
-                *self.random.normal(0, self.between(0.005, 0.2), 2),
-                self.pick([-1, -1, 1]) * self.uniform(0.5, 3.5),
+                *self.generator.normal(0, self.log_uniform(0.005, 0.2), 2),
+                self.choice([-1, -1, 1]) * self.uniform(0.5, 3.5),
             ]
         )
         return cover * step[:, None, None]
 
     def _surface(self) -> Array:
         """How the paint of one surface differs from what lies around it."""
-        y, x = (self.count(0, side - 1) for side in self.known.shape)
+        y, x = (self.integer(0, side - 1) for side in self.known.shape)
         lightness = self.paint[BRIGHTNESS]
         distance = np.linalg.norm(self.paint - self.paint[:, y, x, None, None], axis=0)
-        patches = ndimage.label(distance < self.between(0.3, 1))[0]
+        patches = ndimage.label(distance < self.log_uniform(0.3, 1))[0]
         surface = patches == patches[y, x]
         around = ndimage.binary_dilation(surface, iterations=3) & ~surface
         if not around.any():

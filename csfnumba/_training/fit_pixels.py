@@ -30,7 +30,7 @@ from .errors import draw_pairs, local_error, paint_errors
 from .examples import load_pixel_example, posed
 from .patch_loss import patch_loss
 from .pixel_model import model_gradient, pair_inputs
-from .rendering.patches import SIDE, render_patch
+from .rendering.patches import PATCH_SIDE, render_patch
 
 _SHAPES = {"pixels": (16, INPUTS), "guided": (8, GUIDED_INPUTS)}  # Of the hidden layer.
 # A weak prior leaves the work to the confidences.
@@ -51,7 +51,7 @@ def new_pixel_coefficients(model: str, seed: int) -> Coefficients:
 def patch_gradient(coefficients: Coefficients, draw: Draw) -> Gradient:
     """For the model without a guide."""
     patch = _patch(draw.number)
-    problem = posed(Photo(patch.image, np.ones((SIDE, SIDE), bool), None, None), _UNGUIDED)
+    problem = posed(Photo(patch.image, np.ones((PATCH_SIDE, PATCH_SIDE), bool), None, None), _UNGUIDED)
 
     def loss(shading: Array) -> tuple[float, Array]:
         value, gradient = patch_loss(patch, shading / 3**0.5)

@@ -17,7 +17,8 @@ from .._networks.shadows import fuse_lack
 from .._runtime.arrays import Floats
 from .descent import Coefficients, Draw, Gradient
 from .errors import draw_pairs, in_rgb, paint_errors
-from .examples import CellExample, Truth, kind_of, load_cell_example
+from .example_sets import example_with_seed
+from .examples import CellExample, Truth, load_cell_example
 from .fit_shadows import shadow_loss
 from .gradients import TorchOperations, differentiate
 
@@ -44,7 +45,11 @@ def cell_gradient(folder: Path, coefficients: Coefficients, draw: Draw) -> Gradi
 
 
 def cell_losses(operations: TorchOperations, folder: Path, draw: Draw) -> dict[str, Any]:
-    random, kind, twins = draw.random(), kind_of(draw.number), load_cell_example(folder, draw.number)
+    random, kind, twins = (
+        draw.random(),
+        example_with_seed(draw.number).kind,
+        load_cell_example(folder, draw.number),
+    )
     if not draw.whole:
         twins = [_part(twins[random.integers(len(twins))], random)]
     losses: dict[str, Any] = {}

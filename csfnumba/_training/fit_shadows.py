@@ -16,7 +16,8 @@ from .._networks.shadows import fuse_lack
 from .._runtime.arrays import Floats
 from .descent import Coefficients, Draw, Gradient
 from .errors import in_rgb
-from .examples import CellExample, kind_of, load_cell_example
+from .example_sets import example_with_seed
+from .examples import CellExample, load_cell_example
 from .found_scenes import load_found_scene
 from .gradients import TorchOperations, differentiate
 
@@ -45,7 +46,7 @@ def shadow_loss(operations: Operations, scene: Scene, example: CellExample, draw
     evening = False
     if random.random() < _WITH_MARKS:
         marks, lack = _rough_mask(lack, random)
-    elif evening := kind_of(draw.number) == "flat":
+    elif evening := example_with_seed(draw.number).is_flat:
         lack = example.truth.albedo - np.tensordot(
             uvb_basis(example.direction).T, example.survey.layers[:SHIFTED], 1
         )

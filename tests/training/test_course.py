@@ -18,12 +18,19 @@ pytest.importorskip("torch", reason="needs the extra 'train'")
 
 from csfnumba._runtime.threads import limited_threads
 from csfnumba._training.descent import Descent, Draw
-from csfnumba._training.examples import HARSH, STANDING, Sources, expose
+from csfnumba._training.example_sets import (
+    FOR_GUIDED,
+    HARSH,
+    STANDING_OBJECTS,
+    Sources,
+    examples_of,
+    synthesise_photo,
+)
 from csfnumba._training.fit_hints import hint_gradient, new_hint_coefficients
 from csfnumba._training.fit_pixels import guided_gradient, patch_gradient
 from csfnumba._training.fit_scene import cell_gradient, new_scene_coefficients
 from csfnumba._training.fit_shadows import new_shadow_coefficients, shadow_gradient
-from csfnumba._training.rendering.catalogue import Assets, Catalogue
+from csfnumba._training.rendering.assets import Assets
 
 MODELS = ["pixels", "scene", "shadows", "flat", "guided", "hints"]
 LISTING = "name#1=Table\ncategory#1=Living room\nmodel#1=/m/m.obj\nwidth#1=40\nheight#1=30\ndepth#1=40\n"
@@ -66,7 +73,7 @@ def test_one_command_writes_coefficients_of_the_shipped_shapes(work, model):
 
 def test_a_rerun_on_one_process_gives_the_same(work):
     before = (work / "scene.npz").read_bytes()
-    for name in (f"cells/{HARSH + 1}.npz", "scene.checkpoint", "scene.npz"):
+    for name in (f"cells/{HARSH.seeds[1]}.npz", "scene.checkpoint", "scene.npz"):
         (work / name).unlink()
     assert train(work.parent, "--stages", "scene", "--processes", 1).returncode == 0
     assert (work / "scene.npz").read_bytes() == before
@@ -90,16 +97,17 @@ def test_a_fit_resumes_from_its_checkpoint_and_from_no_other(work, tmp_path):
 
 
 def test_standing_things_cast_small_shadows(work):
-    exposures = [expose(Sources(Assets(work.parent, work.parent), work / "views"), n) for n in STANDING[:6]]
-    assert all(np.isfinite(each.albedo).all() and each.photo.mask.any() for each in exposures)
-    assert 0 < np.mean([(each.lack > 0.1).mean() for each in exposures]) < 0.5
+    sources = Sources(Assets(work.parent, work.parent), work / "views")
+    exposures = [synthesise_photo(sources, example) for example in examples_of([STANDING_OBJECTS])[:6]]
+    assert all(np.isfinite(each.log_albedo).all() and each.photo.mask.any() for each in exposures)
+    assert 0 < np.mean([(each.log_shadow_gain > 0.1).mean() for each in exposures]) < 0.5
 
 
 @pytest.mark.parametrize("kind", ["room", "shadow", "object", "table", "yard", "street", "nature", "figure"])
 def test_each_kind_of_set_renders(work, kind):
-    from csfnumba._training.rendering.sets import BUILDERS
+    from csfnumba._training.rendering.render_views import render_scene
 
-    views = BUILDERS[kind](0, Catalogue(Assets(work.parent, work.parent))).render((24, 32), 0)
+    views = render_scene(Assets(work.parent, work.parent), (24, 32), kind, 0)
     assert views
     for view in views:
         assert 0.005 < view.albedo.min() <= view.albedo.max() <= 1
@@ -115,10 +123,10 @@ def test_a_step_against_the_gradient_lowers_the_loss_as_predicted(work, model, m
     cells, (found,) = work / "cells", work.glob("found-*")
     gradient, number, drop, tolerance = {
         "pixels": (patch_gradient, 2, 0.03, 0.4),
-        "scene": (partial(cell_gradient, cells), HARSH, 0.001, 0.1),
-        "shadows": (partial(shadow_gradient, cells, found), HARSH, 0.001, 0.1),
-        "hints": (partial(hint_gradient, cells, found), HARSH, 0.001, 0.1),
-        "guided": (partial(guided_gradient, work / "guided"), 2 * HARSH, 0.005, 0.2),
+        "scene": (partial(cell_gradient, cells), HARSH.seeds[0], 0.001, 0.1),
+        "shadows": (partial(shadow_gradient, cells, found), HARSH.seeds[0], 0.001, 0.1),
+        "hints": (partial(hint_gradient, cells, found), HARSH.seeds[0], 0.001, 0.1),
+        "guided": (partial(guided_gradient, work / "guided"), FOR_GUIDED.seeds[0], 0.005, 0.2),
     }[model]
     with limited_threads(1):
         if model in ("pixels", "guided"):

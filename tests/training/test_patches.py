@@ -5,7 +5,7 @@ pytest.importorskip("trimesh", reason="needs the extra 'train'")
 
 from csfnumba._training.patch_loss import patch_loss
 from csfnumba._training.rendering.camera import Camera
-from csfnumba._training.rendering.patches import SIDE, Studio, render_patch
+from csfnumba._training.rendering.patches import PATCH_SIDE, Studio, render_patch
 from csfnumba._training.rendering.view import even_subject
 
 
@@ -20,7 +20,7 @@ def test_patches_are_seeded_and_their_truth_explains_them():
 def test_the_loss_gradient_matches_finite_differences(flat):
     patch = render_patch(0)
     patch = patch._replace(reflectance=np.ones_like(patch.reflectance)) if flat else patch
-    point, heading = np.random.default_rng(0).normal(0, 0.2, (2, SIDE, SIDE))
+    point, heading = np.random.default_rng(0).normal(0, 0.2, (2, PATCH_SIDE, PATCH_SIDE))
     rise = patch_loss(patch, point + 1e-4 * heading)[0] - patch_loss(patch, point - 1e-4 * heading)[0]
     assert (patch_loss(patch, point)[1] * heading).sum() == pytest.approx(rise / 2e-4, rel=1e-3)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32
-from .catalogue import Assets
-from .dice import WARM
+from .assets import Assets
+from .random_source import WARM
 from .swatches import Sampler, grid
 from .view import View
 
@@ -37,13 +37,13 @@ class Repainter(Sampler):
         """`wildness` and `relief` scale the chances of other paints and of folds."""
         if self.chance(0.8 * wildness):
             self.recolour(self.uniform(0.2, 0.8))
-        for _ in range(self.random.binomial(3, 0.45 * wildness)):
+        for _ in range(self.generator.binomial(3, 0.45 * wildness)):
             self.texture()
-        for _ in range(self.random.binomial(3, 0.3 * wildness)):
+        for _ in range(self.generator.binomial(3, 0.3 * wildness)):
             self.mark()
-        for _ in range(self.random.binomial(2, 0.35)):
+        for _ in range(self.generator.binomial(2, 0.35)):
             self.weather()
-        for _ in range(self.random.binomial(3, relief)):
+        for _ in range(self.generator.binomial(3, relief)):
             self.wrinkle()
         np.clip(self.view.albedo, 0.008, 0.95, out=self.view.albedo)
 
@@ -52,7 +52,7 @@ class Repainter(Sampler):
         albedo, paints = self.view.albedo, self.paints[::2, ::2].ravel()
         old = np.array([np.bincount(paints, plane.ravel(), _PAINTS) + 1e-3 for plane in albedo])
         old = (old / (np.bincount(paints, minlength=_PAINTS) + 2e-3)).astype(np.float32)
-        new = np.where(self.random.random(_PAINTS) < share, self.colours(_PAINTS), old)
+        new = np.where(self.generator.random(_PAINTS) < share, self.colours(_PAINTS), old)
         new[:, 0] = old[:, 0]
         albedo *= np.array(
             [self.spread(after) / self.spread(before) for before, after in zip(old, new, strict=True)]
@@ -63,10 +63,10 @@ class Repainter(Sampler):
         swatch = self.swatch(
             "ground", "ground", "ground", "material", "wood", "tiles", "pattern", "stripes", "picture"
         )
-        zoom, mean = self.between(0.4, 1.6), swatch.mean(axis=(1, 2), keepdims=True)
+        zoom, mean = self.log_uniform(0.4, 1.6), swatch.mean(axis=(1, 2), keepdims=True)
         detail = self.laid(swatch, self.places, zoom, square=True) / mean - 1
         detail *= np.minimum(1, f32(2.5 * zoom) / (self.footprint + 1e-6))  # Or it would alias far away.
-        base = self.pick([mean, mean, self.view.albedo, self.colours(1)[..., None]])
+        base = self.choice([mean, mean, self.view.albedo, self.colours(1)[..., None]])
         self.view.albedo[:] += (base * (1 + detail) - self.view.albedo) * cover
 
     def mark(self) -> None:
@@ -74,25 +74,26 @@ class Repainter(Sampler):
         places = self.places if self.chance(0.5) else grid(self.view.depth.shape)
         cover = self.some_paints() * self.region(places, 2.5, 45)
         grain = np.exp(
-            self.noise(places, self.between(0.5, 2), self.between(1, 5)) * f32(self.between(0.02, 0.2))
+            self.noise(places, self.log_uniform(0.5, 2), self.log_uniform(1, 5))
+            * f32(self.log_uniform(0.02, 0.2))
         )
         self.view.albedo[:] += (self.colours(1)[..., None] * grain - self.view.albedo) * cover
 
     def weather(self) -> None:
         """Grain, stains or dirt. Darker is more saturated."""
-        marks: Array = self.noise(self.places, self.between(0.5, 10), self.between(1, 8))
+        marks: Array = self.noise(self.places, self.log_uniform(0.5, 10), self.log_uniform(1, 8))
         marks = np.tanh(3 * marks) / 2 if self.chance(0.25) else marks
-        deeper = 1 - WARM * self.uniform(0, 0.25) + self.random.normal(0, 0.1, 3)
-        strength = (deeper * self.between(0.03, 0.3)).astype(np.float32)[:, None, None]
+        deeper = 1 - WARM * self.uniform(0, 0.25) + self.generator.normal(0, 0.1, 3)
+        strength = (deeper * self.log_uniform(0.03, 0.3)).astype(np.float32)[:, None, None]
         self.view.albedo[:] *= np.exp(marks * self.some_paints() * strength)
 
     def wrinkle(self) -> None:
         """Folds, fur or rough stone: they turn the normals, and their hollows get less ambient light."""
-        scale, places = self.between(1, 12), grid(self.view.depth.shape)
-        places += np.array([self.noise(places, 25) for _ in range(2)]) * f32(self.between(1, 12))
-        height = self.noise(places, scale, self.between(1, 5))
-        height = self.pick([height, 1.5 * abs(height) - 1.2, 1.2 - 1.5 * abs(height)])
-        cover = self.some_paints() * f32(self.between(0.12, 0.9))
+        scale, places = self.log_uniform(1, 12), grid(self.view.depth.shape)
+        places += np.array([self.noise(places, 25) for _ in range(2)]) * f32(self.log_uniform(1, 12))
+        height = self.noise(places, scale, self.log_uniform(1, 5))
+        height = self.choice([height, 1.5 * abs(height) - 1.2, 1.2 - 1.5 * abs(height)])
+        cover = self.some_paints() * f32(self.log_uniform(0.12, 0.9))
         cover *= (0.7 + 0.5 * self.noise(places, 30)).clip(0, 1)
         normals = self.view.normals
         normals[1::-1] -= np.array(np.gradient(height)) * f32(scale) * cover
@@ -101,8 +102,8 @@ class Repainter(Sampler):
 
     def some_paints(self) -> Floats:
         """The coverage of one paint that shows, and of some others."""
-        chosen, odds = self.random.random(_PAINTS) < self.between(0.05, 0.5), self.areas**0.6 + 1e-9
-        chosen[self.random.choice(_PAINTS, p=odds / odds.sum())], chosen[0] = True, False
+        chosen, odds = self.generator.random(_PAINTS) < self.log_uniform(0.05, 0.5), self.areas**0.6 + 1e-9
+        chosen[self.generator.choice(_PAINTS, p=odds / odds.sum())], chosen[0] = True, False
         return self.spread(chosen.astype(np.float32))
 
     def spread(self, values: Array) -> Floats:

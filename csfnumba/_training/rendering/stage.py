@@ -10,7 +10,7 @@ import pyoidn
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._runtime.arrays import Array
-from .catalogue import with_creases
+from .assets import with_creases
 from .paints import Paint, plain
 from .view import View
 

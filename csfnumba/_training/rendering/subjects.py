@@ -8,16 +8,15 @@ import numpy as np
 from ..._imaging.blur import blur
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32
-from .catalogue import Assets
+from .assets import Assets
 from .flats import Draughtsman
 from .lighting import Gaffer
 from .patches import Studio
 from .swatches import displaced, grid
+from .synthetic_photo import CROP_MARGIN
 from .view import Subject, View, cropped, even_subject, load_view
 
-SPARE = 6
-"""The rows and columns that a subject has to spare, for crops that are shifted against each other."""
-ASIDE = 13
+VALIDATION_PERIOD = 13
 """One set in so many is kept aside, and one example in so many is made of those."""
 
 # These need no resampling on the way to the cells, and stay as sharp as a photo that was shrunk.
@@ -35,8 +34,8 @@ _TREATMENTS = {
 }
 
 
-def is_aside(number: int) -> bool:
-    return number % ASIDE == ASIDE - 1
+def is_validation(number: int) -> bool:
+    return number % VALIDATION_PERIOD == VALIDATION_PERIOD - 1
 
 
 class Director(Draughtsman):
@@ -47,23 +46,23 @@ class Director(Draughtsman):
         self._views, self._aside = views, aside
 
     def borrow(self, kind: str) -> View:
-        return load_view(self.pick(_files(self._views, kind, self._aside)))
+        return load_view(self.choice(_files(self._views, kind, self._aside)))
 
     def subject(self, kind: str) -> Subject:
         if kind == "flat":
             return self.flat_subject()
-        rows, columns = self.pick(_SIZES)
-        shape = rows + SPARE, columns + SPARE
+        rows, columns = self.choice(_SIZES)
+        shape = rows + CROP_MARGIN, columns + CROP_MARGIN
         if kind == "patch":
-            albedo, light = (planes[:, : shape[0]] for planes in Studio(self.seed(), 246).scene())
+            albedo, light = (planes[:, : shape[0]] for planes in Studio(self.new_seed(), 246).scene())
             return even_subject(albedo, light)
         if kind in _TREATMENTS:
             subject, shadows = self.staged(kind, shape), int(self.chance(_TREATMENTS[kind][2]))
         else:
             albedo = self.grounds(shape) if kind == "ground" else self.painting(shape)
-            light = np.exp(self.field(shape, 60, 300) * f32(self.between(0.03, 0.35)))
+            light = np.exp(self.field(shape, 60, 300) * f32(self.log_uniform(0.03, 0.35)))
             subject = even_subject(albedo.clip(0.008, 0.95), light)
-            shadows = self.pick([0, 1, 1, 1, 2]) if kind == "ground" else int(self.chance(0.15))
+            shadows = self.choice([0, 1, 1, 1, 2]) if kind == "ground" else int(self.chance(0.15))
         for _ in range(shadows):
             share = self.shadow(shape)
             subject.cast[:] *= share
@@ -73,8 +72,8 @@ class Director(Draughtsman):
     def staged(self, kind: str, shape: tuple[int, int]) -> Subject:
         view = self.borrow(kind)
         spare = np.subtract(view.depth.shape, shape)
-        top, left = (spare // 2 if kind == "object" else self.random.integers(spare + 1)).tolist()
-        gaffer = Gaffer(self.seed(), self.assets, *cropped(view, top, left, *shape))
+        top, left = (spare // 2 if kind == "object" else self.generator.integers(spare + 1)).tolist()
+        gaffer = Gaffer(self.new_seed(), self.assets, *cropped(view, top, left, *shape))
         gaffer.dress(*_TREATMENTS[kind][:2])
         subject, solid = gaffer.light(kind), gaffer.spread(np.minimum(np.arange(256, dtype=np.float32), 1))
         if kind != "room" and solid.min() < 1:
@@ -85,33 +84,35 @@ class Director(Draughtsman):
 
     def backdrop(self, kind: str, shape: tuple[int, int], level: Floats) -> Subject:
         """Under about `level` of light. A sky counts as paint."""
-        choice, places = self.random.random() if kind in ("figure", "object") else 1, grid(shape)
+        choice, places = self.generator.random() if kind in ("figure", "object") else 1, grid(shape)
         if choice < (0.5 if kind == "figure" else 0.1):
             other, softness = (
-                self.staged(self.pick(["street", "nature", "room", "yard"]), shape),
-                self.between(0.4, 6),
+                self.staged(self.choice(["street", "nature", "room", "yard"]), shape),
+                self.log_uniform(0.4, 6),
             )
-            level = level / _usual_light(other) * f32(self.between(0.3, 1.5))
+            level = level / _usual_light(other) * f32(self.log_uniform(0.3, 1.5))
             albedo, light = (blur(x, softness) for x in (other.albedo, other.light * other.cast * level))
             return even_subject(albedo, light)
         if choice < 0.9:
-            light = level * np.exp(self.noise(places, self.between(40, 200)) * f32(self.between(0.01, 0.4)))
+            light = level * np.exp(
+                self.noise(places, self.log_uniform(40, 200)) * f32(self.log_uniform(0.01, 0.4))
+            )
             return even_subject(self.colours(1)[..., None] * np.ones(shape, np.float32), light)
-        pale = (places[0] / shape[0] * self.uniform(0, 0.8) + self.between(0.05, 1)).clip(0, 1)
-        sky = np.exp(np.array([-1.7, -0.9, -0.1], np.float32)[:, None, None] * (1 - pale)) * self.between(
+        pale = (places[0] / shape[0] * self.uniform(0, 0.8) + self.log_uniform(0.05, 1)).clip(0, 1)
+        sky = np.exp(np.array([-1.7, -0.9, -0.1], np.float32)[:, None, None] * (1 - pale)) * self.log_uniform(
             0.3, 0.9
         )
         if self.chance(0.6):
             billows = sum(self.noise(places, scale, 2) * scale / 20 for scale in (3, 7, 18))
-            cloud = self.between(0.3, 0.95) * np.exp(0.12 * self.noise(places, 10, 2))
-            sky += (cloud - sky) * np.clip(billows * self.between(0.3, 2) + self.uniform(-0.7, 0.7), 0, 1)
-        return even_subject(sky, level * f32(self.between(0.9, 1.8)))
+            cloud = self.log_uniform(0.3, 0.95) * np.exp(0.12 * self.noise(places, 10, 2))
+            sky += (cloud - sky) * np.clip(billows * self.log_uniform(0.3, 2) + self.uniform(-0.7, 0.7), 0, 1)
+        return even_subject(sky, level * f32(self.log_uniform(0.9, 1.8)))
 
     def frayed(self, subject: Subject) -> Subject:
         """With the outlines of fur, hair and old walls."""
-        places, scale = grid(subject.depth.shape), self.between(0.7, 8)
-        shifts = np.array([self.noise(places, scale, self.between(1, 3)) for _ in range(2)])
-        places += shifts * f32(min(scale / 2, self.between(0.3, 1.5)))
+        places, scale = grid(subject.depth.shape), self.log_uniform(0.7, 8)
+        shifts = np.array([self.noise(places, scale, self.log_uniform(1, 3)) for _ in range(2)])
+        places += shifts * f32(min(scale / 2, self.log_uniform(0.3, 1.5)))
         return Subject._make([*(displaced(planes, places) for planes in subject[:4]), *subject[4:]])
 
 
@@ -132,4 +133,4 @@ def _over(front: Subject, cover: Array, back: Subject) -> Subject:
 def _files(views: Path, kind: str, aside: bool) -> list[Path]:
     """A small run may lack the side, or the kind."""
     files = sorted(views.glob(f"*-{kind}.npz")) or sorted(views.glob("*.npz"))
-    return [file for file in files if is_aside(int(file.name[:5])) == aside] or files
+    return [file for file in files if is_validation(int(file.name[:5])) == aside] or files

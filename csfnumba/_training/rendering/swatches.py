@@ -8,10 +8,10 @@ from numba import prange
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, index
-from .catalogue import Assets, read_catalogue
-from .dice import WARM, Dice
+from .assets import Assets, read_catalogue
 from .paints import Painter
 from .patches import Studio
+from .random_source import WARM, RandomSource
 
 _STOCK = {
     "ground": 450,
@@ -36,7 +36,7 @@ _COLOURS = np.array(
 )
 
 
-class Sampler(Dice):
+class Sampler(RandomSource):
     """Random planes. Places are (2, H, W), in pixels of the picture."""
 
     def __init__(self, seed: int, assets: Assets) -> None:
@@ -45,14 +45,14 @@ class Sampler(Dice):
 
     def swatch(self, *kinds: str) -> Floats:
         """A 3 x H x W albedo of one of the `Painter`'s kinds."""
-        kind = self.pick(kinds)
-        return _swatch(self.assets, kind, self.count(0, _STOCK[kind] - 1))
+        kind = self.choice(kinds)
+        return _swatch(self.assets, kind, self.integer(0, _STOCK[kind] - 1))
 
     def laid(
         self, planes: Floats, places: Array, zoom: float, stretch: float = 1, square: bool = False
     ) -> Floats:
         """`planes`, mirrored without end, turned and shifted by chance, and read at `places`."""
-        turn = self.count(0, 3) * np.pi / 2 if square else self.uniform(0, 2 * np.pi)
+        turn = self.integer(0, 3) * np.pi / 2 if square else self.uniform(0, 2 * np.pi)
         cosine, sine = np.cos(turn) / zoom, np.sin(turn) / zoom
         shift = self.uniform(0, 500, 2)
         matrix = np.array(
@@ -65,47 +65,49 @@ class Sampler(Dice):
     def noise(self, places: Array, scale: float, stretch: float = 1) -> Floats:
         """One H x W plane of about unit variance, whose features are `scale` pixels wide."""
         if scale > 12:  # Enlarged further, its pixels would show.
-            waves = self.random.normal(0, 0.7 / scale, (7, 2)).astype(np.float32)
+            waves = self.generator.normal(0, 0.7 / scale, (7, 2)).astype(np.float32)
             phases = self.uniform(0, 7, (7, 1, 1)).astype(np.float32)
             return np.sin(np.tensordot(waves, places, 1) + phases).sum(axis=0) * f32(0.53)
-        return self.laid(_noise(self.count(0, _NOISES - 1)), places, scale / _NOISE_SCALE, stretch)[0]
+        return self.laid(_noise(self.integer(0, _NOISES - 1)), places, scale / _NOISE_SCALE, stretch)[0]
 
     def region(self, places: Array, smallest: float, largest: float) -> Floats:
         """The coverage of blobs, a band or a wedge, whose edges may be ragged or soft."""
-        scale = self.between(smallest, largest)
+        scale = self.log_uniform(smallest, largest)
         if self.chance(0.6):
-            field = self.noise(places, scale, self.between(1, 3)) - self.uniform(-0.3, 1.2)
+            field = self.noise(places, scale, self.log_uniform(1, 3)) - self.uniform(-0.3, 1.2)
         else:
             sides = [self.ramp(places) / (2 * scale) for _ in range(2)]
-            band = self.between(0.15, 1.5) - abs(sides[0])
-            field = self.pick([sides[0], band, band, np.minimum(*sides) + 0.3])
+            band = self.log_uniform(0.15, 1.5) - abs(sides[0])
+            field = self.choice([sides[0], band, band, np.minimum(*sides) + 0.3])
         if self.chance(0.4):
             field = (
                 field
-                + self.noise(places, self.between(0.7, 5), self.between(1, 4)) * self.between(0.5, 3) / scale
+                + self.noise(places, self.log_uniform(0.7, 5), self.log_uniform(1, 4))
+                * self.log_uniform(0.5, 3)
+                / scale
             )
-        return (0.5 + field * f32(1.4 * scale / self.between(1, 3))).clip(0, 1).astype(np.float32)
+        return (0.5 + field * f32(1.4 * scale / self.log_uniform(1, 3))).clip(0, 1).astype(np.float32)
 
     def colours(self, count: int) -> Floats:
         """3 x `count` albedos."""
         chances, *ranges = _COLOURS.T
-        low, high, warmth, spread = np.array(ranges)[:, self.random.choice(len(chances), count, p=chances)]
-        logs = WARM[:, None] * self.random.normal(warmth, spread)
-        logs += self.random.normal(0, 0.6 * spread, (3, count))
-        return (np.exp(logs - logs.max(axis=0)) * low * (high / low) ** self.random.random(count)).astype(
+        low, high, warmth, spread = np.array(ranges)[:, self.generator.choice(len(chances), count, p=chances)]
+        logs = WARM[:, None] * self.generator.normal(warmth, spread)
+        logs += self.generator.normal(0, 0.6 * spread, (3, count))
+        return (np.exp(logs - logs.max(axis=0)) * low * (high / low) ** self.generator.random(count)).astype(
             "f4"
         )
 
     def tint(self, warmth: float, spread: float) -> Floats:
         """The 3 x 1 x 1 colour of a light, about 1."""
-        logs = WARM * self.random.normal(warmth, spread) + self.random.normal(0, 0.025, 3)
+        logs = WARM * self.generator.normal(warmth, spread) + self.generator.normal(0, 0.025, 3)
         return np.exp(logs, dtype=np.float32)[:, None, None]
 
     def ramp(self, places: Array) -> Floats:
         """The signed distance to a line through one of `places`."""
         turn, through = (
             self.uniform(0, 7),
-            [self.count(side // 6, side * 5 // 6) for side in places.shape[1:]],
+            [self.integer(side // 6, side * 5 // 6) for side in places.shape[1:]],
         )
         distance = places[0] * f32(np.cos(turn)) + places[1] * f32(np.sin(turn))
         return distance - distance[through[0], through[1]]

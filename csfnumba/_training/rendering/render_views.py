@@ -4,11 +4,11 @@ from pathlib import Path
 
 import drjit
 
-from .catalogue import Assets, read_catalogue
+from .assets import Assets, read_catalogue
 from .outdoors import grow_nature, lay_street, lay_yard
 from .places import cast_shadows, lay_table, pose_figures, show_objects
 from .rooms import furnish_room
-from .view import save_view
+from .view import View, save_view
 
 BUILDERS = {
     "room": furnish_room,
@@ -23,13 +23,16 @@ BUILDERS = {
 _ROTA = (*BUILDERS, "room", "figure", "room", "table", "street", "room")
 
 
-def render_set(assets: Assets, shape: tuple[int, int], folder: Path, number: int) -> None:
+def render_scene(assets: Assets, shape: tuple[int, int], kind: str, seed: int) -> list[View]:
+    return BUILDERS[kind](seed, read_catalogue(assets)).render(shape, 20 * seed)
+
+
+def save_scene_views(assets: Assets, shape: tuple[int, int], folder: Path, number: int) -> None:
     """The views of one set, which depend on `number` alone. A set that is there is kept."""
     kind, done = _ROTA[number % len(_ROTA)], folder / f"{number:05}.done"
     if done.exists():
         return
     drjit.set_thread_count(1)  # Processes share the work. Threads would add up a film in any order.
-    stage = BUILDERS[kind](number, read_catalogue(assets))
-    for shot, view in enumerate(stage.render(shape, 20 * number)):
+    for shot, view in enumerate(render_scene(assets, shape, kind, number)):
         save_view(folder / f"{number:05}-{shot}-{kind}.npz", view)
     done.touch()

@@ -1,0 +1,155 @@
+"""The named sets of training examples, and the synthesis of an example's photo with its ground truth.
+
+An example is known by its seed. That fixes its set, its kind of subject, its side of the split between
+training and validation, and every random draw.
+"""
+
+import math
+from collections.abc import Sequence
+from enum import Enum, auto
+from pathlib import Path
+from typing import NamedTuple
+
+from .rendering.assets import Assets
+from .rendering.camera import Camera
+from .rendering.decoys import Decoyer
+from .rendering.harshness import Roughener
+from .rendering.random_source import RandomSource
+from .rendering.subjects import VALIDATION_PERIOD, is_validation
+from .rendering.synthetic_photo import SyntheticPhoto
+
+
+class Augmentation(Enum):
+    MILD = auto()
+    """Other materials, other light and a random camera, as every example gets."""
+    HARSH = auto()
+    """Also grain, print and bluer shadows, and a camera that is crisper and crushes its blacks."""
+    DISTRACTORS = auto()
+    """Also more cast shadows, and albedo that only looks like them. About half are harsh too."""
+
+
+class Sources(NamedTuple):
+    """What photos are made from."""
+
+    assets: Assets
+    views: Path
+    """The folder of the rendered views."""
+
+
+class Example(NamedTuple):
+    seed: int
+    """No two examples share one, so it also names an example's files."""
+    kind: str
+    """Its subject: a key of `_KIND_SHARES`, or "standing"."""
+    augmentation: Augmentation
+
+    @property
+    def is_validation(self) -> bool:
+        """Whether it is held out. Then it is made of held-out scenes alone."""
+        return is_validation(self.seed)
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether its subject is one for the preset "flat"."""
+        return self.kind == "flat"
+
+
+class ExampleSet(NamedTuple):
+    seeds: range
+    """Those of its examples, in a training at full scale."""
+    kinds: tuple[str, ...]
+    """The kinds of subject that it cycles through, each as often as its share."""
+    augmentation: Augmentation
+
+
+class _Shares(NamedTuple):
+    mild: int
+    harsh: int
+    distractors: int
+
+
+_KIND_SHARES = {
+    "room": _Shares(8, 8, 7),
+    "figure": _Shares(5, 4, 4),
+    "table": _Shares(3, 3, 5),
+    "flat": _Shares(5, 5, 10),
+    "object": _Shares(3, 3, 0),
+    "street": _Shares(3, 3, 2),
+    "shadow": _Shares(2, 2, 4),
+    "ground": _Shares(2, 3, 6),
+    "nature": _Shares(2, 1, 1),
+    "yard": _Shares(1, 0, 0),
+    "patch": _Shares(1, 3, 0),
+    "painting": _Shares(1, 1, 1),
+}
+_MILD_KINDS = tuple(kind for kind, shares in _KIND_SHARES.items() for _ in range(shares.mild))
+_HARSH_KINDS = tuple(kind for kind, shares in _KIND_SHARES.items() for _ in range(shares.harsh))
+_DISTRACTOR_KINDS = tuple(kind for kind, shares in _KIND_SHARES.items() for _ in range(shares.distractors))
+# Successive seeds step through the kinds by this, which mixes them. It must divide no cycle's length.
+_KIND_STRIDE = 7
+_PHOTO_STREAM = 1  # Keeps a photo's random numbers apart from others that come from the same seed.
+
+
+def _seeds(first: int, count: int, step: int = 1) -> range:
+    return range(first, first + count * step, step)
+
+
+# The first seeds are arbitrary, but the shipped weights were fitted with these.
+MILD = ExampleSet(_seeds(0, 11_000), _MILD_KINDS, Augmentation.MILD)
+HARSH = ExampleSet(_seeds(4_680_000, 7000), _HARSH_KINDS, Augmentation.HARSH)
+WITH_DISTRACTORS = ExampleSet(_seeds(HARSH.seeds.stop, 8000), _DISTRACTOR_KINDS, Augmentation.DISTRACTORS)
+STANDING_OBJECTS = ExampleSet(
+    _seeds(WITH_DISTRACTORS.seeds.stop, 1400), ("standing",), Augmentation.DISTRACTORS
+)
+FOR_GUIDED = ExampleSet(_seeds(9_360_000, 600), _HARSH_KINDS, Augmentation.HARSH)
+"""For the guided network: photos that the scene network, its guide, was not fitted on."""
+FOR_CHECK = ExampleSet(_seeds(14_040_012, 248, VALIDATION_PERIOD), _HARSH_KINDS, Augmentation.HARSH)
+"""For measuring the shipped models. All of them are held out."""
+
+EXAMPLE_SETS = (MILD, HARSH, WITH_DISTRACTORS, STANDING_OBJECTS, FOR_GUIDED, FOR_CHECK)
+"""In the order of their seeds."""
+
+
+def example_with_seed(seed: int) -> Example:
+    """The example that `seed` stands for. A seed between two sets continues the earlier one."""
+    owner = next(each for each in reversed(EXAMPLE_SETS) if each.seeds.start <= seed)
+    kind = owner.kinds[seed * _KIND_STRIDE % len(owner.kinds)]
+    return Example(seed, kind, owner.augmentation)
+
+
+def examples_of(sets: Sequence[ExampleSet], scale: float = 1) -> list[Example]:
+    """The examples of some sets, one set after the other.
+
+    Parameters
+    ----------
+    sets : sequence of ExampleSet
+    scale : float
+        Multiplies their total count. Below 1 the list is cut short, and above 1 it goes on with the seeds
+        that follow the last set.
+    """
+    seeds = [seed for each in sets for seed in each.seeds]
+    count = math.ceil(len(seeds) * scale)
+    last = sets[-1].seeds
+    seeds += _seeds(last.stop, count - len(seeds), last.step)
+    return [example_with_seed(seed) for seed in seeds[:count]]
+
+
+def synthesise_photo(sources: Sources, example: Example, cast_shadows: bool = True) -> SyntheticPhoto:
+    """Make an example's photo and its ground truth. The same arguments always give the same.
+
+    Parameters
+    ----------
+    sources : Sources
+    example : Example
+    cast_shadows : bool
+        If False, the same subject is photographed without its cast shadows.
+    """
+    kind, random = example.kind, RandomSource([_PHOTO_STREAM, example.seed])
+    distractors = example.augmentation is Augmentation.DISTRACTORS
+    director = (Decoyer if distractors else Roughener)(random.new_seed(), *sources, example.is_validation)
+    subject, camera = director.subject(kind), Camera(random.new_seed(), sources.assets)
+    if example.augmentation is not Augmentation.MILD:
+        subject, camera.harsh = director.roughen(subject, kind), not distractors or random.chance(0.5)
+    if not cast_shadows:
+        subject.cast[:] = 1
+    return camera.photograph(subject, kind)
