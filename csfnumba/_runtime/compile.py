@@ -6,7 +6,6 @@ import threading
 import traceback
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
@@ -20,37 +19,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Enough freedom to vectorise sums. "nnan" and "ninf" stay off, so that a kernel can still test for NaN.
 _FLAGS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy", "nogil": True}
 
-SHARED_CODE = (
-    "_method/canvas.py",
-    "_method/colour/uvb.py",
-    "_method/fusion/row_weights.py",
-    "_method/fusion/chunk.py",
-    "_runtime/compile.py",
-    "_runtime/lanes.py",
-    "_runtime/maths.py",
-    "_runtime/numba_internals/__init__.py",
-    "_runtime/numba_internals/lanes.py",
-    "_runtime/numba_internals/linking.py",
-    "_runtime/numba_internals/products.py",
-    "_runtime/products.py",
-    "_networks/pixels/cues.py",
-    "_method/pairs/packing.py",
-    "_method/pairs/sigmoid.py",
-    "_networks/operations.py",
-)
-"""The files whose helpers or constants are compiled into kernels of other files."""
-
 _fallen_back = threading.Lock()  # Taken for good, by the one thread that warns.
 _in_plain_kernel = contextvars.ContextVar("in_plain_kernel", default=False)
 
 
 def inline(function: Function) -> Function:
-    """Compile a helper for kernels. Keep it in its callers' file, or list its file in SHARED_CODE."""
+    """Make `function` a helper that is compiled into each kernel that calls it. Python cannot call it."""
     return cast(Function, _Helper(function, has_intrinsic=False))
 
 
 def hand_vectorised(function: Function) -> Function:
-    """A helper that only the fall-back compiles. Other kernels get its namesake in `numba_internals`."""
+    """Like `inline`, for a helper with a namesake in `numba_internals`. Only the fall-back compiles it."""
     return cast(Function, _Helper(function, has_intrinsic=True))
 
 
@@ -59,12 +38,14 @@ def kernel(function: Function) -> Function:
 
     A kernel's result must not depend on the number of threads: sum into one slot per iteration of the
     ``prange`` loop, never into a shared scalar.
+
+    It is compiled again whenever its code changes, or a helper, a constant or a named tuple that it uses, in
+    whichever file. The result's ``build(parallel)`` gives Numba's dispatcher, for tests to inspect.
     """
 
     @functools.cache
     def build(parallel: bool) -> Any:
-        sources = [Path(__file__).parents[1] / name for name in SHARED_CODE]
-        return _internals().kernel_dispatcher(function, parallel, _FLAGS, sources)
+        return _internals().kernel_dispatcher(function, parallel, _FLAGS)
 
     @functools.cache
     def build_plain(parallel: bool) -> Any:
@@ -72,7 +53,8 @@ def kernel(function: Function) -> Function:
         return numba.njit(parallel=parallel, **_FLAGS)(function)
 
     def launch_plain(parallel: bool, arguments: tuple[Any, ...]) -> Any:
-        process, token = this_process(), _in_plain_kernel.set(True)
+        process = this_process()
+        token = _in_plain_kernel.set(True)
         try:
             with process.layer_guard():  # Even on one thread, a plain parallel loop enters the layer.
                 return build_plain(parallel and process.parallel)(*arguments)
@@ -83,9 +65,10 @@ def kernel(function: Function) -> Function:
     def launch(*arguments: Any) -> Any:
         _require_compiler()
         # Numba loses an exception inside a parallel loop, and with it the result of a bounds check.
-        parallel, dispatcher = not numba.config.BOUNDSCHECK, None
+        parallel = not numba.config.BOUNDSCHECK
         if _fallen_back.locked():
             return launch_plain(parallel, arguments)
+        dispatcher = None
         try:
             dispatcher = build(parallel)
             with this_process().launch_guard():
@@ -102,21 +85,23 @@ def kernel(function: Function) -> Function:
 
 
 class _Helper:
-    """Takes the form that suits the kernel which is being compiled."""
+    """A function that kernels call, which takes the form that suits the kernel being compiled."""
 
     def __init__(self, function: Callable[..., Any], has_intrinsic: bool) -> None:
-        self.py_func, self._has_intrinsic = function, has_intrinsic
-        self._dispatchers: dict[bool, Any] = {}
+        self.py_func = function
+        self.__wrapped__ = function  # The cache's fingerprint follows this.
+        self._has_intrinsic = has_intrinsic
 
     def numba_type(self) -> Any:
-        function, plain = self.py_func, _in_plain_kernel.get()
-        if self._has_intrinsic and not plain:
-            return _internals().intrinsic_type(function.__name__)
-        if plain not in self._dispatchers:
-            self._dispatchers[plain] = (
-                numba.njit(**_FLAGS)(function) if plain else _internals().helper_dispatcher(function, _FLAGS)
-            )
-        return numba.typeof(self._dispatchers[plain])
+        if _in_plain_kernel.get():
+            return numba.typeof(self._plain_dispatcher)
+        if self._has_intrinsic:
+            return _internals().intrinsic_type(self.py_func.__name__)
+        return _internals().helper_type(self.py_func, _FLAGS)
+
+    @functools.cached_property
+    def _plain_dispatcher(self) -> Any:
+        return numba.njit(**_FLAGS)(self.py_func)
 
 
 typeof_impl.register(_Helper)(lambda helper, _context: helper.numba_type())
@@ -143,6 +128,7 @@ def _raised_in_numba(error: Exception) -> bool:
 
 
 def _fall_back(error: Exception) -> None:
+    """Use plain kernels from now on, and warn of it once."""
     if _fallen_back.acquire(blocking=False):
         cause = f"{type(error).__name__}: {error}".splitlines()[0]
         warnings.warn(

@@ -1,17 +1,34 @@
-"""Work on the CSR rows of eight consecutive pixels at once. Their length is a multiple of four."""
+"""Move the CSR rows of LANES consecutive pixels to and from a buffer in which the pixels lie side by side.
+
+A loop over that buffer vectorises across pixels. Only kernels can call these helpers.
+"""
 
 import numpy as np
 
-from .arrays import Array, Floats
+from .arrays import LANES, Array, Floats
 from .compile import hand_vectorised
 from .maths import f32, i64
 
-LANES = 8
+__all__ = ["LANES", "load_rows", "store_rows"]
 
 
 @hand_vectorised
 def load_rows(table: Array, rows: Array, start: int, out: Floats, first: int, stride: int) -> None:
-    """``out[first + k * stride + i]`` gets the 32 bits of ``table[rows[start + i], k]``; 0 for row -1."""
+    """Copy the bits of ``table[rows[start + i], k]`` to ``out[first + k * stride + i]``, for i < LANES.
+
+    Parameters
+    ----------
+    table : (n, K) contiguous array of any 32-bit type
+        A row for each pixel inside the mask, and a column for each neighbour. K is a multiple of four.
+    rows : int32 vector
+        Each pixel's row of `table`, or -1 for a pixel outside the mask, which gets zeros.
+    start : int
+        The place in `rows` of the first of the pixels.
+    out : float32 vector
+        The buffer.
+    first, stride : int
+        The place in `out` of the first pixel's first column, and the distance from one column to the next.
+    """
     bits = table.view(np.float32)
     for i in range(LANES):
         row = rows[i64(start) + i]
@@ -23,7 +40,17 @@ def load_rows(table: Array, rows: Array, start: int, out: Floats, first: int, st
 def store_rows(
     table: Floats, rows: Array, start: int, source: Floats, first: int, stride: int, add: bool
 ) -> None:
-    """The reverse of `load_rows`, which may `add` to the table."""
+    """Copy ``source[first + k * stride + i]`` to ``table[rows[start + i], k]``, for i < LANES.
+
+    Parameters
+    ----------
+    table, rows, start, first, stride
+        As for `load_rows`, but the table is float32. A pixel whose row is -1 is passed over.
+    source : float32 vector
+        The buffer.
+    add : bool
+        Whether to add to the table's entries, or to replace them.
+    """
     for i in range(LANES):
         row = rows[i64(start) + i]
         if row >= 0:

@@ -7,11 +7,25 @@ from .maths import f32
 
 @hand_vectorised
 def affine(matrix: Floats, constants: Floats, inputs: Floats, floor: float, out: Floats) -> None:
-    """``out = maximum(constants[:, None] + matrix[:, : len(inputs)] @ inputs, floor)``.
+    """Compute ``out = maximum(constants[:, None] + matrix[:, :K] @ inputs, floor)``: a 1x1 convolution.
 
-    The lines of `inputs` and `out` have the same length, a multiple of 32.
+    All arrays are contiguous float32. Only kernels can call it.
+
+    Parameters
+    ----------
+    matrix : (M, at least K) array
+        The weights. Columns past the K-th are not read.
+    constants : (at least M,) array
+        The biases.
+    inputs : (K, N) array
+        K channels of N pixels. N is a multiple of 32.
+    floor : float
+        The least value of the result: 0 gives a ReLU.
+    out : (M, N) array
+        Receives the result.
     """
-    length, least = inputs.shape[1], f32(floor)
+    length = inputs.shape[1]
+    least = f32(floor)
     for row in range(len(matrix)):
         for i in range(length):
             out[row, i] = constants[row]

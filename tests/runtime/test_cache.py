@@ -55,16 +55,6 @@ def test_a_cache_serves_where_nothing_can_be_written(cache_file, monkeypatch):
     assert [compiles(), compiles()] == [True, True]
 
 
-def test_code_is_told_apart_in_every_form_that_it_is_shipped_in(tmp_path, monkeypatch):
-    monkeypatch.setattr("sys.executable", str(tmp_path / "program"))
-    for source, holder in {"a.py": "a.py", "b.py": "b.pyc", "c.zip/c.py": "c.zip", "d.py": "program"}.items():
-        fingerprints = set()
-        for content in ("old", "newer"):
-            (tmp_path / holder).write_text(content)
-            fingerprints.add(cache._fingerprint.__wrapped__(tmp_path / source))
-        assert len(fingerprints) == 2
-
-
 @pytest.mark.parametrize(
     ("platform", "variable", "folder"),
     [

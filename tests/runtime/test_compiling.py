@@ -1,4 +1,3 @@
-import ast
 import inspect
 import os
 import platform
@@ -19,8 +18,6 @@ from csfnumba._networks.pixels import confidences as fitted
 from csfnumba._networks.pixels import cues
 from csfnumba._runtime import compile as compiling
 from csfnumba._settings import PRESETS
-
-PACKAGE = Path(csfnumba.__file__).parent
 
 
 def test_nothing_is_left_to_compile_after_precompile():
@@ -50,28 +47,6 @@ def test_nothing_is_left_to_compile_after_precompile():
                 csfnumba.remove_shadows(image, shadow=mask, preset=preset)
     assert not recorder.buffer
     assert signatures() == before
-
-
-def test_code_that_kernels_take_from_other_files_is_part_of_their_cache_name():
-    """Numba would keep a stale kernel when only that other file changed."""
-    for path in PACKAGE.rglob("*.py"):
-        tree = ast.parse(path.read_text(encoding="utf-8"))
-        compiled = [
-            node
-            for node in tree.body
-            if isinstance(node, ast.FunctionDef)
-            and {"kernel", "inline"} & set(map(ast.unparse, node.decorator_list))
-        ]
-        bodies = [statement for function in compiled for statement in function.body]
-        used = {node.id for statement in bodies for node in ast.walk(statement) if isinstance(node, ast.Name)}
-        for node in tree.body:
-            if (
-                isinstance(node, ast.ImportFrom)
-                and node.level
-                and used & {alias.name for alias in node.names}
-            ):
-                source = path.parents[node.level - 1].joinpath(*node.module.split(".")).with_suffix(".py")
-                assert source.relative_to(PACKAGE).as_posix() in compiling.SHARED_CODE, path
 
 
 BOUNDS_CHECKED = """

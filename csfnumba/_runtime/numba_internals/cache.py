@@ -5,36 +5,48 @@ finds there. Here a kernel is one file with a checksum, named by all that went i
 """
 
 import contextlib
-import functools
 import hashlib
 import os
 import pickle
 import sys
 import tempfile
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
+import numpy as np
+from numba import types
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
+from .hashing import fingerprint
+
 _PACKAGE = Path(__file__).parents[2]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+# Those of Numba's environment variables that change the machine code.
+_CONFIGURATION = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE", "USING_SVML")
 
 
 class KernelCache:
-    """Stands in for a dispatcher's cache. A missing, damaged or unwritable file only costs a compilation."""
+    """Stands in for a dispatcher's cache. A missing, damaged or unwritable file only costs a compilation.
 
-    def __init__(self, name: str, sources: Sequence[Path], variant: object) -> None:
-        """`sources` are the files that hold the kernel's code, and `variant` is how it is compiled."""
-        self._name = name
-        tools = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag
-        self._origin = tools, variant, [_fingerprint(source) for source in sources]
+    Parameters
+    ----------
+    function : callable
+        The kernel, in Python.
+    options : object
+        All else that decides how it is compiled, in a form that `fingerprint` takes.
+    """
+
+    def __init__(self, function: Callable[..., Any], options: object) -> None:
+        self._function = function
+        self._options = options
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
+        """The kernel as compiled for the argument types `signature`, or None if no folder has it."""
         rtsys.initialize(target_context)  # Numba would also import its whole compiler here.
         name = self._file_name(signature, target_context.codegen())
         for folder in _folders():
@@ -43,22 +55,44 @@ class KernelCache:
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Store Numba's result for the argument types `signature`, if a folder can be written to."""
         if compiled.library.has_dynamic_globals:  # Addresses that mean nothing in another process.
             return
-        # The helpers' environments hold Python objects that no kernel uses, and are slow to import.
-        content = pickle.dumps((*compiled._reduce()[:-1], ()))
+        content = _file_content(compiled)
         *_, folder = _folders()
         temporary = folder / f"{uuid.uuid4().hex[:12]}.tmp"
         with contextlib.suppress(OSError):
             try:
-                temporary.write_bytes(hashlib.sha256(content).digest() + content)
+                temporary.write_bytes(content)
                 os.replace(temporary, folder / self._file_name(signature, compiled.codegen))
             finally:
                 temporary.unlink(missing_ok=True)
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        key = repr((self._origin, str(signature), codegen.magic_tuple()))
-        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.kernel"
+        module = self._function.__module__  # Loading the kernel imports it.
+        versions = [numba.__version__, llvmlite.__version__, np.__version__, sys.implementation.cache_tag]
+        configuration = [getattr(numba.config, name, None) for name in _CONFIGURATION]
+        tools = [versions, configuration, codegen.magic_tuple(), self._options, _file_content]
+        key = fingerprint([module, self._function, str(signature), _classes_in(signature), tools])
+        return f"{module.rpartition('.')[2]}.{self._function.__name__}-{key[:16]}.kernel"
+
+
+def _classes_in(signature: Any) -> list[type]:
+    """The named tuples and enums among Numba's types, whose text leaves out the names of their fields."""
+    classes = []
+    for kind in getattr(signature, "args", signature):
+        if hasattr(kind, "instance_class"):
+            classes.append(kind.instance_class)
+        if isinstance(kind, types.BaseTuple):
+            classes += _classes_in(kind.types)
+    return classes
+
+
+def _file_content(compiled: Any) -> bytes:
+    # The helpers' environments hold Python objects that no kernel uses, and are slow to import.
+    *parts, _environments = compiled._reduce()
+    content = pickle.dumps((*parts, ()))
+    return hashlib.sha256(content).digest() + content
 
 
 def _folders() -> Iterator[Path]:
@@ -84,21 +118,11 @@ def _users_numba_cache() -> Path:
 
 
 def _intact_content(path: Path) -> bytes | None:
+    """What follows the checksum in a file, or None if the file is missing or damaged."""
     try:
         data = path.read_bytes()
     except OSError:
         return None
+    checksum = data[:_CHECKSUM_BYTES]
     content = data[_CHECKSUM_BYTES:]
-    return content if hashlib.sha256(content).digest() == data[:_CHECKSUM_BYTES] else None
-
-
-@functools.cache
-def _fingerprint(source: Path) -> str:
-    """Changes with the code of the module at `source`, in whatever form that was shipped."""
-    for path in (source, source.with_suffix(".pyc")):
-        with contextlib.suppress(OSError):
-            return hashlib.sha256(path.read_bytes()).hexdigest()
-    # The code is inside a zip archive, or inside a frozen program.
-    container = next(filter(os.path.isfile, source.parents), sys.executable)
-    status = os.stat(container)
-    return f"{status.st_size} {status.st_mtime_ns}"
+    return content if hashlib.sha256(content).digest() == checksum else None

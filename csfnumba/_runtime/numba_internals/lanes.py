@@ -14,22 +14,28 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..lanes import LANES
+from ..arrays import LANES
+from .arguments import unpack_arguments
 
 _HALF = LANES // 2  # So many columns are turned at a time, within each half of a vector.
-_AHEAD = 16  # Rows.
-_PLANE, _TABLE, _INDICES = types.float32[::1], types.float32[:, ::1], types.int32[::1]
+_ROWS_AHEAD = 16  # How far the table is prefetched.
+_CACHE_LINE = 16  # In entries of the table.
+_PLANE = types.float32[::1]
+_TABLE = types.float32[:, ::1]
+_INDICES = types.int32[::1]
 
 
 @intrinsic
 def load_rows(_typing: Any, table: Any, rows: Any, start: Any, out: Any, first: Any, stride: Any) -> Any:
-    def generate(*call: Any) -> None:
-        code = _Code(*call)
+    """`_runtime.lanes.load_rows`, which documents the arguments."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        code = _Code(context, builder, unpack_arguments(context, builder, signature, values))
         for entries, places in code.groups():
             parts = [code.load(code.table, entry, _HALF) for entry in entries]
             lines = [code.shuffle(parts[i], parts[i + _HALF], range(LANES)) for i in range(_HALF)]
             for line, place in zip(code.transpose(lines), places, strict=True):
-                code.store(code.builder.select(code.inside, line, line.type(None)), code.plane, place)
+                code.store(builder.select(code.inside, line, line.type(None)), code.plane, place)
 
     return types.none(table, _INDICES, types.intp, _PLANE, types.intp, types.intp), generate
 
@@ -38,15 +44,18 @@ def load_rows(_typing: Any, table: Any, rows: Any, start: Any, out: Any, first: 
 def store_rows(
     _typing: Any, table: Any, rows: Any, start: Any, source: Any, first: Any, stride: Any, add: Any
 ) -> Any:
-    def generate(*call: Any) -> None:
-        code = _Code(*call)
-        builder, add = code.builder, call[-1][-1]
+    """`_runtime.lanes.store_rows`, which documents the arguments."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        *arguments, add = unpack_arguments(context, builder, signature, values)
+        code = _Code(context, builder, arguments)
         for entries, places in code.groups():
             lines = code.transpose([code.load(code.plane, place, LANES) for place in places])
-            for i, entry in enumerate(entries):
-                line, start = lines[i % _HALF], i - i % _HALF
-                with builder.if_then(builder.extract_element(code.inside, entry.type(i)), likely=True):
-                    part = code.shuffle(line, line, range(start, start + _HALF))
+            for pixel, entry in enumerate(entries):
+                line = lines[pixel % _HALF]
+                half = pixel - pixel % _HALF
+                with builder.if_then(builder.extract_element(code.inside, entry.type(pixel)), likely=True):
+                    part = code.shuffle(line, line, range(half, half + _HALF))
                     total = builder.fadd(code.load(code.table, entry, _HALF), part)
                     code.store(builder.select(add, total, part), code.table, entry)
 
@@ -54,14 +63,12 @@ def store_rows(
 
 
 class _Code:
-    """Emits the instructions of one call. Arrays are contiguous, and addressed flat."""
+    """Emits the instructions of one call, given the arguments of `load_rows`. Arrays are addressed flat."""
 
-    def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
-        self.context, self.builder = context, builder
-        self.table, rows, start, self.plane, self._first, self._stride, *_ = (
-            context.make_array(kind)(context, builder, value) if isinstance(kind, types.Array) else value
-            for kind, value in zip(signature.args, values, strict=True)
-        )
+    def __init__(self, context: Any, builder: Any, arguments: list[Any]) -> None:
+        self.context = context
+        self.builder = builder
+        self.table, rows, start, self.plane, self._first, self._stride = arguments
         numbers = builder.load(self._address(rows, start, ir.VectorType(ir.IntType(32), LANES)), align=4)
         self.inside = builder.icmp_signed(">=", numbers, numbers.type(None))
         numbers = builder.select(self.inside, numbers, numbers.type(None))  # Row 0 is safe to read.
@@ -74,16 +81,14 @@ class _Code:
 
         For each pixel it gives the group's place in the table, and for each column its place in the plane.
         """
-        builder, number, width = (
-            self.builder,
-            self._first.type,
-            self.builder.extract_value(self.table.shape, 1),
-        )
+        builder = self.builder
+        number = self._first.type
+        width = builder.extract_value(self.table.shape, 1)
         with cgutils.for_range_slice(builder, number(0), width, number(_HALF)) as (k, _):
             entries = [builder.add(builder.mul(row, width), k) for row in self._rows]
             # The rows are read out of order, which hides from the processor that they are one stream.
-            ahead = builder.mul(builder.add(self._rows[0], number(_AHEAD)), width)
-            for line in (0, 16):
+            ahead = builder.mul(builder.add(self._rows[0], number(_ROWS_AHEAD)), width)
+            for line in (0, _CACHE_LINE):
                 self._prefetch(builder.add(builder.add(ahead, builder.mul(k, number(LANES))), number(line)))
             columns = [builder.mul(builder.add(k, number(j)), self._stride) for j in range(_HALF)]
             yield entries, [builder.add(column, self._first) for column in columns]
@@ -100,7 +105,7 @@ class _Code:
         )
 
     def transpose(self, lines: list[Any]) -> list[Any]:
-        """Both 4x4 squares of four vectors: interleaving two and two does it, done twice."""
+        """Transpose the two 4x4 squares that four vectors make, by interleaving them in pairs, twice."""
         weaves = [
             [half + start + i // 2 + i % 2 * LANES for half in (0, _HALF) for i in range(_HALF)]
             for start in (0, 2)
@@ -110,12 +115,13 @@ class _Code:
         return lines
 
     def _prefetch(self, at: Any) -> None:
-        """Past the table's end it does no harm."""
-        byte, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        """Ask for the table's entry `at` in the nearest cache. Past the table's end that does no harm."""
+        byte = ir.IntType(8).as_pointer()
+        flag = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
         function = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
         address = self.builder.bitcast(self.builder.gep(self.table.data, [at]), byte)
-        self.builder.call(function, [address, flag(0), flag(3), flag(1)])
+        self.builder.call(function, [address, flag(0), flag(3), flag(1)])  # To read, to keep, as data.
 
     def _address(self, array: Any, at: Any, vector: Any) -> Any:
         if self.context.enable_boundscheck:

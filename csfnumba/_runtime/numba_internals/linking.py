@@ -22,15 +22,19 @@ from numba.core.compiler import Compiler
 _THREADING_LAYER = "numba_parallel_for"
 _DETOUR = "csfnumba_parallel_for"
 _REPLACEABLE = (binding.Linkage.linkonce_odr, binding.Linkage.weak_odr)  # By a copy that is already loaded.
-_POINTER, _SIZE = ir.IntType(8).as_pointer(), ir.IntType(numba.intp.bitwidth)
+_POINTER = ir.IntType(8).as_pointer()
+_SIZE = ir.IntType(numba.intp.bitwidth)
 _LAUNCH = ir.FunctionType(ir.VoidType(), [_POINTER] * 5 + [_SIZE] * 3)
 """The threading layer takes a loop, four pointers for it, two sizes and the number of threads."""
 
 
 class KernelCompiler(Compiler):
+    """Numba's pipeline, which links a kernel, its loops and its helpers into one library."""
+
     def compile_extra(self, function: Any) -> Any:
-        library = self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
         library.enable_object_caching()
+        self.state.library = library
         self.state.targetctx = _with_parts(self.state.targetctx)
         compiled = super().compile_extra(function)
         if not library.detoured:
@@ -44,6 +48,8 @@ class KernelCompiler(Compiler):
 
 
 class HelperCompiler(Compiler):
+    """Numba's pipeline, which leaves a helper in LLVM's form, to be linked into kernels."""
+
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
         self.state.targetctx = _with_parts(self.state.targetctx)
@@ -52,11 +58,14 @@ class HelperCompiler(Compiler):
 
 def _with_parts(context: Any) -> Any:
     """A copy of Numba's `context`, in which loops, their wrappers and helpers are only there for linking."""
-    codegen, changed = context.codegen(), copy.copy(context)
+    codegen = context.codegen()
 
     def create_library(name: str) -> Any:
-        kind = _Part if "parfor_gufunc" in name else _Wrapper if "gufuncwrapper" in name.lower() else None
-        return kind(codegen, name) if kind else codegen.create_library(name)
+        if "parfor_gufunc" in name:  # The body of a prange loop.
+            return _Part(codegen, name)
+        if "gufuncwrapper" in name.lower():
+            return _Wrapper(codegen, name)
+        return codegen.create_library(name)
 
     def unless_part(method: Any) -> Any:
         """For a part, Numba only needs some built-in function to know it by."""
@@ -64,6 +73,7 @@ def _with_parts(context: Any) -> Any:
             library.__sizeof__ if isinstance(library, _Part) else method(library, *rest, **named)
         )
 
+    changed = copy.copy(context)
     changed._internal_codegen = copy.copy(codegen)
     changed._internal_codegen.create_library = create_library
     changed.create_cpython_wrapper = unless_part(context.create_cpython_wrapper)
@@ -72,16 +82,22 @@ def _with_parts(context: Any) -> Any:
 
 
 class _Part(JITCodeLibrary):
+    """A library that is optimised, but not turned into machine code."""
+
     def _finalize_final_module(self) -> None:
         self._finalized = True
 
 
 class _Wrapper(_Part):
+    """A part that only passes arguments on to a loop, and is not worth optimising."""
+
     def _optimize_final_module(self) -> None:
         pass
 
 
 class _KernelLibrary(JITCodeLibrary):
+    """A library that calls only its own copy of each part, and starts its loops through `_detour`."""
+
     detoured = False
 
     def finalize(self) -> None:
@@ -95,7 +111,8 @@ class _KernelLibrary(JITCodeLibrary):
             if arity.get(_THREADING_LAYER) != len(_LAUNCH.args):
                 raise RuntimeError(f"parallel loops no longer start through {_THREADING_LAYER} as they did")
             module.get_function(_THREADING_LAYER).name = _DETOUR
-            module.link_in(binding.parse_assembly(str(_detour(self._codegen._create_empty_module(_DETOUR)))))
+            detour = _detour(self._codegen._create_empty_module(_DETOUR))
+            module.link_in(binding.parse_assembly(str(detour)))
         for function in module.functions:
             if function.linkage in _REPLACEABLE or function.name == _DETOUR:
                 function.linkage = "internal"
@@ -103,6 +120,7 @@ class _KernelLibrary(JITCodeLibrary):
 
 
 def _detour(module: Any) -> Any:
+    """Add to `module` a function that runs a loop itself on one thread, and through the layer on more."""
     detour = ir.Function(module, _LAUNCH, _DETOUR)
     loop, *pointers, _, _, threads = detour.args
     builder = ir.IRBuilder(detour.append_basic_block())

@@ -7,19 +7,24 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_ROWS = 4
+from .arguments import unpack_arguments
+
+_ROWS = 4  # So many rows of the result are summed at a time, each in two registers.
 _TABLE = types.float32[:, ::1]
 
 
 @intrinsic
 def affine(_typing: Any, matrix: Any, constants: Any, inputs: Any, floor: Any, out: Any) -> Any:
+    """`_runtime.products.affine`, which documents the arguments."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        matrix, constants, inputs, out = (
-            context.make_array(signature.args[n])(context, builder, values[n]) for n in (0, 1, 2, 4)
-        )
-        (rows, stride), (count, length) = (cgutils.unpack_tuple(builder, a.shape) for a in (matrix, inputs))
-        lanes = 32 if "+avx512f" in context.codegen().magic_tuple()[2] else 16  # Eight registers of sums.
-        vector, number = ir.VectorType(ir.FloatType(), lanes), rows.type
+        matrix, constants, inputs, floor, out = unpack_arguments(context, builder, signature, values)
+        rows, stride = cgutils.unpack_tuple(builder, matrix.shape)
+        count, length = cgutils.unpack_tuple(builder, inputs.shape)
+        _triple, _processor, features = context.codegen().magic_tuple()
+        lanes = 32 if "+avx512f" in features else 16  # Two registers.
+        vector = ir.VectorType(ir.FloatType(), lanes)
+        number = rows.type
 
         def address(array: Any, line: Any, width: Any, column: Any) -> Any:
             return builder.gep(array.data, [builder.add(builder.mul(line, width), column)])
@@ -47,7 +52,7 @@ def affine(_typing: Any, matrix: Any, constants: Any, inputs: Any, floor: Any, o
                     factor = spread(builder.load(address(matrix, row, stride, loop.index)))
                     term = builder.fmul(factor, line, flags=["contract"])
                     builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
-            least = spread(values[3])
+            least = spread(floor)
             for row, total in zip(group, totals, strict=True):
                 found = builder.load(total)
                 found = builder.select(builder.fcmp_ordered(">", found, least), found, least)
