@@ -12,10 +12,10 @@ from PIL import Image
 
 import csfnumba
 from asv_benchmarks.benchmarks.still_life import render_scene
-from csfnumba import _settings
 from csfnumba._api import decompose, shadows
 from csfnumba._cli import main
 from csfnumba._files import encode_png, to_srgb
+from csfnumba._settings import settings as _settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_the_examples_run(page, examples_folder):
 
 
 @pytest.mark.parametrize("module", [decompose, _settings, shadows])
-def test_the_docstring_examples_run(module):
+def test_the_docstring_examples_run(module, examples_folder):
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted > 0) == (0, True)
 
