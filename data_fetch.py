@@ -45,6 +45,7 @@ MIT_OBJECTS = (
 MIT_LAYERS = ("diffuse", "mask", "reflectance", "shading")
 DOCUMENT_PAGES = range(1, 20, 2)  # Our scores are over these 10 of the 20.
 CHUNK_BYTES = 1 << 20
+GZIP_SIGNATURE = b"\x1f\x8b"
 DAMAGED_ARCHIVE = (EOFError, gzip.BadGzipFile, tarfile.TarError, zipfile.BadZipFile, zlib.error)
 
 
@@ -59,7 +60,7 @@ def members(archive: Path) -> Iterator[tuple[str, IO[bytes]]]:
     direct a write elsewhere.
     """
     with archive.open("rb") as file:
-        is_gzip = file.read(2) == b"\x1f\x8b"
+        is_gzip = file.read(len(GZIP_SIGNATURE)) == GZIP_SIGNATURE
     if is_gzip:
         with gzip.open(archive) as stream, tarfile.open(fileobj=stream, mode="r|") as tar:
             for member in with_progress(tar, "file"):
@@ -82,6 +83,7 @@ def save(content: IO[bytes], path: Path) -> None:
 
 
 def unpack_mit(archive: Path, folder: Path) -> None:
+    """MIT Intrinsic Images: ``<object>/<layer>.png``."""
     wanted = {f"{name}/{layer}.png" for name in MIT_OBJECTS for layer in MIT_LAYERS}
     for name, content in members(archive):
         inner = name.removeprefix("MIT-intrinsic/data/")
@@ -92,16 +94,19 @@ def unpack_mit(archive: Path, folder: Path) -> None:
 
 
 def unpack_iiw(archive: Path, folder: Path) -> None:
+    """Intrinsic Images in the Wild: ``<id>.png`` and ``<id>.json``."""
     for name, content in members(archive):
         if match := re.fullmatch(r"iiw-dataset/data/([0-9]+\.(?:png|json))", name):
             save(content, folder / match[1])
-    photos, judged = ({path.stem for path in folder.glob(pattern)} for pattern in ("*.png", "*.json"))
+    photos = {path.stem for path in folder.glob("*.png")}
+    judged = {path.stem for path in folder.glob("*.json")}
     if not photos & judged:
         raise ValueError("it has no iiw-dataset/data/<id>.png with its <id>.json")
 
 
 def unpack_uiuc(archive: Path, folder: Path) -> None:
     # Several shadowed photos of a scene share its one shadow-free photo, which may come before or after.
+    """The UIUC shadow pairs: ``<pair>/shadow.jpg`` and ``free.jpg``."""
     with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
         photos = Path(scratch)
         for name, content in members(archive):
@@ -119,17 +124,20 @@ def unpack_uiuc(archive: Path, folder: Path) -> None:
 
 
 def unpack_documents(archive: Path, folder: Path) -> None:
+    """Photos of pages: ``<page>/shadow.*`` and ``free.*``."""
     stems = {"Original": "shadow", "GroundTruth": "free"}
+    pattern = r"[^/]+/(?P<source>Original|GroundTruth)/rect_(?P<page>[0-9]+)(?:\.jpg)?(?P<suffix>\.jpg|\.bmp)"
     for name, content in members(archive):
-        match = re.fullmatch(r"[^/]+/(Original|GroundTruth)/rect_([0-9]+)(?:\.jpg)?(\.jpg|\.bmp)", name)
-        if match and (page := int(match[2])) in DOCUMENT_PAGES:
-            save(content, folder / f"{page:02d}" / f"{stems[match[1]]}{match[3]}")
+        match = re.fullmatch(pattern, name)
+        if match and (page := int(match["page"])) in DOCUMENT_PAGES:
+            save(content, folder / f"{page:02d}" / (stems[match["source"]] + match["suffix"]))
     for page, (source, stem) in itertools.product(DOCUMENT_PAGES, stems.items()):
         if not any(folder.glob(f"{page:02d}/{stem}.*")):
             raise ValueError(f"it lacks {source}/rect_{page}.jpg")
 
 
 def unpack_nyu(archive: Path, folder: Path) -> None:
+    """NYU Depth V2: ``<frame>/rgb.png``, and ``depth.png`` in millimetres."""
     if not h5py.is_hdf5(archive):
         raise ValueError("it is not an HDF5 file")
     with h5py.File(archive, "r") as file:
@@ -139,7 +147,8 @@ def unpack_nyu(archive: Path, folder: Path) -> None:
             frame = folder / f"nyu_{index + 1:04d}"  # MATLAB counts from 1
             frame.mkdir()
             # MATLAB stores its axes in reverse order.
-            rgb, metres = file["images"][index].T, file["depths"][index].T
+            rgb = file["images"][index].T
+            metres = file["depths"][index].T
             millimetres = np.rint(1000 * np.nan_to_num(metres, posinf=0)).clip(0, 65535).astype(np.uint16)
             Image.fromarray(rgb).save(frame / "rgb.png")
             Image.fromarray(millimetres).save(frame / "depth.png")
@@ -147,10 +156,14 @@ def unpack_nyu(archive: Path, folder: Path) -> None:
 
 @dataclass(frozen=True)
 class Source:
+    """Where a set comes from, and how it is unpacked."""
+
     folder: str
+    """The name of the set's folder."""
     urls: tuple[str, ...]
     """Tried in turn."""
     unpack: Callable[[Path, Path], None]
+    """Takes the archive and an empty folder to fill. Raises ValueError for another archive."""
     md5: str | None = None
     """Only where one is published."""
 
@@ -190,6 +203,7 @@ SOURCES = {
 
 
 def download(source: Source, folder: Path) -> Path:
+    """Download the archive of `source` into `folder`, from the first address that works. Return its path."""
     downloader = pooch.HTTPDownloader(progressbar=sys.stderr.isatty(), chunk_size=CHUNK_BYTES)
     known_hash = f"md5:{source.md5}" if source.md5 else None
     failures = []
@@ -212,7 +226,17 @@ def check_archive(archive: Path, md5: str | None) -> None:
 
 
 def fetch(source: Source, root: Path, archive: Path | None = None) -> bool:
-    """Put a set in its folder under `root`. Return False if that folder already held something."""
+    """Put a set in its folder, whole or not at all. Return False if that folder already held something.
+
+    Parameters
+    ----------
+    source : Source
+        The set.
+    root : Path
+        The folder that holds the sets.
+    archive : Path, optional
+        A copy on disk, to unpack in place of a download.
+    """
     target = root / source.folder
     if target.is_dir() and any(target.iterdir()):
         return False
@@ -259,6 +283,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command. The exit status is 1 if any set failed."""
     options = parse(arguments)
     status = 0
     for name in options.sets:

@@ -21,6 +21,15 @@ ABLATIONS: dict[str, Callable[[Settings], Settings]] = {
 
 
 def ablate(settings: Settings, name: str) -> Settings:
+    """Take one part of the method away.
+
+    Parameters
+    ----------
+    settings : Settings
+        With that part in use.
+    name : str
+        A key of `ABLATIONS`.
+    """
     if name not in ABLATIONS:
         raise ValueError(f"there is no ablation {name!r}: choose from {', '.join(ABLATIONS)}")
     ablated = ABLATIONS[name](settings)

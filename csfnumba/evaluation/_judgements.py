@@ -13,24 +13,30 @@ from numpy.typing import ArrayLike
 from .._runtime.arrays import Array
 from ._layer_metrics import as_grey
 
-EQUAL_WITHIN = 1.10
-_DARKEST = 1e-10
+EQUAL_WITHIN = 1.10  # The ratio within which two reflectances count as equal.
+DARKEST = 1e-10  # Keeps a ratio with black finite.
 
 
 class Comparison(NamedTuple):
+    """People's judgement of which of two points has the darker reflectance."""
+
     first: tuple[float, float]
     """x and y, as fractions of the width and the height."""
     second: tuple[float, float]
     darker: str
+    """The point "1" or "2", or "E" for equal."""
     weight: float
 
 
 def whdr(reflectance: ArrayLike, judgements: str | os.PathLike[str] | Mapping[str, Any]) -> float:
-    """The weighted human disagreement rate of Bell et al. (2014), at a threshold of 10%.
+    """The weighted human disagreement rate of Bell et al. [1]_, at a threshold of 10%.
+
+    A comparison counts if it has two opaque points, a label of "1", "2" or "E", and a positive
+    ``darker_score``, which is its weight. Points whose reflectances are within a ratio of 1.10 are equal.
 
     Parameters
     ----------
-    reflectance : array, H x W or H x W x 3
+    reflectance : (H, W) or (H, W, 3) array
         Linear values. Colour is averaged to grey.
     judgements : path or mapping
         A photo's JSON file from Intrinsic Images in the Wild, or its parsed content.
@@ -38,7 +44,31 @@ def whdr(reflectance: ArrayLike, judgements: str | os.PathLike[str] | Mapping[st
     Returns
     -------
     float
-        The share of the judgements' weight that the reflectance contradicts, from 0 to 1.
+        The share of the comparisons' weight that the reflectance contradicts, from 0 (perfect) to 1.
+
+    Raises
+    ------
+    ValueError
+        For malformed judgements or none that counts, and for a reflectance of another shape or with NaN or
+        infinity.
+    OSError
+        If the file cannot be read.
+
+    References
+    ----------
+    .. [1] Bell, Bala and Snavely, "Intrinsic Images in the Wild", ACM Transactions on Graphics, 2014.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_sample_image
+    >>> from csfnumba import decompose
+    >>> from csfnumba.evaluation import whdr
+    >>> petal = {"id": 1, "x": 0.4, "y": 0.4, "opaque": True}
+    >>> leaves = {"id": 2, "x": 0.9, "y": 0.9, "opaque": True}
+    >>> leaves_are_darker = {"point1": 1, "point2": 2, "darker": "2", "darker_score": 1.0}
+    >>> judgements = {"intrinsic_points": [petal, leaves], "intrinsic_comparisons": [leaves_are_darker]}
+    >>> whdr(decompose(load_sample_image("flower.jpg")).reflectance, judgements)
+    0.0
     """
     comparisons = (
         _parse(judgements) if isinstance(judgements, Mapping) else read_comparisons(Path(judgements))
@@ -54,7 +84,7 @@ def whdr(reflectance: ArrayLike, judgements: str | os.PathLike[str] | Mapping[st
 
 
 def read_comparisons(path: Path) -> list[Comparison]:
-    """The comparisons of a judgement file that count towards WHDR."""
+    """The comparisons that count towards WHDR, from the IIW judgement file at `path`."""
     try:
         # From bytes, json itself detects UTF-16, UTF-32 and byte-order marks.
         document = json.loads(path.read_bytes())
@@ -67,22 +97,30 @@ def read_comparisons(path: Path) -> list[Comparison]:
 
 
 def _darker(grey: Array, pair: Comparison) -> str:
-    rows, columns = grey.shape
-    first, second = (
-        max(grey[min(int(y * rows), rows - 1), min(int(x * columns), columns - 1)], _DARKEST)
-        for x, y in (pair.first, pair.second)
-    )
+    """What the reflectance `grey` says of the pair, in the terms of `Comparison.darker`."""
+    first = _value_at(grey, pair.first)
+    second = _value_at(grey, pair.second)
     if second / first > EQUAL_WITHIN:
         return "1"
     return "2" if first / second > EQUAL_WITHIN else "E"
+
+
+def _value_at(grey: Array, position: tuple[float, float]) -> float:
+    x, y = position
+    height, width = grey.shape
+    row = min(int(y * height), height - 1)
+    column = min(int(x * width), width - 1)
+    return max(grey[row, column], DARKEST)
 
 
 def _parse(document: object) -> list[Comparison]:
     points = {_identifier(point, "id"): point for point in _records(document, "intrinsic_points")}
     comparisons = []
     for record in _records(document, "intrinsic_comparisons"):
-        first, second = (_point(points, record, end) for end in ("point1", "point2"))
-        darker, weight = record.get("darker"), record.get("darker_score")
+        first = _point(points, record, "point1")
+        second = _point(points, record, "point2")
+        darker = record.get("darker")
+        weight = record.get("darker_score")
         if weight is not None and not _is_number(weight):
             raise _malformed(f"a comparison's 'darker_score' is {weight!r}", "a number or null")
         if darker in ("1", "2", "E") and weight and weight > 0 and _is_opaque(first) and _is_opaque(second):

@@ -1,27 +1,37 @@
 """How far an estimated layer is from its ground truth, whatever its overall scale."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime.arrays import Array, Mask
 
-_STEP = 10
+_STEP = 10  # Pixels from one window of LMSE to the next.
 WINDOW = 2 * _STEP
 # Against a layer of mean 1. Below it a window holds only rounding error, which no scale should magnify.
 _LEAST_ENERGY = 1e-7
 
 
-def lmse(truth: ArrayLike, estimate: ArrayLike, mask: ArrayLike | None = None) -> float:
-    """The local mean squared error of Grosse et al. (2009), for one layer.
+class _Layers(NamedTuple):
+    """Two H x W grey layers, each with a mean magnitude of 1 inside the mask, and 0 outside it."""
 
-    In each 20 x 20 window, at a step of 10, the estimate is given the scale that fits the truth best.
-    The squared error that remains, over all windows, is divided by the truth's energy in them.
+    truth: Array
+    estimate: Array
+    inside: Mask
+
+
+def lmse(truth: ArrayLike, estimate: ArrayLike, mask: ArrayLike | None = None) -> float:
+    """The local mean squared error of Grosse et al. [1]_, for one layer.
+
+    In each whole 20 x 20 window, at a step of 10, the estimate is given the scale that fits the truth best.
+    The squared error that remains, over all windows, is divided by the sum of the squared truth in them.
 
     Parameters
     ----------
-    truth, estimate : array, H x W or H x W x 3
+    truth, estimate : (H, W) or (H, W, 3) array
         Linear values, at least 20 x 20. Colour is averaged to grey.
-    mask : array, H x W, optional
+    mask : (H, W) array, optional
         Only pixels where it is not zero count.
 
     Returns
@@ -29,53 +39,157 @@ def lmse(truth: ArrayLike, estimate: ArrayLike, mask: ArrayLike | None = None) -
     float
         From 0 (perfect) to 1 (no better than black).
 
+    Raises
+    ------
+    ValueError
+        For shapes that do not fit, an empty mask, NaN or infinity inside it, or a truth that is black.
+
+    References
+    ----------
+    .. [1] Grosse, Johnson, Adelson and Freeman, "Ground Truth Dataset and Baseline Evaluations for Intrinsic
+       Image Algorithms", ICCV 2009.
+
     Examples
     --------
-    >>> truth = np.ones((20, 20))
-    >>> round(lmse(truth, np.tile([1, 3], (20, 10))), 6)
-    0.2
+    >>> from sklearn.datasets import load_sample_image
+    >>> from csfnumba.evaluation import lmse
+    >>> truth = load_sample_image("flower.jpg") / 255
+    >>> round(lmse(truth, 2 * truth), 3)  # The scale does not count.
+    0.0
+    >>> round(lmse(truth, 0 * truth), 3)
+    1.0
     """
-    true, estimated, _ = _comparable(truth, estimate, mask)
-    return _relative_error(*(_window_totals(product) for product in _products(true, estimated)))
+    layers = _comparable(truth, estimate, mask)
+    return _relative_error(
+        true_energy=_window_totals(layers.truth * layers.truth),
+        inner_product=_window_totals(layers.truth * layers.estimate),
+        estimated_energy=_window_totals(layers.estimate * layers.estimate),
+    )
 
 
 def almse(truth: ArrayLike, estimate: ArrayLike, mask: ArrayLike | None = None) -> float:
     """`lmse` with each window's mean taken out of both layers, so that only detail counts.
 
-    Takes the arguments of `lmse`. From 0 (perfect) to 1 (no better than a flat layer).
+    Parameters
+    ----------
+    truth, estimate : (H, W) or (H, W, 3) array
+        Linear values, at least 20 x 20. Colour is averaged to grey.
+    mask : (H, W) array, optional
+        Only pixels where it is not zero count.
+
+    Returns
+    -------
+    float
+        From 0 (perfect) to 1 (no better than a flat layer).
+
+    Raises
+    ------
+    ValueError
+        For shapes that do not fit, an empty mask, NaN or infinity inside it, or a truth that is flat.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_sample_image
+    >>> from csfnumba.evaluation import almse
+    >>> truth = load_sample_image("flower.jpg") / 255
+    >>> round(almse(truth, 2 * truth + 0.5), 3)  # Neither a scale nor an offset counts.
+    0.0
     """
-    true, estimated, inside = _comparable(truth, estimate, mask)
-    pixels = np.maximum(_window_totals(inside), 1)
-    totals = _products(true, estimated)
-    of_means = _products(_window_totals(true), _window_totals(estimated))
-    return _relative_error(*(_window_totals(a) - b / pixels for a, b in zip(totals, of_means, strict=True)))
+    layers = _comparable(truth, estimate, mask)
+    pixels = np.maximum(_window_totals(layers.inside), 1)
+
+    def centred_product(first: Array, second: Array) -> Array:
+        """The inner product in each window, of the two layers less their means there."""
+        return _window_totals(first * second) - _window_totals(first) * _window_totals(second) / pixels
+
+    return _relative_error(
+        true_energy=centred_product(layers.truth, layers.truth),
+        inner_product=centred_product(layers.truth, layers.estimate),
+        estimated_energy=centred_product(layers.estimate, layers.estimate),
+    )
 
 
 def mse(truth: ArrayLike, estimate: ArrayLike, mask: ArrayLike | None = None) -> float:
-    """The squared error after one best scale for the whole layer, over the truth's energy.
+    """The squared error after one best scale for the whole layer, over the sum of the squared truth.
 
-    Takes the arguments of `lmse`, at any size. From 0 (perfect) to 1 (no better than black).
+    Parameters
+    ----------
+    truth, estimate : (H, W) or (H, W, 3) array
+        Linear values. Colour is averaged to grey.
+    mask : (H, W) array, optional
+        Only pixels where it is not zero count.
+
+    Returns
+    -------
+    float
+        From 0 (perfect) to 1 (no better than black).
+
+    Raises
+    ------
+    ValueError
+        For shapes that do not fit, an empty mask, NaN or infinity inside it, or a truth that is black.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_sample_image
+    >>> from csfnumba.evaluation import mse
+    >>> truth = load_sample_image("flower.jpg") / 255
+    >>> shadowed = truth.copy()
+    >>> shadowed[200:] *= 0.3
+    >>> round(mse(truth, shadowed), 1)
+    0.2
     """
-    true, estimated, _ = _comparable(truth, estimate, mask)
-    return _relative_error(*(product.sum() for product in _products(true, estimated)))
+    layers = _comparable(truth, estimate, mask)
+    return _relative_error(
+        true_energy=(layers.truth * layers.truth).sum(),
+        inner_product=(layers.truth * layers.estimate).sum(),
+        estimated_energy=(layers.estimate * layers.estimate).sum(),
+    )
 
 
 def correlation(truth: ArrayLike, estimate: ArrayLike, mask: ArrayLike | None = None) -> float:
     """Pearson's correlation of the two grey layers.
 
-    Takes the arguments of `lmse`, at any size. From -1 to 1 (perfect); a flat estimate scores 0.
+    Parameters
+    ----------
+    truth, estimate : (H, W) or (H, W, 3) array
+        Linear values. Colour is averaged to grey.
+    mask : (H, W) array, optional
+        Only pixels where it is not zero count.
+
+    Returns
+    -------
+    float
+        From -1 to 1 (perfect). A flat estimate scores 0.
+
+    Raises
+    ------
+    ValueError
+        For shapes that do not fit, an empty mask, NaN or infinity inside it, or a truth that is flat.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_sample_image
+    >>> from csfnumba.evaluation import correlation
+    >>> truth = load_sample_image("flower.jpg") / 255
+    >>> round(correlation(truth, 1 - truth), 3)
+    -1.0
     """
-    true, estimated, inside = _comparable(truth, estimate, mask)
-    centred = (layer[inside] - layer[inside].mean() for layer in (true, estimated))
-    true_energy, shared, estimated_energy = (product.sum() for product in _products(*centred))
+    layers = _comparable(truth, estimate, mask)
+    true = layers.truth[layers.inside]
+    true -= true.mean()
+    estimated = layers.estimate[layers.inside]
+    estimated -= estimated.mean()
+    true_energy = (true * true).sum()
+    estimated_energy = (estimated * estimated).sum()
     _require_signal(true_energy)
     if estimated_energy <= _LEAST_ENERGY:
         return 0.0
-    return float(np.clip(shared / np.sqrt(true_energy * estimated_energy), -1, 1))
+    return float(np.clip((true * estimated).sum() / np.sqrt(true_energy * estimated_energy), -1, 1))
 
 
 def layer_scores(truth: Array, estimate: Array, mask: Mask) -> dict[str, float]:
-    """All four metrics, by name."""
+    """All four metrics, by name. The arguments are those of `lmse`."""
     return {metric.__name__: metric(truth, estimate, mask) for metric in (lmse, almse, mse, correlation)}
 
 
@@ -89,16 +203,17 @@ def as_grey(layer: ArrayLike, name: str) -> Array:
     raise ValueError(f"the {name} has shape {values.shape}: give an H x W or H x W x 3 array")
 
 
-def _comparable(truth: ArrayLike, estimate: ArrayLike, mask: ArrayLike | None) -> tuple[Array, Array, Mask]:
-    """Both layers in grey, with mean size 1 inside the mask and 0 outside it, and the mask."""
-    true, estimated = as_grey(truth, "truth"), as_grey(estimate, "estimate")
+def _comparable(truth: ArrayLike, estimate: ArrayLike, mask: ArrayLike | None) -> _Layers:
+    """Check a metric's arguments, and bring both layers to one scale."""
+    true = as_grey(truth, "truth")
+    estimated = as_grey(estimate, "estimate")
     inside = np.ones(true.shape, bool) if mask is None else as_grey(mask, "mask") != 0
     for name, other in (("estimate", estimated), ("mask", inside)):
         if other.shape != true.shape:
             raise ValueError(f"the {name} is {other.shape} but the truth is {true.shape}: give them one size")
     if not inside.any():
         raise ValueError("the mask is empty: set it to True at the pixels to be scored")
-    return _normalised(true, inside, "truth"), _normalised(estimated, inside, "estimate"), inside
+    return _Layers(_normalised(true, inside, "truth"), _normalised(estimated, inside, "estimate"), inside)
 
 
 def _normalised(layer: Array, inside: Mask, name: str) -> Array:
@@ -108,25 +223,22 @@ def _normalised(layer: Array, inside: Mask, name: str) -> Array:
     return np.where(inside, layer, 0) / (size or 1)
 
 
-def _products(true: Array, estimated: Array) -> tuple[Array, Array, Array]:
-    return true * true, true * estimated, estimated * estimated
-
-
 def _window_totals(values: Array) -> Array:
-    """The sum over each whole window, which is four neighbouring tiles of one step."""
+    """The sum over each whole window, which is four neighbouring blocks of one step."""
     if min(values.shape) < WINDOW:
         raise ValueError(f"layers of shape {values.shape} hold no window: give at least 20 x 20, or use mse")
-    down, across = (side // _STEP for side in values.shape)
-    tiles = values[: down * _STEP, : across * _STEP].reshape(down, _STEP, across, _STEP).sum((1, 3))
-    return tiles[:-1, :-1] + tiles[:-1, 1:] + tiles[1:, :-1] + tiles[1:, 1:]
+    down = values.shape[0] // _STEP
+    across = values.shape[1] // _STEP
+    blocks = values[: down * _STEP, : across * _STEP].reshape(down, _STEP, across, _STEP).sum((1, 3))
+    return blocks[:-1, :-1] + blocks[:-1, 1:] + blocks[1:, :-1] + blocks[1:, 1:]
 
 
-def _relative_error(true_energy: Array, shared: Array, estimated_energy: Array) -> float:
+def _relative_error(true_energy: Array, inner_product: Array, estimated_energy: Array) -> float:
     """The least-squares residual of each window, from its three inner products, over the truth's energy."""
     total = true_energy.sum()
     _require_signal(total)
-    scale = shared / np.where(estimated_energy > _LEAST_ENERGY, estimated_energy, np.inf)
-    return max(0.0, float((true_energy - scale * shared).sum() / total))
+    scale = inner_product / np.where(estimated_energy > _LEAST_ENERGY, estimated_energy, np.inf)
+    return max(0.0, float((true_energy - scale * inner_product).sum() / total))
 
 
 def _require_signal(true_energy: float) -> None:

@@ -1,6 +1,8 @@
 """Find and read the cases of each data set.
 
 A set fixes its own encoding, so colour tags in its files are ignored, as in the published evaluations.
+Unless it says otherwise, a picture is H x W x 3 linear RGB. `mask` (H x W) holds the pixels to decompose, and
+`scored` (H x W) those that the metrics count.
 """
 
 import math
@@ -18,71 +20,89 @@ from ._relighting_metrics import well_exposed
 from ._spot_pairs import TABLE, SpotPair, read_spot_pairs
 
 _SINTEL_FOCAL_PER_WIDTH = 943 / 1024
-_SINTEL_SKY = 1e4
-_DARKEST_PAINT = 1e-3
+_SINTEL_SKY = 1e4  # A depth.
+_DARKEST_ALBEDO = 1e-3  # Of MIT and Sintel.
 
+# Of the set "albedo".
 _LONGEST_SIDE = 800  # Windows and patches are in pixels, so figures compare only at like sizes.
-_EXPOSED_PERCENTILE, _EXPOSED_LEVEL = 90, 0.8
+_EXPOSED_PERCENTILE = 90
+_EXPOSED_LEVEL = 0.8  # The grey that a rendering gets at that percentile.
 _BLACK_ALBEDO = 0.004
 _BLOWN_OUT = 0.98
 
 
 class MitObject(NamedTuple):
+    """An object of MIT Intrinsic Images, with its true layers."""
+
     image: Array
     mask: Mask
     reflectance: Array
     shading: Array
+    """H x W."""
 
 
 class SintelFrame(NamedTuple):
+    """A frame of MPI Sintel."""
+
     image: Array
     albedo: Array
     scored: Mask
     depth: Array
+    """H x W, with 0 in the sky and in holes."""
     intrinsics: tuple[float, float, float, float]
 
 
 class ShadowPair(NamedTuple):
-    """In sRGB, from 0 to 1."""
+    """One scene with and without a cast shadow. Both are in sRGB, from 0 to 1."""
 
     shadowed: Array
     free: Array
 
 
 class IiwPhoto(NamedTuple):
+    """A photo of Intrinsic Images in the Wild."""
+
     image: Array
     judgements: Path
 
 
 class AlbedoPhoto(NamedTuple):
+    """A photo with its true albedo."""
+
     image: Array
     albedo: Array
     scored: Mask
 
 
 class EverydayPhoto(NamedTuple):
+    """A photo with judged pairs of spots."""
+
     image: Array
     pairs: list[SpotPair]
 
 
 class RelitScene(NamedTuple):
+    """One scene from one viewpoint, under several lights."""
+
     photos: list[Array]
     mask: Mask
     scored: Mask
 
 
 def read_mit(case: Path) -> MitObject:
+    """Read the folder `case` of one object."""
     image = _read_rgb(case / "diffuse.png")
     mask = _read_rgb(case / "mask.png", like=image).max(2) > 0
     reflectance = _read_rgb(case / "reflectance.png", like=image)
     if (case / "shading.png").exists():
         shading = _read_rgb(case / "shading.png", like=image).mean(2)
     else:
-        shading = image.mean(2) / reflectance.mean(2).clip(_DARKEST_PAINT)
+        shading = image.mean(2) / reflectance.mean(2).clip(_DARKEST_ALBEDO)
     return MitObject(image, mask, reflectance, shading)
 
 
 def read_sintel(case: Path) -> SintelFrame:
+    """Read the folder `case` of one frame."""
     image = to_linear(_read_rgb(case / "image.png"))
     albedo = to_linear(_read_rgb(case / "albedo.png", like=image))
     height, width = image.shape[:2]
@@ -95,21 +115,23 @@ def read_sintel(case: Path) -> SintelFrame:
     return SintelFrame(
         image,
         albedo,
-        scored=solid & (albedo.mean(2) > _DARKEST_PAINT),
+        scored=solid & (albedo.mean(2) > _DARKEST_ALBEDO),
         depth=np.where(solid, depth, 0),
         intrinsics=(focal, focal, (width - 1) / 2, (height - 1) / 2),
     )
 
 
 def read_shadow(case: Path, suffix: str = ".jpg") -> ShadowPair:
+    """Read the folder `case` of one pair, whose two files end in `suffix`; ".*" stands for any picture's."""
     shadowed = _read_rgb(_matches(case, f"shadow{suffix}")[0])
     return ShadowPair(shadowed, _read_rgb(_matches(case, f"free{suffix}")[0], like=shadowed))
 
 
 def read_relit(case: Path) -> RelitScene:
+    """Read the folder `case` of one scene."""
     first, *others = _pictures(case, "light-*")
-    image, _ = _read_linear(first)
-    photos = [image, *(_read_linear(path, like=image)[0] for path in others)]
+    image = _read_linear(first)
+    photos = [image, *(_read_linear(path, like=image) for path in others)]
     mask = np.ones(image.shape[:2], bool)
     if (case / "mask.png").exists():
         mask = _read_rgb(case / "mask.png", like=image).mean(2) > 0.5
@@ -119,7 +141,7 @@ def read_relit(case: Path) -> RelitScene:
 
 
 def find_everyday(folder: Path) -> dict[str, Path]:
-    """The photos that the table names."""
+    """The photos that the table in `folder` names, by file name."""
     files = {path.name: path for path in _visible(folder)}
     if TABLE not in files:
         raise ValueError(f"{folder} has no {TABLE}: give the folder that has it and its photos")
@@ -134,8 +156,10 @@ def find_everyday(folder: Path) -> dict[str, Path]:
 
 
 def read_everyday(photo: Path) -> EverydayPhoto:
-    image, _ = _read_linear(photo)
-    pairs, (height, width) = read_spot_pairs(photo.with_name(TABLE))[photo.name], image.shape[:2]
+    """Read the file `photo`, and its pairs from the table beside it."""
+    image = _read_linear(photo)
+    height, width = image.shape[:2]
+    pairs = read_spot_pairs(photo.with_name(TABLE))[photo.name]
     for pair in pairs:
         if any(y >= height or x >= width for y, x in (pair.first, pair.second)):
             raise ValueError(
@@ -146,7 +170,10 @@ def read_everyday(photo: Path) -> EverydayPhoto:
 
 
 def find_iiw(folder: Path) -> dict[str, Path]:
-    """The photos with a usable comparison. Every file is parsed now, so that a bad one stops no long run."""
+    """The photos in `folder` that have a usable comparison, by id.
+
+    Every judgement file is parsed now, so that a bad one stops no long run.
+    """
     photos = {}
     for photo in _visible(folder):
         judgements = photo.with_suffix(".json")
@@ -160,18 +187,23 @@ def find_iiw(folder: Path) -> dict[str, Path]:
 
 
 def read_iiw(photo: Path) -> IiwPhoto:
+    """Read the file `photo`. Its judgements lie beside it."""
     return IiwPhoto(to_linear(_read_rgb(photo)), photo.with_suffix(".json"))
 
 
 def read_albedo(case: Path) -> AlbedoPhoto:
-    image, rendered = _read_linear(_matches(case, "image.*")[0])
-    albedo, _ = _read_linear(_matches(case, "albedo.*")[0], like=image)
+    """Read the folder `case`, shrunk to the size at which it is scored."""
+    image_file = _matches(case, "image.*")[0]
+    samples = read_samples(image_file)
+    image = _as_linear(samples, image_file)
+    albedo = _read_linear(_matches(case, "albedo.*")[0], like=image)
     if min(image.shape[:2]) < WINDOW:
         raise ValueError(f"{case} is too small to score: give pictures of at least {WINDOW} x {WINDOW}")
-    image, albedo = _reduced(image), _reduced(albedo)
-    if rendered:
+    image = _reduced(image)
+    albedo = _reduced(albedo)
+    if samples.dtype.kind == "f":  # A rendering.
         image = _photographed(image)
-    # Glass, lamps and windows show no paint.
+    # Glass, lamps and windows show no albedo.
     scored = (albedo.mean(2) > _BLACK_ALBEDO) & (albedo.max(2) <= 1) & (image.min(2) < _BLOWN_OUT)
     if not scored.any():
         raise ValueError(
@@ -181,20 +213,24 @@ def read_albedo(case: Path) -> AlbedoPhoto:
     return AlbedoPhoto(image, albedo, scored)
 
 
-def _read_linear(path: Path, like: Array | None = None) -> tuple[Array, bool]:
-    """A file's light, and whether it holds floats. Those are linear, and integers are sRGB."""
-    samples = read_samples(path)
+def _read_linear(path: Path, like: Array | None = None) -> Array:
+    return _as_linear(read_samples(path), path, like)
+
+
+def _as_linear(samples: Array, path: Path, like: Array | None = None) -> Array:
+    """A file's stored values as linear RGB, of the same size as `like`. Integers are taken as sRGB."""
     if samples.ndim not in (2, 3) or samples.dtype.kind == "i" or not np.isfinite(samples).all():
         raise ValueError(f"{path} is not a picture of unsigned integers or finite floats: export it again")
     colours = _as_rgb(samples, path, like).astype(np.float64, copy=False)
-    return (colours.clip(0), True) if samples.dtype.kind == "f" else (to_linear(colours), False)
+    return colours.clip(0) if samples.dtype.kind == "f" else to_linear(colours)
 
 
 def _reduced(linear: Array) -> Array:
-    """The means of square blocks, without the rows and columns that fill no block."""
+    """Shrunk to `_LONGEST_SIDE` by the means of square blocks. What fills no block is dropped."""
     size = linear.shape[:2]
     block = min(math.ceil(max(size) / _LONGEST_SIDE), min(size) // WINDOW)
-    height, width = (side // block for side in size)
+    height = size[0] // block
+    width = size[1] // block
     return linear[: height * block, : width * block].reshape(height, block, width, block, 3).mean((1, 3))
 
 
@@ -211,7 +247,10 @@ def _visible(folder: Path) -> list[Path]:
 
 
 def find_cases(files: tuple[str, ...], folder: Path) -> dict[str, Path]:
-    """The subfolders with `files`. One with only some is an error: skipping it would shift the mean."""
+    """The subfolders of `folder` that hold all of `files`, by name.
+
+    One with only some is an error, since skipping it would shift the mean.
+    """
     cases = {}
     for case in _visible(folder):
         absent = [name for name in files if not _matches(case, name)]

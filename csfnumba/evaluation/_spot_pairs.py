@@ -16,21 +16,41 @@ from .._runtime.arrays import Array
 TABLE = "judgements.tsv"
 _COLUMNS = ("photo", "label", "x1", "y1", "x2", "y2")
 _LABELS = ("same", "darker")
-_SPOT_SIDE = 5
-_DARKEST = 1e-6
-_SPLIT_BEYOND, _MERGED_WITHIN = 1.5, 2.0
+_SPOT_SIDE = 5  # In pixels.
+_DARKEST = 1e-6  # Keeps a ratio with black finite.
+# Ratios of reflectance. A "darker" pair truly differs by 3 or more.
+_SPLIT_BEYOND = 1.5
+_MERGED_WITHIN = 2.0
 
 
 class SpotPair(NamedTuple):
+    """Two spots of a photo, and a judgement of their albedos."""
+
     label: str
-    """Either the paint is the "same", or the first spot's is "darker"."""
+    """Either the albedo is the "same", or the first spot's is "darker"."""
     first: tuple[int, int]
     """Row and column."""
     second: tuple[int, int]
     line: int
+    """Its line in the table, for errors."""
 
 
 def pair_scores(reflectance: Array, pairs: list[SpotPair]) -> dict[str, float]:
+    """The shares of a photo's judgements that its reflectance contradicts.
+
+    Parameters
+    ----------
+    reflectance : (H, W, 3) array
+        Linear RGB.
+    pairs : list of SpotPair
+        Of both labels.
+
+    Returns
+    -------
+    dict
+        "split" is the share of the "same" pairs that come out different, "merged" that of the "darker" pairs
+        that do not come out clearly darker, and "wrong" the mean of the two.
+    """
     spots = ndimage.uniform_filter(reflectance.mean(2, dtype=np.float64), _SPOT_SIDE) + _DARKEST
     ratios = np.array([spots[pair.second] / spots[pair.first] for pair in pairs])
     same = np.array([pair.label == "same" for pair in pairs])
@@ -40,7 +60,7 @@ def pair_scores(reflectance: Array, pairs: list[SpotPair]) -> dict[str, float]:
 
 
 def read_spot_pairs(table: Path) -> dict[str, list[SpotPair]]:
-    """By the photo's file name. Each photo has pairs of both labels."""
+    """The pairs in the file `table`, by their photo's file name. Each photo has pairs of both labels."""
     photos = defaultdict(list)
     for line, cells in _rows(table):
         try:
@@ -61,11 +81,15 @@ def read_spot_pairs(table: Path) -> dict[str, list[SpotPair]]:
 def _pair(cells: dict[str, str], line: int) -> SpotPair:
     if (label := cells["label"].lower()) not in _LABELS:
         raise ValueError(f"the label is {cells['label']!r}: give 'same' or 'darker'")
-    x1, y1, x2, y2 = (_pixel(cells[column], column) for column in _COLUMNS[2:])
+    x1 = _pixel(cells, "x1")
+    y1 = _pixel(cells, "y1")
+    x2 = _pixel(cells, "x2")
+    y2 = _pixel(cells, "y2")
     return SpotPair(label, (y1, x1), (y2, x2), line)
 
 
-def _pixel(cell: str, column: str) -> int:
+def _pixel(cells: dict[str, str], column: str) -> int:
+    cell = cells[column]
     if not (whole := re.fullmatch(r"([0-9]+)(?:[.,]00?)?", cell)):  # 1.000 may be a thousand.
         raise ValueError(f"{column} is {cell!r}: give a whole number of pixels, from 0")
     return int(whole[1])
@@ -80,7 +104,8 @@ def _rows(table: Path) -> Iterator[tuple[int, dict[str, str]]]:
     for line, content in enumerate(re.split(r"\r\n?|\n", text), 1):
         if not header:
             for separator in "\t,;":
-                if set(names := [cell.lower() for cell in _cells(content, separator)]) >= set(_COLUMNS):
+                names = [cell.lower() for cell in _cells(content, separator)]
+                if set(names) >= set(_COLUMNS):
                     header = names
                     break
         elif any(cells := _cells(content, separator)):

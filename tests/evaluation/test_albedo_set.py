@@ -86,8 +86,8 @@ def test_tint_is_the_mean_angle_over_the_scored_pixels():
 
 
 def test_the_scores_are_those_of_the_reflectance(sets, capsys):
-    image, albedo, scored = read_albedo(sets / "albedo/11")
-    layers = albedo, csfnumba.decompose(image, encoding="linear").reflectance, scored
+    case = read_albedo(sets / "albedo/11")
+    layers = case.albedo, csfnumba.decompose(case.image, encoding="linear").reflectance, case.scored
     metrics = {"lmse": lmse, "mse": mse, "correlation": correlation, "whdr": simulated_whdr, "tint": tint}
     expected = pytest.approx({name: metric(*layers) for name, metric in metrics.items()}, abs=1e-4)
     assert evaluate("albedo", sets / "albedo").cases["11"] == expected

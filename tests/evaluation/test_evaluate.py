@@ -10,7 +10,7 @@ from PIL import Image
 import csfnumba
 from csfnumba import evaluation
 from csfnumba._settings import resolve
-from csfnumba.evaluation import _contact_sheet, _trial, evaluate
+from csfnumba.evaluation import _contact_sheet, _runner, evaluate
 from csfnumba.evaluation._ablations import ablate
 
 LAYER_METRICS = ["lmse", "almse", "mse", "correlation"]
@@ -25,8 +25,8 @@ def idle_engine(monkeypatch):
         calls.append(options)
         return SimpleNamespace(reflectance=image, shading=np.ones_like(image), timings={"fusion": 1.0})
 
-    monkeypatch.setattr(_trial, "decompose", decompose)
-    monkeypatch.setattr(_trial, "remove_shadows", lambda image, **_: image)
+    monkeypatch.setattr(_runner, "decompose", decompose)
+    monkeypatch.setattr(_runner, "remove_shadows", lambda image, **_: image)
     return calls
 
 
@@ -121,7 +121,7 @@ def test_an_ablation_with_nothing_to_take_away_is_refused():
 
 
 def test_a_case_that_compiled_a_kernel_is_timed_again(sets, idle_engine, monkeypatch):
-    idle, late_kernel = _trial.decompose, numba.njit(lambda: 0)
+    idle, late_kernel = _runner.decompose, numba.njit(lambda: 0)
 
     def decompose(image, **options):
         result = idle(image, **options)
@@ -130,7 +130,7 @@ def test_a_case_that_compiled_a_kernel_is_timed_again(sets, idle_engine, monkeyp
             result.timings["fusion"] = 100.0
         return result
 
-    monkeypatch.setattr(_trial, "decompose", decompose)
+    monkeypatch.setattr(_runner, "decompose", decompose)
     assert evaluate("mit", sets / "mit").stage_seconds == {"fusion": 2.0}
     assert sum("mask" in options for options in idle_engine) == 3
 

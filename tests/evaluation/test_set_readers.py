@@ -93,6 +93,7 @@ def test_a_depth_map_of_another_size_is_traced_to_its_frame(sets):
 @pytest.mark.parametrize("name", ["mit", "shadow", "sintel", "everyday", "documents"])
 def test_the_real_sets_are_read(data, name):
     first = next(iter(SETS[name].find(data / name).values()))
-    photo = SETS[name].read(first)[0]
+    case = SETS[name].read(first)
+    photo = case.shadowed if isinstance(case, _readers.ShadowPair) else case.image
     assert photo.shape[2] == 3
     assert 0 <= photo.min() < photo.max() <= 1
