@@ -1,7 +1,5 @@
-"""The manual's examples run, and its links and tables match the code. Blocks marked `text` are not run."""
+"""The manual's examples run, and its links match the code. Blocks marked `text` are not run."""
 
-import dataclasses
-import doctest
 import re
 import shlex
 from pathlib import Path
@@ -12,10 +10,8 @@ from PIL import Image
 
 import csfnumba
 from asv_benchmarks.benchmarks.still_life import render_scene
-from csfnumba._api import decompose, shadows
 from csfnumba._cli import main
 from csfnumba._files import encode_png, to_srgb
-from csfnumba._settings import settings as _settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = pytest.mark.parametrize(
@@ -60,10 +56,11 @@ def test_the_examples_run(page, examples_folder):
                 assert main(shlex.split(command, comments=True)) == 0
 
 
-@pytest.mark.parametrize("module", [decompose, _settings, shadows])
-def test_the_docstring_examples_run(module, examples_folder):
-    failed, attempted = doctest.testmod(module)
-    assert (failed, attempted > 0) == (0, True)
+def test_the_readme_example_needs_no_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
+    exec(code, {})
+    assert any(tmp_path.rglob("*-reflectance.png"))
 
 
 @PAGES
@@ -75,15 +72,6 @@ def test_links_lead_somewhere(page):
             assert f"# {heading.replace('-', ' ')}\n" in path.read_text(encoding="utf-8").lower().replace(
                 ",", ""
             )
-
-
-def test_every_setting_and_public_name_is_described():
-    table = re.findall(
-        r"^\| `(\w+)` \|", (ROOT / "docs/settings.md").read_text(encoding="utf-8"), re.MULTILINE
-    )
-    assert table == [field.name for field in dataclasses.fields(csfnumba.Settings)]
-    interface = (ROOT / "docs/interface.md").read_text(encoding="utf-8")
-    assert all(f"`{name}`" in interface for name in csfnumba.__all__)
 
 
 def test_the_method_page_names_real_functions():

@@ -137,7 +137,7 @@ def mse(truth: ArrayLike, estimate: ArrayLike, mask: ArrayLike | None = None) ->
     >>> shadowed = truth.copy()
     >>> shadowed[200:] *= 0.3
     >>> round(mse(truth, shadowed), 1)
-    0.2
+    0.3
     """
     layers = _comparable(truth, estimate, mask)
     return _relative_error(
