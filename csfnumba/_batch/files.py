@@ -83,6 +83,16 @@ def decompose_files(
         For a bad option, a missing mask or depth file, or a folder that cannot be written.
     ConnectionError
         If a Dask executor loses its scheduler.
+
+    Examples
+    --------
+    >>> import csfnumba
+    >>> from sklearn.datasets import load_sample_images
+    >>> photos = load_sample_images().filenames
+    >>> [result.status for result in csfnumba.decompose_files(photos, "layers")]
+    ['done', 'done']
+    >>> [result.status for result in csfnumba.decompose_files(photos, "layers")]
+    ['skipped', 'skipped']
     """
     task = DecomposeTask(
         settings=resolve(preset),

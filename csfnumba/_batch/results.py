@@ -18,23 +18,47 @@ _WORKER_DIED = "A worker process died, perhaps for lack of memory. Run again, wi
 
 @dataclass(frozen=True)
 class FileResult:
-    """What became of one input of `decompose_files`."""
+    """What became of one input of `decompose_files`.
+
+    Attributes
+    ----------
+    input : pathlib.Path
+        As it was given, or as it was found in a given folder.
+    status : {"done", "skipped", "failed", "pending"}
+        Skipped means that its outputs were up to date. Only a stopped run's report has pending files.
+    outputs : tuple of pathlib.Path
+        Its output files.
+    seconds : float
+        Spent by the worker on this file, reading and writing included.
+    converged : bool or None
+        As in `Decomposition`; None where no decomposition was returned.
+    error : str or None
+        Why it failed, in one line.
+    shadow_found : bool or None
+        Whether ``csfnumba remove-shadows`` found any; None for all else.
+    clipped : bool
+        Whether this run wrote PNG layers that cannot multiply to all of the photo's colours.
+
+    Examples
+    --------
+    >>> import csfnumba
+    >>> from sklearn.datasets import load_sample_images
+    >>> china, flower = load_sample_images().filenames
+    >>> done, missing = csfnumba.decompose_files([china, "missing.jpg"], "layers")
+    >>> [path.name for path in done.outputs]
+    ['china-reflectance.png', 'china-shading.png']
+    >>> missing.status
+    'failed'
+    """
 
     input: Path
-    """As it was given, or as it was found in a given folder."""
     status: Status
-    """Skipped means that its outputs were up to date. Only a stopped run's report has pending files."""
     outputs: tuple[Path, ...] = ()
     seconds: float = 0.0
-    """Spent by the worker on this file, reading and writing included."""
     converged: bool | None = None
-    """As in `Decomposition`; None where no decomposition was returned."""
     error: str | None = None
-    """Why it failed, in one line."""
     shadow_found: bool | None = None
-    """Whether `csfnumba remove-shadows` found any; None for all else."""
     clipped: bool = False
-    """Whether this run wrote PNG layers that cannot multiply to all of the photo's colours."""
 
 
 def failure(path: Path, error: Exception, seconds: float = 0.0) -> FileResult:
