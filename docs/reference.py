@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 MODULES = ["csfnumba", "csfnumba.evaluation"]
 PAGE = Path(__file__).with_suffix(".md")
 
-_INTRODUCTION = """# Reference
+_INTRODUCTION = """<!-- fmt:off -->
+# Reference
 
 Every public name, as `help()` shows it. `python docs/reference.py` writes this page from the docstrings."""
 _TABLES = ("Parameters", "Attributes", "Returns", "Raises", "Warns")  # The sections that list entries.
