@@ -8,11 +8,14 @@ import numpy as np
 
 from .._files import ImageLike, Picture, as_labels
 from .._imaging.resample import resized
-from .._method.colour.light import Light, split_layers
+from .._method.colour.layers import split_layers
+from .._method.colour.light import Light
+from .._pipeline.estimate import Estimate
 from .._pipeline.hints.correction import Hints
-from .._pipeline.hints.low_resolution import Sketch
+from .._pipeline.hints.low_resolution import LowResolution
+from .._pipeline.modes import choose_parts
 from .._pipeline.photo import Photo
-from .._pipeline.recipe import Estimate, estimate_shading
+from .._pipeline.recipe import estimate_shading
 from .._pipeline.tiling import Tiling
 from .._pipeline.working_size import lift, shrink, shrink_labels
 from .._runtime.arrays import Array, Floats, Mask
@@ -74,10 +77,10 @@ class Call(NamedTuple):
         photo: Photo,
         same_paint: ImageLike | None,
         same_light: ImageLike | None,
-        like: Sketch | None = None,
+        like: LowResolution | None = None,
     ) -> Solved:
         with self.monitor.stage("input", 0.03):
-            tiling = Tiling(photo) if self.settings.wrap else None
+            tiling = Tiling(photo) if choose_parts(self.settings).wrap else None
             whole = photo if tiling is None else tiling.unfold(photo)
             small = shrink(whole, working_shape(whole.mask.shape, self.settings.working_pixels))
 

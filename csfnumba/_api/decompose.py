@@ -121,7 +121,7 @@ def decompose(
         estimate = solved.estimate
         with call.monitor.stage("layers", 0.95):
             brightness = solved.lift(estimate.brightness)
-            reflectance, shading = solved.split(brightness, estimate.light.times(estimate.gain))
+            reflectance, shading = solved.split(brightness, estimate.light.with_gain(estimate.log_gain))
     direction = estimate.direction.astype(np.float32)
     return Decomposition(
         reflectance,
@@ -133,5 +133,5 @@ def decompose(
         estimate.trace,
         origin,
         threads,
-        estimate.sketch,
+        estimate.low_resolution,
     )

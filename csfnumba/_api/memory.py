@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from .._method.canvas import canvas_shape
-from .._method.pairs.structure import BAND_PAIRS, pairs_at_full_size, window_steps
+from .._method.fusion.embedding import FullEmbedding
+from .._method.pairs.schedule import BAND_PAIRS
 from .._networks.scene.features import CELL_SIDE, grid_shape
+from .._pipeline.modes import choose_parts
 from .._pipeline.tiling import unfolded_shape
 from .._runtime.arrays import Mask
 from .._runtime.machine import available_memory
@@ -37,24 +39,25 @@ def working_shape(shape: tuple[int, ...], working_pixels: int | None) -> tuple[i
 
 
 def estimate_memory(mask: Mask, has_depth: bool, settings: Settings) -> int:
-    whole = unfolded_shape(mask.shape) if settings.wrap else mask.shape
+    parts = choose_parts(settings)
+    whole = unfolded_shape(mask.shape) if parts.wrap else mask.shape
     shape = working_shape(whole, settings.working_pixels)
     canvas = math.prod(canvas_shape(*shape))
     # A mask that is one value broadcast to a size is slow to count.
     inside = np.count_nonzero(mask) if any(mask.strides) else mask.size * mask.flat[0]
     rows = int(inside) * math.prod(shape) // mask.size
-    full = settings.embedding == "full"
-    per_pair = 8 + (settings.weights != "robust" and settings.rounds > 2)
-    steps = len(window_steps(pairs_at_full_size(settings)))
+    full = parts.embedding is FullEmbedding
+    per_pair = 8 + parts.keeps_connections
+    steps = len(parts.neighbourhood.steps())
     per_row = per_pair * steps + _PER_ARPACK_ROW * full
     solving = _PER_CANVAS_PIXEL_FOR_FUSION * canvas + per_row * rows + _PER_STEP_FOR_TILES * steps
     solving += full * 2 * min(rows * steps, BAND_PAIRS)
-    if settings.scene:
+    if parts.runs_scene_level:
         small = canvas_shape(*(CELL_SIDE * side for side in grid_shape(*shape)))
         solving += _PER_CANVAS_PIXEL_FOR_SCENE * math.prod(small)
-    elif settings.confidence == "fitted":
+    if parts.full_size_cues:
         solving += _PER_CANVAS_PIXEL_FOR_CUES * canvas
-    photo = (_PER_PHOTO_PIXEL + 8 * has_depth) * (math.prod(whole) + settings.wrap * mask.size)
+    photo = (_PER_PHOTO_PIXEL + 8 * has_depth) * (math.prod(whole) + parts.wrap * mask.size)
     return photo + _PER_DEPTH_PIXEL * has_depth * canvas + solving
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._display import Format, Origin, save_layers, stamped_png
-from .._pipeline.hints.low_resolution import Sketch
+from .._pipeline.hints.low_resolution import LowResolution
 from .._pipeline.trace import Trace
 from .._runtime.arrays import Floats
 from .._runtime.threads import limited_threads
@@ -65,7 +65,7 @@ class Decomposition:
     _trace: Trace = field(repr=False)
     _origin: Origin = field(repr=False, default_factory=Origin)
     _threads: int | None = field(repr=False, default=None)
-    _sketch: Sketch | None = field(repr=False, default=None)
+    _sketch: LowResolution | None = field(repr=False, default=None)
 
     def save(
         self,

@@ -124,7 +124,7 @@ def remove_shadows(
         with call.monitor.stage("relighting", 0.95):
             share = None if marked is None else solved.shrunk(marked)
             plan = plan_relighting(solved.small, solved.estimate, share, solved.hints, call.settings)
-            missing = np.maximum(solved.lift(plan.missing), np.float32(plan.least))
+            missing = np.maximum(solved.lift(plan.gain), np.float32(plan.least_gain))
             light = whitening(plan, solved.estimate.samples) if whiten else plan.light
             lit, shading = solved.split(-missing, light)
             if marked is not None and not whiten:

@@ -1,38 +1,38 @@
-"""What the method is given, and what its stages share."""
+"""What the stages from the confidences on are given."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 from .._runtime.arrays import Array, Floats
 from .._runtime.monitor import Monitor
 from .._runtime.scratch import Workspace
 from .._settings import Settings
+from .bias.categories import Categories
 from .canvas import Canvas
 from .depth import Surface
 from .pairs.structure import Pairs
 
 
-class Clusters(NamedTuple):
-    labels: Array
-    """Each canvas pixel's category."""
-    membership: Floats
-    """The paper's P_C: each pixel's likelihood in its category, over that at the category's centre."""
-
-
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Problem:
-    photo: Any
+    """A photo in the UVB space, with its bias and its pairs. No stage changes it."""
+
     canvas: Canvas
+    """The grid of every plane, with the mask."""
     pairs: Pairs
+    """The pairs of pixels (p, q) that are compared."""
     uvb: Floats
-    """The UVB stack on the canvas. The bias fills its SHIFTED plane."""
+    """(4, *canvas.shape): I^u, I^v, I^b, and I^b less its bias. `colour/uvb.py` names the planes."""
     direction: Array
+    """(3,): the brightening direction n, a unit vector in log RGB."""
+    white: float
+    """The linear value whose log RGB is about zero."""
+    categories: Categories
+    """Each pixel's reflectance category."""
+    surface: Surface | None
+    """The points and the normals of the depth map, at the image's size, if there is one."""
     settings: Settings
+    """The constants of the equations."""
     monitor: Monitor
+    """Times the stages, and lets the caller stop a long one."""
     workspace: Workspace
-    surface: Surface | None = None
-    """From the depth map."""
-    clusters: Clusters | None = None
-    """Left by a bias that has them."""
-    guide: Floats | None = None
-    """Left by the scene level or by hints: a shading on the canvas. The first adds two planes of detail."""
+    """The memory that the large arrays are taken from. It is only borrowed, and `uvb` lies in it."""

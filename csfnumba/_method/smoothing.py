@@ -26,6 +26,7 @@ from numba import prange
 from .._runtime import kernel
 from .._runtime.arrays import Array, Floats, Mask
 from .._runtime.maths import exp, f32, index
+from .colour.uvb import white_level
 
 # (rows, columns) to the second pixel of each pair. A mirror or a quarter turn maps the set on to itself.
 _OFFSETS = np.array(
@@ -33,7 +34,6 @@ _OFFSETS = np.array(
 )
 _BAND = 16  # Rows that one thread sweeps. No offset may span more, or two threads would share a pixel.
 _RELAXATION = 1.8  # Converges below 2.
-_WHITE_PERCENTILE = 99
 _WHITE_SAMPLES = 16384
 _KNEE = 6 / 29  # Where CIELab's cube root gives way to a straight line.
 
@@ -79,7 +79,7 @@ def flatten(
     if not inside.any():
         return result
     checkpoint = checkpoint or (lambda: None)
-    white = _white_level(linear, inside)
+    white = np.float32(white_level(_sample_maxima(linear, inside)))
     planes = np.zeros((3, *inside.shape), np.float32)
     for channel in range(3):
         checkpoint()
@@ -96,10 +96,11 @@ def flatten(
     return result
 
 
-def _white_level(linear: Floats, inside: Mask) -> np.float32:
+def _sample_maxima(linear: Floats, inside: Mask) -> Floats:
+    """(N,): the largest channel of evenly spaced pixels inside. An odd spacing seldom keeps to a column."""
     pixels = np.flatnonzero(inside)
-    sample = linear[np.unravel_index(pixels[:: pixels.size // _WHITE_SAMPLES | 1], inside.shape)]
-    return np.float32(np.percentile(sample.max(axis=1), _WHITE_PERCENTILE) or 1)
+    spacing = pixels.size // _WHITE_SAMPLES | 1
+    return linear[np.unravel_index(pixels[::spacing], inside.shape)].max(axis=1)
 
 
 def _encode(linear: Floats) -> Floats:

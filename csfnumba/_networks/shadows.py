@@ -10,7 +10,7 @@ from typing import NamedTuple
 from .._method.colour.uvb import BRIGHTNESS, SHIFTED
 from .layers import NEIGHBOURS, Planes, heads, mean, pair_confidences, positive, softly_bounded, u_net
 from .operations import Operations, Orders
-from .scene.features import Survey
+from .scene.features import SceneFeatures
 from .scene.light_colour import LightColour
 from .scene.network import Scene
 
@@ -27,7 +27,7 @@ class _Layers(NamedTuple):
     """The shading, counted from that of the well lit cells."""
 
 
-def fuse_lack(ops: Operations, survey: Survey, scene: Scene, marks: Planes) -> list[Planes]:
+def fuse_shadow_gain(ops: Operations, survey: SceneFeatures, scene: Scene, marks: Planes) -> list[Planes]:
     """The chroma and the brightness that each cell lacks, after each round.
 
     `marks` is one plane: from -1 outside a rough mask of the shadows to 1 inside it, or all 0 without one.
@@ -55,9 +55,9 @@ def fuse_lack(ops: Operations, survey: Survey, scene: Scene, marks: Planes) -> l
     ]
 
 
-def evenly_lit(ops: Operations, survey: Survey, scene: Scene) -> Scene:
+def evenly_lit(ops: Operations, survey: SceneFeatures, scene: Scene) -> Scene:
     """The scene of a flat subject, whose shading is what it lacks."""
-    shading, slope = -fuse_lack(ops, survey, scene, 0 * survey.inside)[-1], scene.colour.slope
+    shading, slope = -fuse_shadow_gain(ops, survey, scene, 0 * survey.inside)[-1], scene.colour.slope
     colour = LightColour(shading[:BRIGHTNESS] - slope * shading[BRIGHTNESS:], slope)
     return scene._replace(brightness=shading[BRIGHTNESS:], colour=colour)
 

@@ -6,28 +6,31 @@ from typing import NamedTuple
 import numpy as np
 
 from .._method.canvas import build_canvas
-from .._method.colour.direction import find_direction
-from .._method.colour.light import Light
-from .._method.colour.uvb import log_rgb, to_uvb, white_level
+from .._method.colour.uvb import log_rgb, sample_greys, to_uvb, white_level
 from .._method.depth import build_surface
-from .._method.fusion.graph import Anchor
 from .._method.fusion.loop import fuse
-from .._method.pairs.depth_cues import use_depth
-from .._method.pairs.structure import build_pairs, pairs_at_full_size
+from .._method.pairs.depth_cues import gather_geometry, promising_renderings
+from .._method.pairs.structure import build_pairs
 from .._method.problem import Problem
 from .._method.smoothing import flatten
 from .._runtime.arrays import Array, Floats, Mask
 from .._runtime.monitor import Monitor
 from .._runtime.scratch import Workspace, borrowed_workspace
 from .._settings import Settings
+from .estimate import Estimate
 from .hints.correction import Correction, Hints, correct
-from .hints.low_resolution import Layers, Sketch
+from .hints.low_resolution import Layers, LowResolution
 from .modes import Parts, choose_parts
 from .photo import Photo
-from .priors import PlainPrior
+from .priors import Prior
 from .scale import Samples
-from .scene_level import Cells, SceneLevel
 from .trace import Trace
+
+# For `build_surface`, which says what they are.
+_SURFACE_RADIUS = 12
+_SURFACE_JUMP = 0.04
+_SURFACE_SLOPE = 12.0
+_SKY_RATIO = 1e4
 
 
 class ConvergenceWarning(UserWarning):
@@ -50,130 +53,152 @@ class ConvergenceWarning(UserWarning):
     """
 
 
-class Estimate(NamedTuple):
-    brightness: Floats
-    """H x W: the shading brightness S^b, zero where fully lit and outside the mask."""
-    direction: Array
-    light: Light
-    gain: Array | float
-    """The log RGB by which the shading is to exceed `light`, for the reflectance to have its scale."""
-    cells: Cells | None
-    samples: Samples
-    sketch: Sketch
-    black: float
-    """The linear value that was added before taking logarithms."""
-    converged: bool
-    trace: Trace
+class Fusion(NamedTuple):
+    """The outcome of Algorithm 1."""
 
-
-class _Fusion(NamedTuple):
     shading: Floats
-    """A flat plane of the canvas."""
+    """A flat plane of the canvas: S^b, up to a constant."""
     converged: bool
+    """Whether the last embedding did."""
     trace: Trace
+    """Thumbnails of its rounds."""
 
 
 def estimate_shading(photo: Photo, settings: Settings, monitor: Monitor, hints: Hints) -> Estimate:
-    parts, correction = choose_parts(settings), None
+    """Run every stage on a `photo` at the working size, with `hints` of that size."""
+    parts = choose_parts(settings)
     with borrowed_workspace() as workspace:
-        problem, white = pose_problem(photo, settings, monitor, workspace)
-        with monitor.stage("bias", 0.15):
-            parts.bias(problem)
+        problem = pose_problem(photo, parts, settings, monitor, workspace)
         prior = parts.prior(problem)
-        # Hints correct a shading: the scene level's, or without one, that which the pixels have found.
-        fusion = None if settings.scene else _fuse_pixels(problem, parts, prior.anchor)
+        # Hints correct a shading: the prior's guide, or without one, that which the pixels find.
+        fusion = _fuse_pixels(problem, parts, prior) if prior.guide is None else None
+        correction = None
         if hints:
             with monitor.stage("hints", 0.28):
-                so_far = fusion.shading if fusion else prior.anchor.orders
-                correction = correct(problem, so_far, prior.light(0), prior.cells, hints)
-        if correction or not fusion:
-            fusion = _fuse_pixels(problem, parts, correction.anchor() if correction else prior.anchor)
-        if settings.smoothing and settings.confidence == "noisy-or":
-            fusion.shading[:] += _texture_of_reflectance(problem, white, fusion.shading)
-        estimate = _to_scale(problem, white, prior, correction, fusion)  # The planes are the workspace's.
+                so_far = prior.anchor.orders if fusion is None else fusion.shading
+                correction = correct(problem, so_far, prior.light(0), prior.cells, hints, parts.wrap)
+        if correction is not None:
+            prior = correction.applied_to(prior)
+        if correction is not None or fusion is None:
+            fusion = _fuse_pixels(problem, parts, prior)
+        estimate = finish_estimate(photo, problem, parts, prior, fusion, correction)
     if not fusion.converged:
         message = "The embedding did not converge; the result is its best. Raise Settings.max_iterations."
         warnings.warn(message, ConvergenceWarning, stacklevel=4)
     return estimate
 
 
-def _to_scale(
-    problem: Problem,
-    white: float,
-    prior: PlainPrior | SceneLevel,
-    correction: Correction | None,
-    fusion: _Fusion,
-) -> Estimate:
-    """The shading, counted from its fully lit level."""
-    canvas, mask, samples = problem.canvas, problem.photo.mask, Samples.of(problem, fusion.shading)
-    lit = np.float32(samples.lit_level(problem.settings))
-    light = correction.recoloured(prior.light(float(lit))) if correction else prior.light(float(lit))
-    # A guide is kept in place of the result, or along a video the pixels' changes to it would add up.
-    kept = fusion.shading if problem.guide is None else problem.guide[0]
-    sketch = Sketch.of(problem, kept, light.times(-np.log(white)))
-    brightness = canvas.to_image(fusion.shading.reshape(canvas.shape), mask.shape)
-    for values in (brightness, samples.brightness, sketch.brightness):
-        values -= lit
-    brightness *= mask
-
-    likeness = correction.likeness if correction else None
-    gain = likeness.lacking(Layers.of(sketch.planes())) if likeness else samples.excess(light)
-    sketch, black = sketch._replace(light=sketch.light.times(gain)), white * problem.settings.black_level
-    return Estimate(
-        brightness, problem.direction, light, gain, prior.cells, samples, sketch, black, *fusion[1:]
-    )
-
-
-def _fuse_pixels(problem: Problem, parts: Parts, anchor: Anchor) -> _Fusion:
-    settings, monitor = problem.settings, problem.monitor
-    with monitor.stage("confidence", 0.3):
-        confidences = parts.confidence(problem)
-    # The fitted confidences gain nothing from depth once the scene level has seen it.
-    if problem.surface is not None and not (settings.scene and settings.confidence == "fitted"):
-        with monitor.stage("depth", 0.45):
-            use_depth(problem, confidences)
-    embedding = parts.embedding(problem)
-    selection = parts.selection(problem, confidences, embedding.empty_graph(anchor))
-    shading, trace = anchor.orders.copy(), Trace(problem)
-    for converged in fuse(selection, embedding, shading, monitor):  # noqa: B007
-        trace.add_round(problem, shading, selection.leaders)
-    return _Fusion(shading, converged, trace)
-
-
 def pose_problem(
-    photo: Photo, settings: Settings, monitor: Monitor, workspace: Workspace
-) -> tuple[Problem, float]:
-    """The photo in the UVB space, and the linear value that counts as white."""
+    photo: Photo, parts: Parts, settings: Settings, monitor: Monitor, workspace: Workspace
+) -> Problem:
+    """Bring a `photo` into the UVB space, and find its pairs, its surface and its bias."""
     linear = photo.linear
-    if settings.smoothing and settings.confidence == "fitted":
+    if parts.smooth_photo:
         with monitor.stage("smoothing", 0.05):
             linear = _flattened(linear, photo.mask, settings, monitor)
     with monitor.stage("direction", 0.1):
         canvas = build_canvas(photo.mask)
-        white = white_level(linear, canvas)
+        white = white_level(sample_greys(linear, canvas))
         logs, spare = workspace.stages.take(2, 3, *canvas.shape)
         log_rgb(linear, canvas, white, settings.black_level, logs)
-        direction = find_direction(logs, canvas, settings, spare)
+        direction = parts.direction(logs, canvas, settings, spare)
         uvb = to_uvb(logs, direction, workspace.uvb.take(4, *canvas.shape))
-        pairs = build_pairs(canvas, pairs_at_full_size(settings))
-    problem = Problem(photo, canvas, pairs, uvb, direction, settings, monitor, workspace)
+        pairs = build_pairs(canvas, parts.neighbourhood)
+    surface = None
     if photo.depth is not None and photo.intrinsics is not None:
         with monitor.stage("depth", 0.12):
-            problem.surface = build_surface(
-                photo.depth, photo.intrinsics, max_radius=12, jump=0.04, max_slope=12.0, far_ratio=1e4
+            surface = build_surface(
+                photo.depth,
+                photo.intrinsics,
+                max_radius=_SURFACE_RADIUS,
+                jump=_SURFACE_JUMP,
+                max_slope=_SURFACE_SLOPE,
+                far_ratio=_SKY_RATIO,
             )
-    return problem, white
+    with monitor.stage("bias", 0.15):
+        categories = parts.bias(uvb, canvas, settings)
+    return Problem(canvas, pairs, uvb, direction, white, categories, surface, settings, monitor, workspace)
 
 
-def _texture_of_reflectance(problem: Problem, white: float, shading: Floats) -> Floats:
-    """The brightness that flattening takes from it. The paper scores a reflectance without texture."""
-    canvas, photo, settings = problem.canvas, problem.photo, problem.settings
+def find_confidences(problem: Problem, parts: Parts, prior: Prior) -> Array:
+    """(n, K) uint32: the packed confidences of the problem's pairs, with what any depth map adds."""
+    with problem.monitor.stage("confidence", 0.3):
+        confidences = parts.confidences(problem, prior)
+    if problem.surface is not None and parts.depth_cues is not None:
+        with problem.monitor.stage("depth", 0.45):
+            renderings = promising_renderings(problem, problem.surface)
+            parts.depth_cues(problem, confidences, gather_geometry(problem, problem.surface, renderings))
+    return confidences
+
+
+def finish_estimate(
+    photo: Photo,
+    problem: Problem,
+    parts: Parts,
+    prior: Prior,
+    fusion: Fusion,
+    correction: Correction | None = None,
+) -> Estimate:
+    """Count a fusion's shading from its fully lit level, and copy what is to outlast the workspace."""
+    shading = fusion.shading
+    if parts.smooth_reflectance:
+        shading = shading + _texture_of_reflectance(photo, problem, shading)
+    samples = Samples.of(photo, problem.canvas, shading)
+    lit = np.float32(samples.lit_level(problem.settings.lit_percentile, has_lamps=not parts.flat_subject))
+    light = prior.light(float(lit))
+    if correction is not None:
+        light = correction.recoloured(light)
+    # A guide is kept in place of the result, or along a video the pixels' changes to it would add up.
+    kept = shading if prior.guide is None else prior.guide
+    small = LowResolution.of(problem, kept, light.with_gain(-np.log(problem.white)))
+    brightness = problem.canvas.to_image(shading)
+    for values in (brightness, samples.brightness, small.brightness):
+        values -= lit
+    brightness *= photo.mask
+
+    if correction is not None and correction.likeness is not None:
+        log_gain: Array | float = correction.likeness.lacking(Layers.of(small.planes()))
+    else:
+        log_gain = samples.excess(light)
+    return Estimate(
+        brightness=brightness,
+        direction=problem.direction,
+        light=light,
+        log_gain=log_gain,
+        cells=prior.cells,
+        samples=samples,
+        low_resolution=small._replace(light=small.light.with_gain(log_gain)),
+        black=problem.white * problem.settings.black_level,
+        converged=fusion.converged,
+        trace=fusion.trace,
+    )
+
+
+def _fuse_pixels(problem: Problem, parts: Parts, prior: Prior) -> Fusion:
+    confidences = find_confidences(problem, parts, prior)
+    embedding = parts.embedding(problem, use_blocks=prior.guide is None)
+    selection = parts.selection(problem, confidences, embedding.empty_graph(prior.anchor), prior.first_round)
+    shading = prior.anchor.orders.copy()
+    trace = Trace(problem, prior.guide)
+    converged = False
+    for converged in fuse(selection, embedding, shading, problem.monitor):  # noqa: B007
+        trace.add_round(problem, shading, selection.dominant_methods)
+    return Fusion(shading, converged, trace)
+
+
+def _texture_of_reflectance(photo: Photo, problem: Problem, shading: Floats) -> Floats:
+    """A flat plane: the brightness that flattening takes from the reflectance under this `shading`.
+
+    The paper scores a reflectance without texture.
+    """
+    canvas = problem.canvas
+    settings = problem.settings
     with problem.monitor.stage("smoothing", 0.95):
         direction = problem.direction.astype(np.float32)
-        brightness = canvas.to_image(shading.reshape(canvas.shape), photo.mask.shape)
-        paint = photo.linear * np.exp(-brightness[..., None] * direction)
-        flat = _flattened(paint, photo.mask, settings, problem.monitor)
-        before, after = (log_rgb(linear, canvas, white, settings.black_level) for linear in (paint, flat))
+        reflectance = photo.linear * np.exp(-canvas.to_image(shading)[..., None] * direction)
+        flattened = _flattened(reflectance, photo.mask, settings, problem.monitor)
+        before = log_rgb(reflectance, canvas, problem.white, settings.black_level)
+        after = log_rgb(flattened, canvas, problem.white, settings.black_level)
         return direction @ (before - after).reshape(3, -1)
 
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._method.canvas import Canvas
 from .._method.colour.light import Light
-from .._method.colour.uvb import sampled
-from .._method.problem import Problem
+from .._method.colour.uvb import colours_at
 from .._runtime.arrays import Array, Floats
-from .._settings import Settings
+from .photo import Photo
 
 _SAMPLES = 8000
 _BURNT_OUT = 0.97
@@ -28,16 +28,16 @@ class Samples(NamedTuple):
     """Of the shading."""
 
     @staticmethod
-    def of(problem: Problem, shading: Floats) -> "Samples":
-        pixels = problem.canvas.sample_pixels(_SAMPLES)
-        places = (pixels + 0.5) / np.array(problem.photo.mask.shape)[:, None]
-        brightness = shading.take(problem.canvas.sample(_SAMPLES))
-        return Samples(places, sampled(problem.photo.linear, pixels), brightness)
+    def of(photo: Photo, canvas: Canvas, shading: Floats) -> "Samples":
+        pixels = canvas.sample_pixels(_SAMPLES)
+        places = (pixels + 0.5) / np.array(photo.mask.shape)[:, None]
+        brightness = shading.take(canvas.sample(_SAMPLES))
+        return Samples(places, colours_at(photo.linear, pixels), brightness)
 
-    def lit_level(self, settings: Settings) -> float:
+    def lit_level(self, percentile: float, has_lamps: bool) -> float:
         """What is clipped on a flat subject is no lamp, but its best lit part."""
-        counted = self.brightness if settings.flat else self.brightness[self._exposed()]
-        return float(np.percentile(counted, settings.lit_percentile))
+        counted = self.brightness[self._exposed()] if has_lamps else self.brightness
+        return float(np.percentile(counted, percentile))
 
     def excess(self, light: Light) -> float:
         """The log of what the shading must take over, for nearly all paint to be at most 1."""

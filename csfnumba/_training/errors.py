@@ -7,7 +7,7 @@ import torch
 from scipy import ndimage
 from torch.nn import functional
 
-from .._method.colour.light import to_log_rgb
+from .._imaging.opponent import to_log_rgb
 from .._runtime.arrays import Floats
 
 _SAME = float(np.log(1.1))  # People call two paints the same up to this.

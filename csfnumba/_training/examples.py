@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._imaging.opponent import CHROMA
 from .._imaging.resample import resized
 from .._method.bias.field import subtract_field
 from .._method.canvas import build_canvas
-from .._method.colour.uvb import CHROMA
 from .._method.pairs.structure import build_pairs, pairs_at_full_size
 from .._method.problem import Problem
 from .._networks.operations import Operations
 from .._networks.pixels.confidences import Model
-from .._networks.scene.features import Survey, survey_scene
+from .._networks.scene.features import SceneFeatures, extract_features
 from .._pipeline.photo import Photo
 from .._pipeline.recipe import pose_problem
 from .._pipeline.scene_level import solve_cells
@@ -48,7 +48,7 @@ class Truth(NamedTuple):
 
 
 class CellExample(NamedTuple):
-    survey: Survey
+    survey: SceneFeatures
     truth: Truth
     direction: Floats
     edges: Floats
@@ -81,7 +81,7 @@ def save_cell_example(sources: Sources, pixels: Coefficients, folder: Path, numb
             linear[lamp], planes[3, lamp] = 1, 0
         parts = [None if x is None else x[crop][::step].copy() for x in (linear, mask, depth)]
         problem = posed(Photo._make([*parts, camera]), Settings(flat=example.is_flat))
-        survey, box = survey_scene(problem, Model(**pixels)), problem.canvas.box
+        survey, box = extract_features(problem, Model(**pixels)), problem.canvas.box
         truth = _true_cells(resized(planes[:, crop[0], crop[1]][:, ::step], survey.inside.shape[1:], box))
         edges = [
             line[::way][side][[0, -1]] + (-way / 2, way / 2)
@@ -123,10 +123,10 @@ def _true_cells(means: Array) -> Array:
 
 
 def load_cell_example(folder: Path, number: int) -> list[CellExample]:
-    arrays, count, twins = load_arrays(folder / f"{number}.npz"), len(Survey._fields) + 3, []
+    arrays, count, twins = load_arrays(folder / f"{number}.npz"), len(SceneFeatures._fields) + 3, []
     for start in range(0, len(arrays), count):
         *planes, truth, direction, edges = arrays[start : start + count]
-        survey = Survey(*planes)
+        survey = SceneFeatures(*planes)
         survey.cues[:] *= _CUE_STEP
         survey.relief[:] *= _CUE_STEP
         twins.append(CellExample(survey, Truth(*np.split(truth, [3, 4, 6, 9, 10])), direction, edges))

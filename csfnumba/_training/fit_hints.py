@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from scipy import ndimage
 
-from .._method.colour.light import from_log_rgb
+from .._imaging.opponent import from_log_rgb
 from .._method.colour.uvb import BRIGHTNESS, SHIFTED
 from .._networks.hints import Demands, fuse_correction
 from .._networks.layers import mean

@@ -16,7 +16,7 @@ from .._method.colour.uvb import BRIGHTNESS, SHIFTED, uvb_basis
 from .._method.fusion.coarse import CoarseGraph
 from .._method.fusion.embedding import FastEmbedding
 from .._method.fusion.graph import Anchor, brightness_anchor
-from .._method.fusion.refine import Refiner
+from .._method.fusion.refine import LeastSquares
 from .._method.fusion.robust import RobustSelection
 from .._method.problem import Problem
 from .._networks.pixels.confidences import GUIDED_INPUTS, INPUTS, Model, fill_fitted, preferring_bob
@@ -105,7 +105,10 @@ def _gradient(
     selection = RobustSelection(problem, confidences, graph)
     number = selection.rounds.start
     selection.select(shading, number)
-    refiner, coarse = Refiner(pairs, graph, problem.workspace.vectors), CoarseGraph(pairs, graph, shading)
+    refiner, coarse = (
+        LeastSquares(pairs, graph, problem.workspace.vectors),
+        CoarseGraph(pairs, graph, shading),
+    )
     refiner.solve(refiner.load, shading, coarse, 3e-4, 14, carry_on)
 
     value, gradient = loss(shading.reshape(canvas.shape)[canvas.interior])

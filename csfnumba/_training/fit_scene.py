@@ -11,9 +11,9 @@ from torch.nn import functional
 from .._method.colour.uvb import SHIFTED, uvb_basis
 from .._networks.layers import mean
 from .._networks.scene.depth_features import RELIEF_CUES
-from .._networks.scene.features import Survey
+from .._networks.scene.features import SceneFeatures
 from .._networks.scene.network import Scene, fuse_cells
-from .._networks.shadows import fuse_lack
+from .._networks.shadows import fuse_shadow_gain
 from .._runtime.arrays import Floats
 from .descent import Coefficients, Draw, Gradient
 from .errors import draw_pairs, in_rgb, paint_errors
@@ -35,8 +35,8 @@ def new_scene_coefficients(folder: Path, number: int) -> Coefficients:
     """Drawn by running every part of the model once."""
     example, operations = load_cell_example(folder, number)[0], TorchOperations({})
     relief = np.zeros((RELIEF_CUES, *example.survey.inside.shape[1:]), np.float32)
-    survey: Any = Survey._make(map(torch.from_numpy, example.survey._replace(relief=relief)))
-    fuse_lack(operations.within(SCAFFOLD), survey, fuse_cells(operations, survey), survey.inside)
+    survey: Any = SceneFeatures._make(map(torch.from_numpy, example.survey._replace(relief=relief)))
+    fuse_shadow_gain(operations.within(SCAFFOLD), survey, fuse_cells(operations, survey), survey.inside)
     return {name: values.numpy() for name, values in operations.coefficients.items()}
 
 
@@ -55,7 +55,7 @@ def cell_losses(operations: TorchOperations, folder: Path, draw: Draw) -> dict[s
     losses: dict[str, Any] = {}
     errors = []
     for twin in twins:
-        survey: Any = Survey._make(map(torch.from_numpy, twin.survey))
+        survey: Any = SceneFeatures._make(map(torch.from_numpy, twin.survey))
         truth: Any = Truth._make(map(torch.from_numpy, twin.truth))
         scene = fuse_cells(operations, survey)
         terms, error = _layer_losses(scene, survey, truth, twin.direction, kind == "flat", random)
@@ -75,7 +75,7 @@ def _part(example: CellExample, random: np.random.Generator) -> CellExample:
     if example.survey.inside[part].mean() < 0.1:
         return example
     survey, truth = ([np.ascontiguousarray(planes[part]) for planes in group] for group in example[:2])
-    return example._replace(survey=Survey(*survey), truth=Truth(*truth))
+    return example._replace(survey=SceneFeatures(*survey), truth=Truth(*truth))
 
 
 def _layer_losses(

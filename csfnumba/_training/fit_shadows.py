@@ -10,9 +10,9 @@ from scipy import ndimage
 from .._method.colour.uvb import SHIFTED, uvb_basis
 from .._networks.layers import mean
 from .._networks.operations import Operations
-from .._networks.scene.features import Survey
+from .._networks.scene.features import SceneFeatures
 from .._networks.scene.network import Scene
-from .._networks.shadows import fuse_lack
+from .._networks.shadows import fuse_shadow_gain
 from .._runtime.arrays import Floats
 from .descent import Coefficients, Draw, Gradient
 from .errors import in_rgb
@@ -41,7 +41,7 @@ def _loss(operations: TorchOperations, cells: Path, folder: Path, draw: Draw) ->
 
 
 def shadow_loss(operations: Operations, scene: Scene, example: CellExample, draw: Draw) -> Any:
-    survey: Any = Survey._make(map(torch.from_numpy, example.survey))
+    survey: Any = SceneFeatures._make(map(torch.from_numpy, example.survey))
     random, lack, marks = draw.random(), example.truth.lack, np.zeros_like(example.truth.lit)
     evening = False
     if random.random() < _WITH_MARKS:
@@ -62,7 +62,7 @@ def shadow_loss(operations: Operations, scene: Scene, example: CellExample, draw
 
     loss = 0
     for found, (share, harm) in zip(
-        fuse_lack(operations, survey, scene, torch.from_numpy(marks)), _ROUNDS, strict=True
+        fuse_shadow_gain(operations, survey, scene, torch.from_numpy(marks)), _ROUNDS, strict=True
     ):
         miss = in_rgb(found, example.direction) - true
         outline = sum(abs((miss * known).diff(dim=axis)).mean() for axis in (1, 2))

@@ -3,7 +3,8 @@ import pytest
 from scipy import ndimage
 
 from csfnumba._imaging.resample import resample, resized, taps
-from csfnumba._method.colour.light import Light, split_layers
+from csfnumba._method.colour.layers import split_layers
+from csfnumba._method.colour.light import Light
 
 PLANES = np.random.default_rng(0).random((2, 9, 14), np.float32)
 

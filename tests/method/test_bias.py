@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from problems import posed
 
 from csfnumba import Settings
 from csfnumba._method.bias import field, votes
@@ -30,7 +29,7 @@ def biases(canvas, uvb, paint):
 def test_the_field_finds_the_biases_roughly():
     """A least-squares fit takes a share of a shadow that follows a paint's outline."""
     canvas, uvb, paint = stripes()
-    field.subtract_field(posed(canvas, None, uvb))
+    field.subtract_field(uvb, canvas, Settings())
     np.testing.assert_allclose(biases(canvas, uvb, paint), COLOURS[:, 2], atol=0.15)
 
 

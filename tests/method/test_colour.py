@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
 from numba import prange
-from scipy import ndimage
 
 from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba import Settings, decompose
-from csfnumba._imaging.blur import blur
 from csfnumba._method.canvas import REACH, build_canvas
-from csfnumba._method.colour import direction
-from csfnumba._method.colour.light import one_light, split_layers
-from csfnumba._method.colour.uvb import log_rgb, to_uvb, uvb_basis, white_level
+from csfnumba._method.colour import direction, edge_direction
+from csfnumba._method.colour.layers import split_layers
+from csfnumba._method.colour.light import uniform_light
+from csfnumba._method.colour.uvb import log_rgb, sample_greys, to_uvb, uvb_basis, white_level
 from csfnumba._method.pairs.sigmoid import one_minus_sigm
+from csfnumba._pipeline.modes import choose_parts
 from csfnumba._runtime import kernel
 from csfnumba._runtime.maths import exp, log
 
@@ -28,14 +28,6 @@ def test_maths_matches_numpy():
     values = values.astype(float)
     sigmoid = 2 / (1 + np.exp(-np.log(3) * values)) - 1
     np.testing.assert_allclose(out, [np.exp(-values), np.log(values), 1 - sigmoid], rtol=1e-5, atol=1e-7)
-
-
-@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 3, 50), (3, 41, 17)])
-@pytest.mark.parametrize("sigma", [0.7, 2, 5])
-def test_blur_matches_scipy(shape, sigma):
-    planes = np.random.default_rng(0).random(shape, np.float32)
-    expected = ndimage.gaussian_filter(planes, (0, sigma, sigma), mode="nearest", truncate=3)
-    np.testing.assert_allclose(blur(planes, sigma), expected, atol=1e-6)
 
 
 def test_logs_repeat_the_nearest_pixel_inside():
@@ -64,7 +56,7 @@ def test_layers_follow_equation_7():
     random = np.random.default_rng(0)
     linear, brightness = random.random((7, 33, 3), np.float32), -4 * random.random((7, 33), np.float32)
     n = np.array([0.6, 0.64, 0.48])
-    reflectance, shading = split_layers(linear.copy(), brightness < 0, brightness, one_light(n))
+    reflectance, shading = split_layers(linear.copy(), brightness < 0, brightness, uniform_light(n))
     np.testing.assert_allclose(shading, np.exp(brightness[..., None] * n), rtol=1e-5)
     np.testing.assert_allclose(reflectance * shading, linear, rtol=3e-7)
 
@@ -84,15 +76,16 @@ def test_votes_give_the_colour_of_a_change_and_distrust_an_abrupt_one():
     profiles = np.array([np.linspace(0, 1, 21), np.arange(21) > 10, np.linspace(0, 0.1, 21)], np.float32)
     logs = (np.array([1.19, 1.02, 0.79], np.float32)[:, None, None] * profiles).reshape(3, -1)
     votes = np.empty((3, 3), np.float32)
-    direction._vote(profiles, logs, np.array([0, 21, 42]), np.array([20, 41, 62]), votes)
+    edge_direction._vote(profiles, logs, np.array([0, 21, 42]), np.array([20, 41, 62]), votes)
     expected = [[0.2, 0.03, 1 / (1 + 0.25**4)], [0.2, 0.03, 1 / (1 + 5**4)], [0, 0, 0]]
     np.testing.assert_allclose(votes.T, expected, atol=1e-5)
 
 
 def find(image, how):
     canvas = build_canvas(np.ones(image.shape[:2], bool))
-    logs = log_rgb(image, canvas, white_level(image, canvas), 0.002)
-    return direction.find_direction(logs, canvas, Settings(direction=how))
+    logs = log_rgb(image, canvas, white_level(sample_greys(image, canvas)), 0.002)
+    settings = Settings(direction=how)
+    return choose_parts(settings).direction(logs, canvas, settings, np.empty_like(logs))
 
 
 @pytest.mark.parametrize("how", ["edges", "entropy"])

@@ -1,23 +1,27 @@
 import numpy as np
 import pytest
-from problems import assert_same_codes, ends, packed, posed, ragged_problem, unpacked
+from problems import (
+    assert_same_codes,
+    assert_symmetric,
+    ends,
+    over_junk,
+    packed,
+    posed,
+    ragged_problem,
+    unpacked,
+)
 from scipy import ndimage, sparse
 
 from csfnumba import Settings
+from csfnumba._method.bias.clusters import Clusters
 from csfnumba._method.depth import Surface
 from csfnumba._method.pairs import depth_cues, noisy_or, structure
-from csfnumba._method.problem import Clusters
-from csfnumba._networks.pixels import cues
-from csfnumba._networks.pixels.confidences import LEAST_CONFIDENCE, fitted_confidences, shipped_model
-from csfnumba._runtime.scratch import Scratch
-from csfnumba._training.pixel_model import pair_inputs, predict
+from csfnumba._networks.pixels import depth as fitted_depth
+from csfnumba._networks.pixels.confidences import (
+    pixel_confidences,
+)
 
 PAPER = Settings.preset("paper")
-
-
-def over_junk(confidence, problem):
-    problem.workspace.confidences.take(*problem.pairs.shape)[:] = 77
-    return confidence(problem)
 
 
 def sigm(ratio):
@@ -44,13 +48,12 @@ def test_noisy_or_follows_table_1(kind):
     canvas, pairs, uvb = ragged_problem(kind, (9, 19))
     settings = PAPER.replace(curvature_half=1.0)
     membership = np.random.default_rng(1).random(canvas.shape, np.float32)
-    problem = posed(canvas, pairs, uvb, settings)
-    problem.clusters = Clusters(None, membership)
+    problem = posed(canvas, pairs, uvb, settings, Clusters(None, membership))
     actual = over_junk(noisy_or.noisy_or_confidences, problem)
 
     p, q, inside = ends(pairs)
     features = noisy_or.pixel_features(uvb, membership, settings).reshape(5, -1)
-    starts, points = structure.line_offsets(pairs.steps, canvas.shape[1], 1)
+    starts, points = structure.build_segments(pairs.steps, canvas.shape[1], 1)
     strongest = np.stack(
         [
             features[:3, pairs.positions[:, None] + line].max(axis=2)
@@ -77,75 +80,8 @@ def test_noisy_or_follows_table_1(kind):
     assert_symmetric(actual, pairs)
 
 
-def assert_symmetric(confidences, pairs):
-    _, q, inside = ends(pairs)
-    np.testing.assert_array_equal(
-        confidences, confidences[pairs.rows[q], np.arange(pairs.shape[1])[::-1]] * inside
-    )
-    np.testing.assert_array_equal(confidences > 0, inside)
-
-
-def test_cues_match_scipy():
-    uvb = np.pad(ragged_problem(shape=(3, 250))[2], ((0, 0), (0, 0), (8, 8)), "edge")
-
-    def blurred(plane, sigma):
-        return ndimage.gaussian_filter(plane.astype(float), sigma, mode="nearest", truncate=3)
-
-    def slopes(plane):
-        across = np.gradient(plane, axis=1)
-        return np.array([across, np.gradient(np.pad(plane, ((1, 1), (0, 0)), "edge"), axis=0)[1:-1]])
-
-    def squash(value, half):
-        return value / (abs(value) + half)
-
-    def moment(first, second):
-        return blurred((first * second).sum(axis=0), 2)
-
-    u, v, b, s = (slopes(blurred(plane, 0.7)) for plane in uvb)
-    edge, shifted, wide = (np.hypot(*slopes(plane)) for plane in (uvb[2], uvb[3], blurred(uvb[2], 2)))
-    colour, detail = np.sqrt((u**2 + v**2).sum(axis=0)), uvb[2] - blurred(uvb[2], 2)
-    energy, unexplained = moment(b, b) + 2e-4, moment(s, s) + 2e-4
-    uu, vv, uv, ub, vb = moment(u, u) + 2e-5, moment(v, v) + 2e-5, moment(u, v), moment(u, b), moment(v, b)
-    expected = {
-        cues.EDGE: squash(edge, 0.35) - 0.5,
-        cues.COLOUR_EDGE: squash(colour, 0.04) - 0.5,
-        cues.SHARPNESS: 2 * edge / (edge + 2 * wide + 0.06) - 1,
-        cues.SHIFTED_EDGE: squash(shifted, 0.2) - 0.5,
-        cues.RELIEF: 3 * blurred(squash(wide, 0.03), 12) - 1.5,
-        cues.COLOUR_TEXTURE: 2 * squash(blurred(colour, 5), 0.03) - 1,
-        cues.BUSY: 2 * blurred(squash(edge, 0.08), 3) - 1,
-        cues.SKEW: 4 * blurred(squash(detail, 0.1), 3),
-        cues.COLOUR_FIT: (vv * ub**2 - 2 * uv * ub * vb + uu * vb**2) / (1.001 * uu * vv - uv**2) / energy
-        - 0.5,
-        cues.UNEXPLAINED: unexplained / (unexplained + energy) - 0.5,
-        cues.COHERENCE: np.hypot(blurred(b[0] ** 2 - b[1] ** 2, 2), blurred(2 * b[0] * b[1], 2)) / energy
-        - 0.5,
-        cues.DETAIL: squash(detail, 0.3),
-        cues.CONTRAST: squash(uvb[2] - 3**0.5 * np.log(blurred(np.exp(uvb[2] / 3**0.5), 5)), 0.8),
-    }
-    expected = np.array([expected[cue] for cue in range(cues.CUES)])
-    np.testing.assert_allclose(cues.pixel_cues(uvb, Scratch())[..., 1:-1], expected[..., 1:-1], atol=1e-4)
-
-
-@pytest.mark.parametrize("band_pairs", [1 << 24, 3000])
-@pytest.mark.parametrize("guided", [False, True])
-def test_fitted_confidences_match_the_numpy_model(band_pairs, guided, monkeypatch):
-    monkeypatch.setattr(structure, "BAND_PAIRS", band_pairs)
-    canvas, pairs, uvb = ragged_problem()
-    planes = ragged_problem(seed=1)[2][1:] if guided else cues.pixel_cues(uvb, Scratch())
-    model = shipped_model("guided" if guided else "pixels")
-    problem = posed(canvas, pairs, uvb, Settings(bob_preference=0))
-    problem.guide = planes if guided else None
-    actual = over_junk(fitted_confidences, problem)
-    assert_symmetric(actual, pairs)
-    for k in range(pairs.shape[1] // 2, pairs.shape[1]):
-        rows = np.flatnonzero(actual[:, k])
-        expected = predict(model, pair_inputs(problem, planes, rows, k))[0] + LEAST_CONFIDENCE
-        assert_same_codes(unpacked(actual[rows, k])[:3], expected)
-
-
 def test_a_method_that_is_off_has_no_confidence():
-    for confidence in (fitted_confidences, noisy_or.noisy_or_confidences):
+    for confidence in (pixel_confidences, noisy_or.noisy_or_confidences):
         confidences = over_junk(confidence, posed(*ragged_problem(), PAPER.replace(methods=["FS", "BO"])))
         assert unpacked(confidences).any(axis=(1, 2)).tolist() == [True, False, True, False]
 
@@ -164,9 +100,13 @@ def test_depth_cues_match_numpy(settings, lights, monkeypatch):
     before = np.array([0.5, 0.3, 0.8, 0.6 * ("SS" in settings.methods)])[:, None, None] * inside
     confidences = packed(before)
     bo, bob, fs, ss = unpacked(confidences)
-    monkeypatch.setattr(depth_cues, "median_distance", lambda *_: 0.3)
-    surface = Surface(points, normals, valid)
-    depth_cues.apply_depth(posed(canvas, pairs, None, settings), confidences, surface, renderings)
+    for module in (depth_cues, fitted_depth):
+        monkeypatch.setattr(module, "median_distance", lambda *_, relative: 0.3)
+    problem = posed(canvas, pairs, None, settings)
+    apply = fitted_depth.adjust_for_depth if settings.confidence == "fitted" else depth_cues.apply_depth
+    apply(
+        problem, confidences, depth_cues.gather_geometry(problem, Surface(points, normals, valid), renderings)
+    )
 
     def at_ends(planes):
         placed = np.zeros((len(planes), *canvas.shape))
@@ -186,7 +126,7 @@ def test_depth_cues_match_numpy(settings, lights, monkeypatch):
     far = np.linalg.norm(np.subtract(*at_ends(points)), axis=0) / 0.3 / settings.space_distance_half
     if settings.confidence == "fitted":
         far = known * far / np.minimum(*at_ends(points))[2].clip(1) / np.hypot(*pairs.steps.T)
-        kept = 1 - (1 - depth_cues.ACROSS_A_JUMP) * sigm(far)
+        kept = 1 - (1 - fitted_depth.ACROSS_A_JUMP) * sigm(far)
         expected = kept * np.array(
             [bo + settings.crease_confidence * (1 - (1 - snc) * (1 - se)), bob, fs, ss]
         )
@@ -201,7 +141,7 @@ def test_depth_cues_match_numpy(settings, lights, monkeypatch):
 
 def test_the_features_along_a_line_match_scipy():
     _, _, uvb = ragged_problem()
-    features = noisy_or.pixel_features(uvb, None, PAPER)
+    features = noisy_or.pixel_features(uvb, 1.0, PAPER)
     planes = uvb[2], ndimage.median_filter(uvb[3], 3)
     brightness, shifted = (ndimage.gaussian_filter(x, 1, mode="nearest", truncate=3) for x in planes)
     steps = [np.sqrt(2 * np.pi) * np.hypot(*np.gradient(x)) / 0.1 for x in (brightness, shifted)]

@@ -10,8 +10,9 @@ from csfnumba._method.fusion.coarse import CoarseGraph
 from csfnumba._method.fusion.embedding import FastEmbedding, FullEmbedding
 from csfnumba._method.fusion.graph import Anchor
 from csfnumba._method.fusion.laplacian import build_laplacian, embed_fully
-from csfnumba._method.fusion.refine import Refiner
-from csfnumba._method.pairs.structure import Stripes, build_pairs
+from csfnumba._method.fusion.refine import LeastSquares
+from csfnumba._method.pairs.schedule import Stripes
+from csfnumba._method.pairs.structure import WINDOW_SAMPLE, build_pairs
 from csfnumba._runtime.scratch import Scratch, Workspace
 
 SETTINGS = Settings(refinement_tolerance=1e-5)
@@ -23,14 +24,14 @@ def first_eigenvector_shading(laplacian, scale):
 
 
 def upper_laplacian(pairs, graph, scale, workspace=None):
-    degrees = Refiner(pairs, graph, Scratch()).degrees
+    degrees = LeastSquares(pairs, graph, Scratch()).degrees
     return build_laplacian(pairs, graph, degrees, scale, workspace or Workspace(), carry_on)
 
 
 @pytest.fixture(autouse=True)
 def thin_stripes(monkeypatch):
     """So that even these small problems have several."""
-    monkeypatch.setattr("csfnumba._method.pairs.structure._LEAST_STRIPE", 1)
+    monkeypatch.setattr("csfnumba._method.pairs.schedule._LEAST_STRIPE", 1)
 
 
 @pytest.mark.parametrize("kind", ["near", "sample", "window"])
@@ -38,10 +39,10 @@ def thin_stripes(monkeypatch):
 def test_no_two_stripes_of_a_turn_touch_one_position(kind, size):
     _, pairs, _ = ragged_problem(kind, (90, 30))
     stripes, reach = Stripes(pairs, size), pairs.offsets[-1]
-    assert sum(np.diff(spans[:, 2:]).sum() for spans in stripes.turns) == len(pairs.positions)
-    np.testing.assert_array_equal(np.vstack(list(stripes.in_bands(carry_on))), np.vstack(stripes.turns))
-    for spans in stripes.turns:
-        first, stop = stripes.starts[spans[:, 0]], stripes.starts[spans[:, 1] - 1] + size
+    assert sum(np.diff(spans).sum() for spans in stripes.row_turns) == len(pairs.positions)
+    np.testing.assert_array_equal(np.vstack(list(stripes.in_bands(carry_on))), np.vstack(stripes.chunk_turns))
+    for spans in stripes.chunk_turns:
+        first, stop = stripes.chunk_starts[spans[:, 0]], stripes.chunk_starts[spans[:, 1] - 1] + size
         assert len(spans) > 2
         assert (first[1:] - stop[:-1] >= reach).all()
 
@@ -59,12 +60,12 @@ def test_the_laplacian_is_the_upper_half_in_scipy_csr():
 
 @pytest.mark.parametrize("band", [32, 1001, 5000, 10**6])
 def test_the_laplacian_can_take_its_graphs_place(monkeypatch, band):
-    for module in ("pairs.structure", "fusion.laplacian"):
+    for module in ("pairs.schedule", "fusion.laplacian"):
         monkeypatch.setattr(f"csfnumba._method.{module}.BAND_PAIRS", band)
     canvas, pairs, _ = ragged_problem()
     apart, embedding = noisy_graph(canvas, pairs), FullEmbedding(posed(canvas, pairs, None))
     within = embedding.empty_graph(Anchor(*apart[2:]))
-    within.weights[:], within.pulls[:] = apart[:2]
+    within.weights[:], within.weighted_orders[:] = apart[:2]
     confidences = embedding.workspace.confidences.take(2, *pairs.shape)
     upper = upper_laplacian(pairs, within, 0.2, embedding.workspace)
     assert np.shares_memory(upper.indices, within.weights) == (band < 10**6)
@@ -92,7 +93,7 @@ def test_the_pieces_of_a_mask_are_tied_together():
     mask = np.zeros((12, 70), bool)
     mask[:, :12], mask[:, 40:52], mask[0, 69] = True, True, True
     canvas = build_canvas(mask)
-    pairs = build_pairs(canvas, "sample")
+    pairs = build_pairs(canvas, WINDOW_SAMPLE)
     graph = noisy_graph(canvas, pairs)
     shading = np.zeros(len(pairs.rows), np.float32)
     FastEmbedding(posed(canvas, pairs, None, SETTINGS)).embed(graph, shading)
@@ -126,15 +127,15 @@ def test_refinement_solves_the_least_squares_system_and_only_improves(kind):
     graph = noisy_graph(canvas, pairs)
     matrix = dense_laplacian(pairs, graph, 0).real[:-1, :-1]
     load, (p, q, _) = graph.anchor_weights * graph.anchor_orders.astype(float), forward_ends(pairs)
-    np.add.at(load, p, graph.pulls)
-    np.add.at(load, q, -graph.pulls)
+    np.add.at(load, p, graph.weighted_orders)
+    np.add.at(load, q, -graph.weighted_orders)
     exact = np.linalg.solve(matrix, load[pairs.positions])
-    refiner = Refiner(pairs, graph, Scratch())
+    system = LeastSquares(pairs, graph, Scratch())
     coarse = CoarseGraph(pairs, graph, graph.anchor_orders) if kind == "sample" else None
     energies = []
     for limit in (1, 2, 4, 300):
         shading = np.zeros(len(pairs.rows), np.float32)
-        assert refiner.solve(refiner.load, shading, coarse, 1e-6, limit, carry_on) == (limit == 300)
+        assert system.solve(system.right_hand_side, shading, coarse, 1e-6, limit, carry_on) == (limit == 300)
         error = shading[pairs.positions] - exact
         energies.append(error @ matrix @ error)
     assert energies == sorted(energies, reverse=True)

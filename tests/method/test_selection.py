@@ -6,11 +6,11 @@ from problems import ends, merged, packed, posed, ragged_problem, unpacked
 from scipy import optimize
 
 from csfnumba import Settings
-from csfnumba._method.fusion import chunk as tile
-from csfnumba._method.fusion import lagrangian
-from csfnumba._method.fusion.graph import Evidence, Graph, brightness_anchor
-from csfnumba._method.fusion.lagrangian import UNIT_CODE, rule_for_round
+from csfnumba._method.fusion import chunk, lagrangian
+from csfnumba._method.fusion.graph import Graph, brightness_anchor
+from csfnumba._method.fusion.lagrangian import UNIT_CODE
 from csfnumba._method.fusion.loop import fuse
+from csfnumba._method.fusion.orders import Evidence
 from csfnumba._method.fusion.row_weights import admm_weights, exact_weights
 from csfnumba._pipeline.modes import choose_parts
 from csfnumba._runtime import kernel
@@ -20,25 +20,25 @@ PAPER = Settings.preset("paper")
 
 
 def solved_rows(solver, confidence, cost, degree, last, *constants):
-    """Takes and gives (RUN, K) tables."""
+    """Takes and gives (CHUNK, K) tables."""
     width = confidence.shape[1]
-    w, row = np.zeros(tile.at.py_func(width), np.float32), np.zeros(tile.at.py_func(1), np.float32)
+    w, row = np.zeros(chunk.at.py_func(width), np.float32), np.zeros(chunk.at.py_func(1), np.float32)
 
     def slot(start):
-        return w.reshape(width, -1)[:, int(start) :][:, : tile.RUN].T
+        return w.reshape(width, -1)[:, int(start) :][:, : chunk.CHUNK].T
 
-    slot(tile.WEIGHT)[:], slot(tile.COST)[:], slot(tile.KEPT)[:] = confidence, cost, last
-    row[tile.DEGREE :][: tile.RUN] = degree
-    _solve_tile.build(False)(w, row, width, solver == "admm", *np.float32(constants))
-    return slot(tile.KEPT)
+    slot(chunk.C)[:], slot(chunk.E)[:], slot(chunk.W)[:] = confidence, cost, last
+    row[chunk.D :][: chunk.CHUNK] = degree
+    _solve_chunk.build(False)(w, row, width, solver == "admm", *np.float32(constants))
+    return slot(chunk.W)
 
 
 @kernel
-def _solve_tile(w, row, width, admm, lasso, ridge, penalty, tolerance):
+def _solve_chunk(w, row, width, admm, lasso, ridge, penalty, tolerance):
     if admm:
-        admm_weights(w, row, width, np.uint64(tile.RUN), lasso, ridge, penalty, tolerance)
+        admm_weights(w, row, width, np.uint64(chunk.CHUNK), lasso, ridge, penalty, tolerance)
     else:
-        exact_weights(w, row, width, np.uint64(tile.RUN), lasso, ridge)
+        exact_weights(w, row, width, np.uint64(chunk.CHUNK), lasso, ridge)
 
 
 def plain_row(confidence, cost, degree, lasso, ridge):
@@ -52,13 +52,13 @@ def plain_row(confidence, cost, degree, lasso, ridge):
 @pytest.mark.parametrize(("lasso", "ridge"), [(1, 1.8), (1, 0.2), (0, 1)])
 def test_admm_reaches_the_exact_row_solution(count, least, lasso, ridge):
     random = np.random.default_rng(count)
-    confidence = random.uniform(least, 1, (tile.RUN, count)).astype(np.float32)
+    confidence = random.uniform(least, 1, (chunk.CHUNK, count)).astype(np.float32)
     confidence[3] = 0  # Outside the mask.
     cost = confidence * random.exponential(1, confidence.shape).astype(np.float32)
     problem = confidence, cost, confidence.sum(axis=1) * np.float32(1.05)
     exact = solved_rows("exact", *problem, 1, lasso, ridge, 0, 0)
     assert not exact[3].any()
-    for row in (0, 17, tile.RUN - 1):
+    for row in (0, 17, chunk.CHUNK - 1):
         np.testing.assert_allclose(exact[row], plain_row(*(x[row] for x in problem), lasso, ridge), atol=2e-4)
     starts = 1, 0, random.exponential(1, cost.shape) * (random.random(cost.shape) < 0.5)
     for last, penalty in itertools.product(starts, (1, 5)):
@@ -72,7 +72,7 @@ def selection_for(settings, problem):
     """One that reads the fixture's evidence and writes its graph."""
     _, evidence, _, graph, *_ = problem
     whole = posed(*ragged_problem(shape=(8, 20)), settings)
-    selection = choose_parts(settings).selection(whole, evidence.confidences, graph)
+    selection = choose_parts(settings).selection(whole, evidence.confidences, graph, 0)
     selection.evidence = evidence
     return selection
 
@@ -80,7 +80,7 @@ def selection_for(settings, problem):
 def rounds_of(whole, confidences):
     parts, anchor = choose_parts(whole.settings), brightness_anchor(whole)
     embedding, shading = parts.embedding(whole), anchor.orders.copy()
-    selection = parts.selection(whole, confidences, embedding.empty_graph(anchor))
+    selection = parts.selection(whole, confidences, embedding.empty_graph(anchor), 0)
     return [shading.copy() for _ in fuse(selection, embedding, shading, Monitor())]
 
 
@@ -115,8 +115,10 @@ def test_robust_selection_matches_numpy(problem, methods):
     if "SS" not in methods:  # The end that a pair runs forwards from speaks for both.
         shares = shares * 2 * (pairs.offsets > 0)
     np.testing.assert_allclose(graph.weights, merged(pairs, shares.sum(axis=0)), atol=1e-5)
-    np.testing.assert_allclose(graph.pulls, merged(pairs, (shares * orders).sum(axis=0), -1), atol=1e-5)
-    np.testing.assert_array_equal(selection.leaders, shares.sum(axis=2).argmax(axis=0))
+    np.testing.assert_allclose(
+        graph.weighted_orders, merged(pairs, (shares * orders).sum(axis=0), -1), atol=1e-5
+    )
+    np.testing.assert_array_equal(selection.dominant_methods, shares.sum(axis=2).argmax(axis=0))
 
 
 @pytest.mark.parametrize("weights", ["exact", "admm"])
@@ -125,24 +127,24 @@ def test_exclusive_selection_matches_numpy(problem, weights, number):
     pairs, _, shading, graph, confidence, orders, errors = problem
     selection = selection_for(PAPER.replace(pairs="sample", weights=weights, admm_tolerance=1e-4), problem)
     selection.select(shading, number)
-    rule = rule_for_round(PAPER, number)
+    rule = selection.constants(number)
 
     # With W = 1 the degree is out of reach, so the multiplier rests at its bound.
     errors = errors * rule.error_gain
     choice = (confidence * (errors - rule.max_multiplier)).argmin(axis=0)
     chosen, order, error = (np.take_along_axis(a, choice[None], 0)[0] for a in (confidence, orders, errors))
     rows = zip(chosen, chosen * error, confidence.max(axis=0).sum(axis=1), strict=True)
-    expected = np.array([plain_row(*row, rule.lasso, rule.ridge) for row in rows]) if number else 1
+    expected = np.array([plain_row(*row, rule.alpha_1, rule.alpha_2) for row in rows]) if number else 1
     np.testing.assert_allclose(graph.weights, merged(pairs, expected * chosen), atol=1e-2)
-    np.testing.assert_allclose(graph.pulls, merged(pairs, expected * chosen * order, -1), atol=1e-2)
+    np.testing.assert_allclose(graph.weighted_orders, merged(pairs, expected * chosen * order, -1), atol=1e-2)
     totals = [(expected * chosen * (choice == method)).sum(axis=1) for method in range(4)]
-    np.testing.assert_array_equal(selection.leaders, np.argmax(totals, axis=0))
+    np.testing.assert_array_equal(selection.dominant_methods, np.argmax(totals, axis=0))
 
 
-def test_a_row_with_weight_to_spare_lowers_its_multiplier(problem, monkeypatch):
-    monkeypatch.setattr(lagrangian, "ADMM", lagrangian.KEEP)  # So that W stays as it is set.
+def test_a_row_with_weight_to_spare_lowers_its_multiplier(problem):
     _, _, shading, graph, *_ = problem
     selection, totals = selection_for(PAPER.replace(pairs="sample", rounds=3), problem), []
+    selection._solver = lagrangian.KEEP  # So that W stays as it is set.
     for level in (1, 4):
         selection.connections[:] = UNIT_CODE * level**0.5
         selection.select(shading, 1)
@@ -174,7 +176,7 @@ def test_selection_replaces_a_confident_but_wrong_order(weights):
 
 def test_there_are_at_most_ten_rounds_and_never_a_ridge_of_zero(problem):
     assert selection_for(PAPER.replace(rounds=99), problem).rounds == range(10)
-    assert rule_for_round(PAPER, 9).ridge == pytest.approx(0.2)
+    assert selection_for(PAPER, problem).constants(9).alpha_2 == pytest.approx(0.2)
 
 
 def test_rounds_stop_when_the_graph_gets_too_sparse(problem):
@@ -194,7 +196,7 @@ def test_the_many_long_steps_of_the_window_do_not_drown_the_short(weights):
     whole = posed(canvas, pairs, uvb, PAPER.replace(weights=weights))
     confidences = packed(np.array([1, 0, 0, 0])[:, None, None] * ends(pairs)[2])
     anchor, parts = brightness_anchor(whole), choose_parts(whole.settings)
-    selection = parts.selection(whole, confidences, parts.embedding(whole).empty_graph(anchor))
+    selection = parts.selection(whole, confidences, parts.embedding(whole).empty_graph(anchor), 0)
     by_step = selection.select(anchor.orders, 0).weights.max(axis=0)
     octaves = np.bincount(np.log2(np.hypot(*pairs.steps[-len(by_step) :].T)).astype(int), by_step)[:4]
     assert octaves.max() < 3 * octaves.min()

@@ -7,8 +7,7 @@ from scipy import ndimage
 
 from csfnumba import Settings, decompose
 from csfnumba._networks.operations import Operations
-from csfnumba._networks.pixels.confidences import shipped_model
-from csfnumba._networks.scene.features import Survey, survey_scene
+from csfnumba._networks.scene.features import SceneFeatures, extract_features
 from csfnumba._networks.scene.network import fuse_cells
 from csfnumba._networks.weights import shipped_weights
 
@@ -65,10 +64,10 @@ def test_without_the_scene_level_the_light_has_one_direction():
 
 @pytest.mark.parametrize("turn", [lambda x: x[:, ::-1], lambda x: x[..., ::-1], lambda x: x.swapaxes(1, 2)])
 def test_the_model_has_no_preferred_side(turn):
-    survey = survey_scene(posed(*ragged_problem(shape=(50, 75))), shipped_model())
+    survey = extract_features(posed(*ragged_problem(shape=(50, 75))), flat=False)
 
     def shading(planes):
-        return fuse_cells(Operations(shipped_weights("scene")), Survey(*planes)).brightness
+        return fuse_cells(Operations(shipped_weights("scene")), SceneFeatures(*planes)).brightness
 
     np.testing.assert_allclose(shading(map(turn, survey)), turn(shading(survey)), atol=2e-3)
 

@@ -1,4 +1,4 @@
-"""The paper's bias between categories: patches vote, and a spanning tree keeps the best-attested votes."""
+"""The paper's bias (section 4.3): patches vote on each two categories, and a spanning tree joins them."""
 
 import numpy as np
 from numba import prange
@@ -6,49 +6,78 @@ from scipy.sparse import csgraph
 
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats, Mask
+from ..._settings import Settings
 from ..canvas import Canvas
-from ..colour.uvb import BRIGHTNESS, SHIFTED
-from ..problem import Problem
-from .clusters import find_clusters
+from ..colour.uvb import BRIGHTNESS, BRIGHTNESS_OF_LOG_GREY, SHIFTED
+from .clusters import Clusters, find_clusters
 
-_VOTE_BIN = 0.2  # In brightness units.
+_VOTE_BIN = 0.2  # The bin of the histogram of votes, in brightness.
 
 
-def subtract_cluster_biases(problem: Problem) -> None:
-    """Fill the SHIFTED plane, and leave the clusters in `problem`."""
-    problem.clusters = find_clusters(problem.uvb, problem.canvas, problem.settings)
-    subtract_votes(problem.uvb, problem.clusters.labels, problem.canvas, problem.settings.patch_size)
+def subtract_cluster_biases(uvb: Floats, canvas: Canvas, settings: Settings) -> Clusters:
+    """Cluster the pixels, and fill the SHIFTED plane with I^b less the R^b of each pixel's cluster.
+
+    Parameters
+    ----------
+    uvb : (4, *canvas.shape) float32
+        The UVB stack. Its SHIFTED plane is written.
+    canvas : Canvas
+        Only the pixels inside its mask vote.
+    settings : Settings
+        For `patch_size`, and for `find_clusters`.
+    """
+    clusters = find_clusters(uvb, canvas, settings)
+    subtract_votes(uvb, clusters.labels, canvas, settings.patch_size)
+    return clusters
 
 
 def subtract_votes(uvb: Floats, labels: Array, canvas: Canvas, patch_size: int) -> None:
-    brightness, box_labels, inside = (
-        np.ascontiguousarray(plane[canvas.interior]) for plane in (uvb[BRIGHTNESS], labels, canvas.inside)
-    )
+    """`subtract_cluster_biases` for a given plane of `labels`, with patches of `patch_size` pixels a side."""
+    brightness = np.ascontiguousarray(uvb[BRIGHTNESS][canvas.interior])
+    box_labels = np.ascontiguousarray(labels[canvas.interior])
+    inside = canvas.inside[canvas.interior]
+    categories = labels.max() + 1
     voters = inside & _within_one_category(box_labels)
     # A category of thin lines has nothing but border.
-    voters |= inside & (np.bincount(box_labels[voters], minlength=labels.max() + 1) == 0)[box_labels]
+    without_voters = np.bincount(box_labels[voters], minlength=categories) == 0
+    voters |= inside & without_voters[box_labels]
     patches = -(-np.array(inside.shape) // patch_size)
-    medians = np.full((*patches, labels.max() + 1), np.nan, np.float32)
+    medians = np.full((*patches, categories), np.nan, np.float32)
     _patch_medians(brightness, box_labels, voters, patch_size, medians)
-    biases = tree_biases(medians.reshape(-1, medians.shape[2]))
+    biases = tree_biases(medians.reshape(-1, categories))
     uvb[SHIFTED] = uvb[BRIGHTNESS] - biases[labels]
 
 
 def _within_one_category(labels: Array) -> Mask:
-    """A pixel on a border is a blend of two paints, and would vote for no difference between them."""
+    """The pixels whose eight neighbours share their label.
+
+    A pixel on a border is a blend of two reflectances, and would vote for no difference between them.
+    """
     from scipy import ndimage
 
     return ndimage.minimum_filter(labels, 3) == ndimage.maximum_filter(labels, 3)
 
 
 def tree_biases(medians: Floats) -> Array:
-    """Each category's relative brightness, from its median in each patch (NaN where it is absent)."""
+    """The relative reflectance brightness of each category, summed along the minimum spanning tree.
+
+    Parameters
+    ----------
+    medians : (patches, categories) float32
+        The median I^b of each category j in each patch T, or NaN where it is absent.
+
+    Returns
+    -------
+    (categories,) float64
+        In brightness, up to a constant.
+    """
     present = ~np.isnan(medians)
     # A vote counts as the product of the two intensities. In the dark, bounced light and noise make
     # categories of their own, whose steps are shading.
-    trust = np.exp(np.nan_to_num(medians).clip(max=0).astype(float) / 3**0.5) * present
-    votes = np.triu(trust.T @ trust, 1)
-    tree = csgraph.minimum_spanning_tree(np.divide(1, votes, out=np.zeros_like(votes), where=votes > 0))
+    intensity = np.exp(np.nan_to_num(medians).clip(max=0).astype(float) / BRIGHTNESS_OF_LOG_GREY) * present
+    reliability = np.triu(intensity.T @ intensity, 1)  # The paper's F.
+    edge_weights = np.divide(1, reliability, out=np.zeros_like(reliability), where=reliability > 0)
+    tree = csgraph.minimum_spanning_tree(edge_weights)
     biases = np.full(medians.shape[1], np.nan)
     for root in range(len(biases)):
         if not np.isnan(biases[root]):
@@ -59,22 +88,35 @@ def tree_biases(medians: Floats) -> Array:
         for child in order[1:]:
             parent = parents[child]
             both = present[:, child] & present[:, parent]
-            steps = medians[both, child] - medians[both, parent]
-            biases[child] = biases[parent] + _highest_peak(steps, trust[both, child] * trust[both, parent])
+            votes = medians[both, child] - medians[both, parent]
+            weights = intensity[both, child] * intensity[both, parent]
+            biases[child] = biases[parent] + _highest_peak(votes, weights)
     return biases
 
 
-def _highest_peak(values: Array, weights: Array) -> float:
-    """The median of the fullest bin, wherever that bin starts."""
-    order = np.argsort(values, kind="stable")
-    values, below = values[order], np.append(0, np.cumsum(weights[order]))
-    stops = np.searchsorted(values, values + _VOTE_BIN, side="right")
-    start = int((below[stops] - below[:-1]).argmax())
-    return float(np.median(values[start : stops[start]]))
+def _highest_peak(votes: Array, weights: Array) -> float:
+    """The median of the votes in the heaviest interval of width _VOTE_BIN, wherever that starts."""
+    order = np.argsort(votes, kind="stable")
+    votes = votes[order]
+    weight_below = np.append(0, np.cumsum(weights[order]))
+    stops = np.searchsorted(votes, votes + _VOTE_BIN, side="right")
+    start = int((weight_below[stops] - weight_below[:-1]).argmax())
+    return float(np.median(votes[start : stops[start]]))
 
 
 @kernel
-def _patch_medians(brightness: Floats, labels: Array, inside: Mask, size: int, medians: Floats) -> None:
+def _patch_medians(brightness: Floats, labels: Array, voters: Mask, size: int, medians: Floats) -> None:
+    """The median brightness of each category in each patch.
+
+    Parameters
+    ----------
+    brightness, labels, voters : (H, W) float32, int32 and bool
+        Each pixel's I^b, its category, and whether it counts.
+    size : int
+        The side of a patch, in pixels.
+    medians : (patch rows, patch columns, categories) float32
+        Output. Left as it is where a patch has no voter of a category.
+    """
     height, width = brightness.shape
     for row in prange(medians.shape[0]):
         top = np.int64(row) * size
@@ -84,7 +126,7 @@ def _patch_medians(brightness: Floats, labels: Array, inside: Mask, size: int, m
                 count = 0
                 for y in range(top, min(top + size, height)):
                     for x in range(column * size, min(column * size + size, width)):
-                        if inside[y, x] and labels[y, x] == label:
+                        if voters[y, x] and labels[y, x] == label:
                             slot = count  # Insertion sort: patches are small.
                             while slot and values[slot - 1] > brightness[y, x]:
                                 values[slot] = values[slot - 1]

@@ -1,104 +1,67 @@
-"""The colour of the light, and the way from shading brightness back to the two layers in RGB."""
+"""The colour of the shading, which turns the shading brightness S^b into log RGB."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
-from ..._imaging.resample import Span, Taps, resample, taps, widened
-from ..._runtime import kernel
-from ..._runtime.arrays import Array, Floats, Mask
-from ..._runtime.maths import exp, f32, index
-from .uvb import CHROMA
+from ..._imaging.resample import Span, Taps, resample, taps
+from ..._runtime.arrays import Array, Floats
 
-_DEEPEST_SHADE = 30.0  # In log units; keeps the shading a normal, positive float32.
+DIRECTION = slice(0, 3)
+"""The planes of a `Light` that hold the log RGB for each unit of S^b."""
+TINT = slice(3, 6)
+"""The planes of a `Light` that hold the log RGB where S^b is zero."""
 
 
 class Light(NamedTuple):
-    """Log shading is ``brightness * direction + tint``: equation 7, with a colour for each place."""
+    """The log RGB of the shading is ``S^b * direction + tint``.
+
+    In the paper (equation 7) the direction is n everywhere and the tint is zero: see `uniform_light`. For a
+    photo under lights of several colours, both may change slowly across the image.
+    """
 
     planes: Floats
-    """The direction's RGB and then the tint's, on a coarse grid."""
+    """(6, rows, columns): the DIRECTION and the TINT, on a coarse grid."""
     extent: tuple[Span, Span]
-    """The rows and the columns that the grid covers, as shares of the photo."""
+    """The (top, bottom) and (left, right) of that grid, as fractions of the image's sides."""
 
     def at(self, places: Array, brightness: Array) -> Array:
-        """3 x N: the log shading at 2 x N `places`, which are shares of the photo, by the nearest cell."""
-        y, x = (
-            ((place - start) * (side / (stop - start))).astype(np.intp).clip(0, side - 1)
-            for place, (start, stop), side in zip(places, self.extent, self.planes.shape[1:], strict=True)
-        )
-        direction, tint = np.split(self.planes.reshape(6, -1).take(y * self.planes.shape[2] + x, axis=1), 2)
-        return direction * brightness + tint
+        """(3, N): the log RGB of the shading, from the nearest point of the grid.
 
-    def spread(self, shape: tuple[int, ...]) -> Floats:
-        """The planes on a photo of `shape`."""
+        `places` is (2, N), down and across as fractions of the image's sides. `brightness` is (N,), the S^b.
+        """
+        _, rows, columns = self.planes.shape
+        y = _nearest(places[0], self.extent[0], rows)
+        x = _nearest(places[1], self.extent[1], columns)
+        nearest = self.planes.reshape(6, -1).take(y * columns + x, axis=1)
+        return nearest[DIRECTION] * brightness + nearest[TINT]
+
+    def on_image(self, shape: tuple[int, ...]) -> Floats:
+        """(6, *shape): the planes, interpolated at each pixel of an image of `shape`."""
         return resample(self.planes, *self.taps(shape))
 
     def taps(self, shape: tuple[int, ...]) -> list[Taps]:
+        """How the rows, and the columns, of an image of `shape` are interpolated from those of the grid."""
         return [
-            taps((0, old), new, (start * new, stop * new))
-            for old, new, (start, stop) in zip(self.planes.shape[1:], shape, self.extent, strict=True)
+            taps((0, points), pixels, (start * pixels, stop * pixels))
+            for points, pixels, (start, stop) in zip(self.planes.shape[1:], shape, self.extent, strict=True)
         ]
 
-    def times(self, logs: Array | float) -> "Light":
-        """The light under a filter of this log RGB."""
+    def with_gain(self, log_gain: Array | float) -> "Light":
+        """This light times a gain, whose logarithm is one number, or three for the channels."""
         planes = self.planes.copy()
-        planes[3:] += np.reshape(logs, (-1, 1, 1))
+        planes[TINT] += np.reshape(log_gain, (-1, 1, 1))
         return Light(planes, self.extent)
 
 
-def one_light(direction: Array) -> Light:
-    return Light(np.append(direction, np.zeros(3)).astype(np.float32).reshape(6, 1, 1), ((0, 1), (0, 1)))
+def uniform_light(direction: Array) -> Light:
+    """The paper's light: the (3,) brightening `direction` everywhere, and S^u = S^v = 0."""
+    planes = np.zeros((6, 1, 1), np.float32)
+    planes[DIRECTION, 0, 0] = direction
+    return Light(planes, ((0, 1), (0, 1)))
 
 
-def from_log_rgb(direction: Array) -> Floats:
-    """The matrix that takes log RGB to warmth, tint and the brightness along `direction`."""
-    return np.vstack([CHROMA, direction]).astype(np.float32)
-
-
-def to_log_rgb(direction: Array) -> Floats:
-    return np.linalg.inv(from_log_rgb(direction))
-
-
-def coloured_light(direction: Array, slope: Floats, tint: Floats, extent: tuple[Span, Span]) -> Light:
-    """The light whose chroma is ``tint + slope * brightness``."""
-    chroma, grey = np.split(to_log_rgb(direction), [2], axis=1)
-    planes = np.tensordot(chroma, slope, 1) + grey[..., None], np.tensordot(chroma, tint, 1)
-    return Light(np.concatenate(planes, dtype=np.float32), extent)
-
-
-def split_layers(linear: Floats, mask: Mask, brightness: Floats, light: Light) -> tuple[Floats, Floats]:
-    """Reflectance and shading in RGB, from the H x W shading brightness S^b, which is zero outside `mask`.
-
-    `linear` is overwritten: it becomes the reflectance.
-    """
-    shading, height = np.empty_like(linear), len(linear)
-    rows, columns = light.taps(mask.shape)
-    wide = widened(light.planes, columns)
-    mask = np.require(mask, requirements=["C", "W"])
-    _split(linear.reshape(height, -1), mask, brightness, wide, rows, shading.reshape(height, -1))
-    return linear, shading
-
-
-@kernel
-def _split(lines: Floats, mask: Mask, brightness: Floats, wide: Floats, rows: Taps, shading: Floats) -> None:
-    sources, shares = rows
-    width = brightness.shape[1]
-    for y in prange(len(lines)):
-        logs = np.zeros((3, width), np.float32)
-        for channel in range(len(logs)):
-            for tap in range(len(sources)):
-                source, share = index(sources[tap, y]), shares[tap, y]
-                for x in range(width):
-                    value = min(max(brightness[y, x], f32(-_DEEPEST_SHADE)), f32(_DEEPEST_SHADE))
-                    tint = wide[3 + channel, source, x] * f32(mask[y, x])
-                    logs[channel, x] += share * (value * wide[channel, source, x] + tint)
-        for x in range(width):
-            for channel in range(3):
-                shading[y, index(3 * x + channel)] = logs[channel, x]
-        for i in range(lines.shape[1]):
-            # The second term keeps the reflectance of the largest floats from overflowing.
-            light = max(exp(shading[y, i]), min(lines[y, i] * f32(2e-38), f32(1)))
-            shading[y, i] = light
-            lines[y, i] /= light
+def _nearest(fractions: Array, span: Span, count: int) -> Array:
+    """Which of `count` equal parts of `span` each of `fractions` lies in, or is nearest to."""
+    start, stop = span
+    return ((fractions - start) * (count / (stop - start))).astype(np.intp).clip(0, count - 1)

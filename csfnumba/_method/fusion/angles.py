@@ -1,4 +1,4 @@
-"""Reading shading off the unit circle."""
+"""Reading the shading off the unit circle (the end of section 6)."""
 
 import numpy as np
 
@@ -8,13 +8,22 @@ _BINS = 360
 
 
 def decode_angles(embedding: Array) -> Array:
-    """The angles of complex points, unwrapped at the widest run of empty bins in their histogram.
+    """The angles of the points Z, unwrapped at the widest run of empty bins in their histogram.
 
-    The embedding is free to turn as a whole, so only differences between the angles mean anything.
+    Parameters
+    ----------
+    embedding : (N,) complex
+        The points Z. Their lengths do not matter.
+
+    Returns
+    -------
+    (N,) float64
+        In radians, from 0 to 2 pi. Z is free to turn as a whole, so only their differences mean anything.
     """
     angles = np.angle(embedding).astype(np.float64) % (2 * np.pi)
-    filled = np.flatnonzero(np.bincount((angles * (_BINS / (2 * np.pi))).astype(np.intp) % _BINS))
+    bins = (angles * (_BINS / (2 * np.pi))).astype(np.intp) % _BINS
+    filled = np.flatnonzero(np.bincount(bins))
     gaps = np.diff(filled, append=filled[0] + _BINS)
     widest = gaps.argmax()
-    cut = (filled[widest] + 0.5 + gaps[widest] / 2) * (2 * np.pi / _BINS)
-    return (angles - cut) % (2 * np.pi)
+    middle_of_gap = (filled[widest] + 0.5 + gaps[widest] / 2) * (2 * np.pi / _BINS)
+    return (angles - middle_of_gap) % (2 * np.pi)

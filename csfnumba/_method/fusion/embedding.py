@@ -1,4 +1,4 @@
-"""The two ways from a graph to the shading that agrees with it best."""
+"""Optimising Z (equation 20): the two ways from a graph to the shading that agrees with it best."""
 
 import numpy as np
 
@@ -7,62 +7,87 @@ from ..canvas import BLOCK
 from ..problem import Problem
 from .coarse import CoarseGraph
 from .graph import Anchor, Graph
-from .laplacian import build_laplacian, embed_fully, lay_out
-from .refine import Refiner
+from .laplacian import build_laplacian, embed_fully, share_memory
+from .refine import LeastSquares
 
-_ROUGH = 3e-3  # A tolerance.
+_ROUGH_TOLERANCE = 3e-3  # In brightness: enough to show which orders are consistent.
+_FEWEST_FOR_ARPACK = 3
 
 
 class FastEmbedding:
-    """ARPACK on the coarse graph, then refinement at full size."""
+    """Angular Embedding between blocks of pixels, then least squares at full size. Not in the paper.
 
-    def __init__(self, problem: Problem) -> None:
-        self.pairs, self.settings, self.workspace = problem.pairs, problem.settings, problem.workspace
+    Parameters
+    ----------
+    problem : Problem
+    use_blocks : bool
+        False where the shading starts near the answer, and the anchor holds it there within less than a
+        block. The blocks would then find nothing.
+    """
+
+    def __init__(self, problem: Problem, use_blocks: bool = True) -> None:
+        self.pairs = problem.pairs
+        self.settings = problem.settings
+        self.workspace = problem.workspace
         self.checkpoint = problem.monitor.checkpoint
-        # A guide is near the answer, and its anchor holds the pixels to it within less than a block.
-        self._guided = self._near = problem.guide is not None
+        self._use_blocks = use_blocks
+        self._blocks_embedded = False
 
     def empty_graph(self, anchor: Anchor) -> Graph:
-        """For selection to fill."""
-        weights, pulls = self.workspace.stages.take(
-            2, len(self.pairs.positions), len(self.pairs.offsets) // 2
-        )
-        return Graph(weights, pulls, *anchor)
+        """A graph with this `anchor`, in the workspace, for a selection to fill."""
+        rows, steps = self.pairs.shape
+        weights, weighted_orders = self.workspace.stages.take(2, rows, steps // 2)
+        return Graph(weights, weighted_orders, anchor.weights, anchor.orders)
 
     def embed(self, graph: Graph, shading: Floats, rough: bool = False) -> bool:
-        """Improve `shading` in place, and say whether that converged.
+        """Replace `shading` by the one that agrees best with `graph`.
 
-        A `rough` one will do where it only has to show which orders are consistent.
+        Parameters
+        ----------
+        graph : Graph
+        shading : flat plane of float32
+            S^b: the start, and then the result.
+        rough : bool
+            Whether the result only feeds the next selection, so that a loose tolerance will do.
+
+        Returns
+        -------
+        bool
+            Whether it converged. If not, `shading` is the best that was found.
         """
-        return self._refine(graph, Refiner(self.pairs, graph, self.workspace.vectors), shading, rough)
+        return self._solve(graph, LeastSquares(self.pairs, graph, self.workspace.vectors), shading, rough)
 
-    def _refine(self, graph: Graph, refiner: Refiner, shading: Floats, rough: bool) -> bool:
-        settings, coarse = self.settings, None if self._guided else CoarseGraph(self.pairs, graph, shading)
-        if coarse and not self._near:  # After one round, ARPACK would find next to nothing.
+    def _solve(self, graph: Graph, system: LeastSquares, shading: Floats, rough: bool) -> bool:
+        settings = self.settings
+        coarse = CoarseGraph(self.pairs, graph, shading) if self._use_blocks else None
+        if coarse is not None and not self._blocks_embedded:  # Later, ARPACK would find next to nothing.
             shifts = np.zeros(coarse.occupied.shape, np.float32)
             shifts[coarse.occupied] = coarse.embed(settings.angle_scale, settings.arpack_tolerance)
-            blocks = shading.reshape(len(shifts), BLOCK, -1)
-            blocks += shifts.repeat(BLOCK, axis=1)[:, None]
-            self._near = True
-        tolerance = max(settings.refinement_tolerance, _ROUGH * rough)
-        return refiner.solve(
-            refiner.load, shading, coarse, tolerance, settings.max_iterations, self.checkpoint
+            block_rows = shading.reshape(len(shifts), BLOCK, -1)
+            block_rows += shifts.repeat(BLOCK, axis=1)[:, None]
+            self._blocks_embedded = True
+        tolerance = settings.refinement_tolerance
+        if rough:
+            tolerance = max(tolerance, _ROUGH_TOLERANCE)
+        return system.solve(
+            system.right_hand_side, shading, coarse, tolerance, settings.max_iterations, self.checkpoint
         )
 
 
 class FullEmbedding(FastEmbedding):
-    """ARPACK at full size. It starts from the fast embedding, and so needs few products."""
+    """The paper's: ARPACK on the Laplacian at full size. From the fast embedding, it needs few products."""
 
     def empty_graph(self, anchor: Anchor) -> Graph:
-        _, weights, pulls = lay_out(self.pairs, self.workspace.stages)
-        return Graph(weights, pulls, *anchor)
+        """A graph with this `anchor`, in memory that the Laplacian will take over."""
+        memory = share_memory(self.pairs, self.workspace.stages)
+        return Graph(memory.weights, memory.weighted_orders, anchor.weights, anchor.orders)
 
     def embed(self, graph: Graph, shading: Floats, rough: bool = False) -> bool:
-        """Unless it is `rough`, the Laplacian takes the place of `graph` and of the confidences."""
-        refiner = Refiner(self.pairs, graph, self.workspace.vectors)
-        converged = self._refine(graph, refiner, shading, rough)
-        if rough or len(self.pairs.positions) < 3:  # Too few for ARPACK.
+        """As `FastEmbedding.embed`. Unless `rough`, the Laplacian overwrites `graph` and the confidences."""
+        system = LeastSquares(self.pairs, graph, self.workspace.vectors)
+        converged = self._solve(graph, system, shading, rough)
+        if rough or len(self.pairs.positions) < _FEWEST_FOR_ARPACK:
             return converged
         scale = self.settings.angle_scale
-        upper = build_laplacian(self.pairs, graph, refiner.degrees, scale, self.workspace, self.checkpoint)
+        upper = build_laplacian(self.pairs, graph, system.degrees, scale, self.workspace, self.checkpoint)
         return embed_fully(self.pairs, upper, shading, self.settings, self.checkpoint)

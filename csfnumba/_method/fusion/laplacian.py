@@ -1,7 +1,15 @@
-"""The complex Laplacian at full size (equation 25), and ARPACK on it. It is Hermitian, so half is stored."""
+"""The complex Laplacian at full size (equation 25), and its first eigenvector (24) by ARPACK.
+
+Since the two ends of a pair have merged their choices, C is symmetric and O antisymmetric, and
+
+    L = D - C * exp(i * angle_scale * O)
+
+element by element, with the sums of C's rows in the diagonal D. L is Hermitian, so only its upper triangle is
+stored. It has a row for each of the n pixels, and a last one for the anchor.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import prange
@@ -13,26 +21,41 @@ from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, index
 from ..._runtime.scratch import Scratch, Workspace
 from ..._settings import Settings
-from ..canvas import TILE
-from ..pairs.structure import BAND_PAIRS, Pairs, Stripes, bands
+from ..canvas import MAX_CHUNK
+from ..pairs.schedule import BAND_PAIRS, Stripes, bands
+from ..pairs.structure import Pairs
 from .angles import decode_angles
 from .graph import Graph
 
-_KRYLOV_VECTORS = 6
+_KRYLOV_VECTORS = 6  # Few will do, since the start is close to the eigenvector.
+_SMALL_ANGLE = 0.2  # In radians. Up to here, three terms of a series are exact in float32.
 
 
-def lay_out(pairs: Pairs, scratch: Scratch) -> tuple[Array, Floats, Floats]:
-    """Room for the Laplacian's columns, and for a graph's weights and pulls.
+class SharedMemory(NamedTuple):
+    """Room for a graph, and for the column indices of the Laplacian that is made from it."""
 
-    The weights lie within the columns, so far ahead that each band is read before the Laplacian reaches it.
+    indices: Array
+    """int32, or int64 if there may be 2**31 entries. Its end overlaps `weights`."""
+    weights: Floats
+    """(n, K / 2)."""
+    weighted_orders: Floats
+    """(n, K / 2)."""
+
+
+def share_memory(pairs: Pairs, scratch: Scratch) -> SharedMemory:
+    """Lay out `SharedMemory` for these `pairs` in `scratch`, which saves four bytes on each forward pair.
+
+    The weights start so far after the indices that each band of them is read before the indices reach it.
     """
-    size = pairs.shape[0] * pairs.shape[1] // 2
-    entries = size + 2 * pairs.shape[0] + 1
-    kind = np.dtype(np.int32 if entries < 2**31 else np.int64)
-    words = entries * kind.itemsize // 4
-    room = scratch.take(words + min(size, BAND_PAIRS // 2) + size)
-    weights, pulls = room[-2 * size :].reshape(2, pairs.shape[0], -1)
-    return room[:words].view(kind), weights, pulls
+    rows, steps = pairs.shape
+    forward_pairs = rows * steps // 2
+    most_entries = forward_pairs + 2 * rows + 1  # With the diagonal and the anchor's column.
+    index_type = np.dtype(np.int32 if most_entries < 2**31 else np.int64)
+    index_words = most_entries * index_type.itemsize // 4
+    one_band = min(forward_pairs, BAND_PAIRS // 2)
+    words = scratch.take(index_words + one_band + forward_pairs)
+    weights, weighted_orders = words[-2 * forward_pairs :].reshape(2, rows, -1)
+    return SharedMemory(words[:index_words].view(index_type), weights, weighted_orders)
 
 
 def build_laplacian(
@@ -43,53 +66,88 @@ def build_laplacian(
     workspace: Workspace,
     checkpoint: Callable[[], None],
 ) -> Any:
-    """The upper triangle of ``D - C * exp(iO)`` as SciPy complex64 CSR.
+    """Assemble the upper triangle of L (equation 25) straight into a SciPy matrix.
 
-    There is a row for each pixel, from its diagonal to the anchor, and a last one for the anchor. The
-    values take the place of the confidences.
+    Parameters
+    ----------
+    pairs : Pairs
+    graph : Graph
+        It is overwritten if it lies in `share_memory`.
+    degrees : flat plane of float32
+        D: the sum of each pixel's weights, with that to the anchor.
+    angle_scale : float
+        Radians for each unit of brightness.
+    workspace : Workspace
+        The matrix lies in it. Its values take the place of the confidences.
+    checkpoint : callable
+        Called between bands.
+
+    Returns
+    -------
+    (n + 1, n + 1) complex64 csr_matrix
+        A pixel's row holds its diagonal, its forward pairs of positive weight, and then the anchor.
     """
-    count = len(pairs.positions)
-    lengths = np.ones(count + 1, np.int64)
+    rows = len(pairs.positions)
+    lengths = np.ones(rows + 1, np.int64)
     _count_entries(graph.weights, lengths)
-    indices = lay_out(pairs, workspace.stages)[0][: lengths.sum()]
+    indices = share_memory(pairs, workspace.stages).indices[: lengths.sum()]
     data = workspace.confidences.take(2 * len(indices)).view(np.complex64)
     indptr = np.append(0, np.cumsum(lengths)).astype(indices.dtype)
-    for band in bands(pairs, checkpoint):
-        _fill(pairs, graph, degrees, f32(angle_scale), band, indptr, indices, data)
-    indices[-1], data[-1] = count, graph.anchor_weights.sum(dtype=np.float64)
+    for band in bands(*pairs.shape, checkpoint):
+        _fill(pairs, graph, degrees, f32(angle_scale), band.start, band.stop, indptr, indices, data)
+    indices[-1] = rows
+    data[-1] = graph.anchor_weights.sum(dtype=np.float64)
     # The constructor would copy arrays that are views of a larger one.
-    upper = sparse.csr_matrix((count + 1,) * 2, dtype=np.complex64)
-    upper.data, upper.indices, upper.indptr = data, indices, indptr
+    upper = sparse.csr_matrix((rows + 1, rows + 1), dtype=np.complex64)
+    upper.data = data
+    upper.indices = indices
+    upper.indptr = indptr
     return upper
 
 
 def embed_fully(
     pairs: Pairs, upper: Any, shading: Floats, settings: Settings, checkpoint: Callable[[], None]
 ) -> bool:
-    """Replace `shading`, where ARPACK starts, by the angles of the first eigenvector of ``L z = l D z``.
+    """Equation 24: S^b from the angles of the Z with the least eigenvalue in ``L Z = eigenvalue * D Z``.
 
-    Returns whether ARPACK converged. If not, `shading` stays as it was.
+    Parameters
+    ----------
+    pairs : Pairs
+    upper : (n + 1, n + 1) complex64 csr_matrix
+        From `build_laplacian`.
+    shading : flat plane of float32
+        S^b: where ARPACK starts, and then the result. The anchor's is zero.
+    settings : Settings
+        For `angle_scale`, `arpack_tolerance` and `max_iterations`.
+    checkpoint : callable
+        Called before each product.
+
+    Returns
+    -------
+    bool
+        Whether ARPACK converged. If not, `shading` stays as it was.
     """
-    indptr, indices, data, turns = upper.indptr, upper.indices, upper.data, Stripes(pairs, TILE).turns
-    roots, border = np.sqrt(data[indptr[:-1]].real, dtype=float), data[indptr[1:-1] - 1].astype(complex)
+    row_turns = Stripes(pairs, MAX_CHUNK).row_turns
+    root_degrees = np.sqrt(upper.data[upper.indptr[:-1]].real, dtype=float)
+    to_anchor = upper.data[upper.indptr[1:-1] - 1].astype(complex)
 
     def multiply(vector: Array) -> Array:
-        """The normalised adjacency: its largest eigenvalue is the Laplacian's smallest, taken from 1."""
+        """By D^-1/2 (D - L) D^-1/2. Its largest eigenvalue is 1 less the wanted one, at D^1/2 Z."""
         checkpoint()
-        scaled = vector.ravel() / roots
-        product = np.append(border * scaled[-1], np.vdot(border, scaled[:-1]))
-        for spans in turns:
-            _multiply(indptr, indices, data, spans, scaled, product)
-        return -product / roots
+        scaled = vector.ravel() / root_degrees
+        product = np.append(to_anchor * scaled[-1], np.vdot(to_anchor, scaled[:-1]))
+        for stripes in row_turns:
+            _multiply(upper.indptr, upper.indices, upper.data, stripes, scaled, product)
+        return -product / root_degrees
 
-    start = roots * np.exp(1j * settings.angle_scale * np.append(shading[pairs.positions], 0.0))
+    start = root_degrees * np.exp(1j * settings.angle_scale * np.append(shading[pairs.positions], 0.0))
     try:
         _, vectors = eigs(
             LinearOperator(upper.shape, multiply, dtype=complex),
             k=1,
             which="LR",
             v0=start,
-            ncv=min(_KRYLOV_VECTORS, len(roots)),
+            ncv=min(_KRYLOV_VECTORS, len(start)),
             tol=settings.arpack_tolerance,
             maxiter=settings.max_iterations,
         )
@@ -101,19 +159,21 @@ def embed_fully(
 
 
 @inline
-def _phase(angle: float) -> complex:
-    """exp(i angle). The series is exact in float32 for the small angles that nearly all pairs have."""
-    if abs(angle) > f32(0.2):
+def phase(angle: float) -> complex:
+    """exp(i angle) for a float32 `angle` in radians. Nearly all pairs have a small one, and take a series."""
+    if abs(angle) > f32(_SMALL_ANGLE):
         return complex(np.cos(angle), np.sin(angle))
     square = angle * angle
     cosine = f32(1) - square * (f32(1 / 2) - square * (f32(1 / 24) - square * f32(1 / 720)))
-    return complex(cosine, angle * (f32(1) - square * (f32(1 / 6) - square * f32(1 / 120))))
+    sine = angle * (f32(1) - square * (f32(1 / 6) - square * f32(1 / 120)))
+    return complex(cosine, sine)
 
 
 @kernel
 def _count_entries(weights: Floats, lengths: Array) -> None:
+    """Write the length of each pixel's row of the upper triangle to `lengths`, from (n, K / 2) `weights`."""
     for row in prange(len(weights)):
-        length = 2
+        length = 2  # The diagonal and the anchor.
         for k in range(weights.shape[1]):
             length += weights[row, k] > 0
         lengths[row] = length
@@ -124,38 +184,72 @@ def _fill(
     pairs: Pairs,
     graph: Graph,
     degrees: Floats,
-    scale: float,
-    band: tuple[int, int],
+    angle_scale: float,
+    start: int,
+    stop: int,
     indptr: Array,
     indices: Array,
     data: Array,
 ) -> None:
-    positions, rows, offsets = pairs.positions, pairs.rows, pairs.offsets
-    (weights, pulls, anchor_weights, anchor_orders), half = graph, index(len(offsets) // 2)
-    for number in prange(band[0], band[1]):
-        row = index(number)
-        p, entry = positions[row], index(indptr[row])
-        indices[entry], data[entry] = row, degrees[p]
+    """Equation 25 for some rows of the upper triangle.
+
+    Parameters
+    ----------
+    pairs, graph, degrees, angle_scale
+        As for `build_laplacian`.
+    start, stop : int
+        The rows.
+    indptr : (n + 2,) integers
+        Where each row starts.
+    indices, data : (entries,) integers and complex64
+        Output: the columns and the values.
+    """
+    positions = pairs.positions
+    rows = pairs.rows
+    offsets = pairs.offsets
+    weights = graph.weights
+    weighted_orders = graph.weighted_orders
+    half = index(len(offsets) // 2)
+    for task in prange(start, stop):
+        row = index(task)
+        p = positions[row]
+        entry = index(indptr[row])
+        indices[entry] = row
+        data[entry] = degrees[p]
         for k in range(half):
             weight = weights[row, k]
             if weight > 0:
                 entry += index(1)
                 indices[entry] = rows[index(p + offsets[half + k])]
-                data[entry] = -weight * _phase(scale * pulls[row, k] / weight)
+                data[entry] = -weight * phase(angle_scale * weighted_orders[row, k] / weight)
         entry += index(1)
-        indices[entry], data[entry] = len(positions), -anchor_weights[p] * _phase(scale * anchor_orders[p])
+        indices[entry] = len(positions)
+        data[entry] = -graph.anchor_weights[p] * phase(angle_scale * graph.anchor_orders[p])
 
 
 @kernel
 def _multiply(
-    indptr: Array, indices: Array, data: Array, spans: Array, vector: Array, product: Array
+    indptr: Array, indices: Array, data: Array, stripes: Array, vector: Array, product: Array
 ) -> None:
-    """Adds the entries between pixels, and their conjugates below the diagonal."""
-    for stripe in prange(len(spans)):
-        for row in range(spans[stripe, 2], spans[stripe, 3]):
-            own, total = vector[row], 0j
+    """Add L times a vector to `product`, for the entries between two pixels in the rows of some stripes.
+
+    Each stored entry also acts as its conjugate below the diagonal.
+
+    Parameters
+    ----------
+    indptr, indices, data
+        The arrays of the upper triangle. The first and the last entry of each row are left out.
+    stripes : (stripes, 2) int64
+        One of `Stripes.row_turns`.
+    vector, product : (n + 1,) complex128
+    """
+    for stripe in prange(len(stripes)):
+        for row in range(stripes[stripe, 0], stripes[stripe, 1]):
+            own = vector[row]
+            total = 0j
             for entry in range(index(indptr[row] + 1), index(indptr[row + 1] - 1)):
-                value, column = data[entry], index(indices[entry])
+                value = data[entry]
+                column = index(indices[entry])
                 total += value * vector[column]
                 product[column] += value.conjugate() * own
             product[row] += total

@@ -1,7 +1,8 @@
-"""The embedding at full size, near a good estimate.
+"""Angular Embedding at full size, for small angles. Not in the paper.
 
-With the estimate's phases divided out the angles are small, and Angular Embedding is weighted least
-squares. Conjugate gradients solve that, preconditioned by the diagonal plus a solve on any coarse graph.
+Near a good estimate, equation 20 is weighted least squares: the sum of ``C * (S(p) - S(q) - O)**2``. Its
+normal equations have the real Laplacian ``D - C`` as their matrix. Conjugate gradients solve them,
+preconditioned by the diagonal D plus a direct solve on the coarse graph.
 """
 
 from collections.abc import Callable
@@ -14,76 +15,138 @@ from ..._runtime.arrays import Array, Floats
 from ..._runtime.lanes import LANES, load_rows
 from ..._runtime.maths import f32, i64, index
 from ..._runtime.scratch import Scratch
-from ..canvas import BLOCK, TILE
-from ..pairs.structure import Pairs, Stripes
+from ..canvas import BLOCK, MAX_CHUNK
+from ..pairs.schedule import Stripes
+from ..pairs.structure import Pairs
 from .coarse import CoarseGraph
 from .graph import Graph
 
+_FEW_STEPS = 32  # With more, chunks are a quarter as long, so that their weights stay in the cache.
+_TINY = 1e-30  # Keeps a position outside the mask from dividing by zero.
 
-class Refiner:
-    """The least-squares system of one graph. Vectors are flat planes, zero outside the mask."""
+
+class LeastSquares:
+    """The normal equations of one graph. Vectors are flat planes of float32, zero outside the mask.
+
+    Parameters
+    ----------
+    pairs : Pairs
+    graph : Graph
+    scratch : Scratch
+        The vectors lie in it.
+
+    Attributes
+    ----------
+    degrees : flat plane
+        D: the sum of each pixel's weights, with that to the anchor.
+    right_hand_side : flat plane
+        The sum of each pixel's weighted orders.
+    """
 
     def __init__(self, pairs: Pairs, graph: Graph, scratch: Scratch) -> None:
-        self._pairs, self._graph, height = pairs, graph, len(pairs.line_starts) - 1
-        self._run = TILE if pairs.shape[1] <= 32 else TILE // 4  # A tile's weights are to stay in the cache.
-        self._stripes, planes = Stripes(pairs, self._run), scratch.take(5, height, len(pairs.rows) // height)
-        (self.degrees, self.load), self._planes = planes[:2].reshape(2, -1), planes[2:]
+        self._pairs = pairs
+        self._graph = graph
+        self._chunk_size = MAX_CHUNK if len(pairs.offsets) <= _FEW_STEPS else MAX_CHUNK // 4
+        self._stripes = Stripes(pairs, self._chunk_size)
+        height = len(pairs.line_starts) - 1
+        degrees, right_hand_side, *self._work_planes = scratch.take(5, height, len(pairs.rows) // height)
+        self.degrees = degrees.reshape(-1)
+        self.right_hand_side = right_hand_side.reshape(-1)
         self.degrees[:] = graph.anchor_weights
-        np.multiply(graph.anchor_weights, graph.anchor_orders, out=self.load)
-        for spans in self._stripes.turns:
-            _sum_rows(pairs, graph, spans, self._stripes.starts, self._run, self.degrees, self.load)
+        np.multiply(graph.anchor_weights, graph.anchor_orders, out=self.right_hand_side)
+        starts = self._stripes.chunk_starts
+        for stripes in self._stripes.chunk_turns:
+            _sum_rows(pairs, graph, stripes, starts, self._chunk_size, self.degrees, self.right_hand_side)
 
     def solve(
         self,
-        load: Floats,
+        right_hand_side: Floats,
         estimate: Floats,
         coarse: CoarseGraph | None,
         tolerance: float,
         max_iterations: int,
         checkpoint: Callable[[], None],
     ) -> bool:
-        """Improve `estimate` in place, and say whether it converged.
+        """Solve by preconditioned conjugate gradients.
 
-        It has when the preconditioned residual, as a root mean square over the pixels, is below `tolerance`.
-        Every step lowers the error, so the last estimate is the best either way.
+        Parameters
+        ----------
+        right_hand_side : flat plane
+        estimate : flat plane
+            The start, improved in place. Every step lowers the error, so the last estimate is the best.
+        coarse : CoarseGraph or None
+            For the preconditioner. Without it, that is the diagonal alone.
+        tolerance : float
+            The root mean square of the preconditioned residual at which it stops, in brightness.
+        max_iterations : int
+        checkpoint : callable
+            Called after each iteration.
+
+        Returns
+        -------
+        bool
+            Whether it reached `tolerance`.
         """
-        heading, product, residual = self._planes
-        (height, width), solution = heading.shape, estimate.reshape(heading.shape)
-        self._planes[:2] = 0
-        degrees, correct = self.degrees.reshape(height, width), _corrector(coarse)
+        direction, product, residual = self._work_planes
+        height, width = direction.shape
+        solution = estimate.reshape(height, width)
+        degrees = self.degrees.reshape(height, width)
+        solve_coarse = _coarse_solver(coarse)
         enough = tolerance**2 * float(degrees.sum())
-        column_sums, energies = np.empty((height // BLOCK, width), np.float32), np.empty(height // BLOCK)
+        column_sums = np.empty((height // BLOCK, width), np.float32)
         correction = np.zeros(column_sums.shape, np.float32)
-        self.add_product(solution, product)
-        residual[:] = load.reshape(height, width)
-        step, previous = 1.0, np.inf  # With no heading yet, that takes the product from the residual.
+        energies = np.empty(height // BLOCK)
+
+        # A first step of 1 along no direction turns the right-hand side into the residual of the estimate.
+        direction[:] = 0
+        product[:] = 0
+        self._add_product(solution, product)
+        residual[:] = right_hand_side.reshape(height, width)
+        alpha = 1.0
+        last_energy = np.inf
         for iteration in range(max_iterations + 1):
-            _advance(f32(step), heading, product, degrees, solution, residual, column_sums, energies)
-            energy = energies.sum() + correct(column_sums, correction)
+            _advance(f32(alpha), direction, product, degrees, solution, residual, column_sums, energies)
+            # The residual times the preconditioned residual.
+            energy = energies.sum() + solve_coarse(column_sums, correction)
             if energy <= enough:
                 return True
             if iteration < max_iterations:
-                _turn(f32(energy / previous), residual, degrees, correction, heading)
-                step, previous = energy / self.add_product(heading, product), energy
+                _next_direction(f32(energy / last_energy), residual, degrees, correction, direction)
+                alpha = energy / self._add_product(direction, product)
+                last_energy = energy
                 checkpoint()
         return False
 
-    def add_product(self, vector: Floats, product: Floats) -> float:
+    def _add_product(self, vector: Floats, product: Floats) -> float:
         """Add the real Laplacian times `vector` to `product`, and return `vector` times what was added."""
-        (weights, _, anchor_weights, _), flat = self._graph, (vector.reshape(-1), product.reshape(-1))
-        starts, total = self._stripes.starts, 0.0
-        for spans in self._stripes.turns:
-            energies = np.zeros(len(spans))
-            _multiply(self._pairs, weights, anchor_weights, spans, starts, self._run, *flat, energies)
+        total = 0.0
+        for stripes in self._stripes.chunk_turns:
+            energies = np.zeros(len(stripes))
+            _multiply(
+                self._pairs,
+                self._graph.weights,
+                self._graph.anchor_weights,
+                stripes,
+                self._stripes.chunk_starts,
+                self._chunk_size,
+                vector.reshape(-1),
+                product.reshape(-1),
+                energies,
+            )
             total += energies.sum()
         return total
 
 
-def _corrector(coarse: CoarseGraph | None) -> Callable[[Floats, Floats], float]:
-    """A function that writes the coarse graph's answer to a residual, and returns its energy."""
+def _coarse_solver(coarse: CoarseGraph | None) -> Callable[[Floats, Floats], float]:
+    """The coarse half of the preconditioner, as a function of two (block rows, canvas width) arrays.
+
+    It takes the residual's sums down each block, writes each block's correction across its columns, and
+    returns the product of the two.
+    """
     if coarse is None:
         return lambda *_: 0
-    occupied, solve = coarse.occupied, coarse.solver(0)
+    occupied = coarse.occupied
+    solve = coarse.solver(0)
 
     def correct(column_sums: Floats, correction: Floats) -> float:
         residual = (column_sums.reshape(*occupied.shape, BLOCK) @ np.ones(BLOCK))[occupied]
@@ -95,34 +158,57 @@ def _corrector(coarse: CoarseGraph | None) -> Callable[[Floats, Floats], float]:
 
 
 @inline
-def _load_columns(table: Floats, rows: Array, start: int, run: int, w: Floats) -> None:
-    """Each column of a tile's rows, as `run` values in a line."""
-    for i in range(0, run, LANES):
-        load_rows(table, rows, start + i, w, i, run)
+def _transpose_chunk(table: Floats, rows: Array, start: int, size: int, by_step: Floats) -> None:
+    """``by_step[k * size + i]`` gets ``table[row, k]`` for the position ``start + i``; 0 outside the mask."""
+    for i in range(0, size, LANES):
+        load_rows(table, rows, start + i, by_step, i, size)
 
 
 @inline
-def _add_to_ends(
-    table: Floats, pairs: Pairs, start: int, run: int, far_sign: float, w: Floats, sums: Floats
+def _add_to_both_ends(
+    table: Floats, pairs: Pairs, start: int, size: int, sign_at_q: float, by_step: Floats, sums: Floats
 ) -> None:
+    """Add a chunk's rows of an (n, K / 2) `table` to the flat plane `sums`: at p, and times a sign at q."""
     half = table.shape[1]
-    _load_columns(table, pairs.rows, start, run, w)
+    _transpose_chunk(table, pairs.rows, start, size, by_step)
     for k in range(half):
         for end in range(2):
-            p, sign = index(start + end * pairs.offsets[half + k]), far_sign if end else f32(1)
-            for i in range(index(run)):
-                sums[p + i] += sign * w[index(k * run) + i]
+            position = index(start + end * pairs.offsets[half + k])
+            sign = sign_at_q if end else f32(1)
+            for i in range(index(size)):
+                sums[position + i] += sign * by_step[index(k * size) + i]
 
 
 @kernel
 def _sum_rows(
-    pairs: Pairs, graph: Graph, spans: Array, starts: Array, run: int, degrees: Floats, load: Floats
+    pairs: Pairs,
+    graph: Graph,
+    stripes: Array,
+    chunk_starts: Array,
+    chunk_size: int,
+    degrees: Floats,
+    right_hand_side: Floats,
 ) -> None:
-    for stripe in prange(len(spans)):
-        w = np.empty(graph.weights.shape[1] * run, np.float32)
-        for tile in range(spans[stripe, 0], spans[stripe, 1]):
-            _add_to_ends(graph.weights, pairs, starts[tile], run, f32(1), w, degrees)
-            _add_to_ends(graph.pulls, pairs, starts[tile], run, f32(-1), w, load)
+    """Add the forward pairs of some stripes to the sums of the rows at both their ends.
+
+    Parameters
+    ----------
+    pairs : Pairs
+    graph : Graph
+    stripes, chunk_starts : (stripes, 2) and (chunks,) int64
+        One of `Stripes.chunk_turns`, and `Stripes.chunk_starts`.
+    chunk_size : int
+    degrees, right_hand_side : flat planes of float32
+        Added to: the weights, and the weighted orders.
+    """
+    for stripe in prange(len(stripes)):
+        by_step = np.empty(graph.weights.shape[1] * chunk_size, np.float32)
+        for chunk in range(stripes[stripe, 0], stripes[stripe, 1]):
+            start = chunk_starts[chunk]
+            _add_to_both_ends(graph.weights, pairs, start, chunk_size, f32(1), by_step, degrees)
+            _add_to_both_ends(
+                graph.weighted_orders, pairs, start, chunk_size, f32(-1), by_step, right_hand_side
+            )
 
 
 @kernel
@@ -130,41 +216,60 @@ def _multiply(
     pairs: Pairs,
     weights: Floats,
     anchor_weights: Floats,
-    spans: Array,
-    starts: Array,
-    run: int,
+    stripes: Array,
+    chunk_starts: Array,
+    chunk_size: int,
     vector: Floats,
     product: Floats,
     energies: Array,
 ) -> None:
-    rows, offsets, half = pairs.rows, pairs.offsets, len(pairs.offsets) // 2
-    for stripe in prange(len(spans)):
-        w, own = np.empty(half * run, np.float32), np.empty(run, np.float32)
-        for tile in range(spans[stripe, 0], spans[stripe, 1]):
-            p, size = index(starts[tile]), index(run)
-            _load_columns(weights, rows, starts[tile], run, w)
+    """Add the real Laplacian times a vector to `product`, for the forward pairs of some stripes.
+
+    Parameters
+    ----------
+    pairs : Pairs
+    weights, anchor_weights
+        Those of the `Graph`.
+    stripes, chunk_starts, chunk_size
+        As for `_sum_rows`.
+    vector, product : flat planes of float32
+    energies : (stripes,) float64
+        Added to: each stripe's part of `vector` times the Laplacian times `vector`.
+    """
+    rows = pairs.rows
+    offsets = pairs.offsets
+    half = len(offsets) // 2
+    for stripe in prange(len(stripes)):
+        by_step = np.empty(half * chunk_size, np.float32)
+        at_p = np.empty(chunk_size, np.float32)
+        for chunk in range(stripes[stripe, 0], stripes[stripe, 1]):
+            start = chunk_starts[chunk]
+            p = index(start)
+            size = index(chunk_size)
+            _transpose_chunk(weights, rows, start, chunk_size, by_step)
             energy = f32(0)
             for i in range(size):
-                own[i] = anchor_weights[p + i] * vector[p + i]
-                energy += own[i] * vector[p + i]
+                at_p[i] = anchor_weights[p + i] * vector[p + i]
+                energy += at_p[i] * vector[p + i]
             for k in range(half):
-                q, weight = index(starts[tile] + offsets[half + k]), index(k * run)
+                q = index(start + offsets[half + k])
+                step = index(k * chunk_size)
                 for i in range(size):
-                    # Differences first: in float32, degree times own less the neighbours would cancel.
-                    step = vector[p + i] - vector[q + i]
-                    flow = w[weight + i] * step
-                    energy += flow * step
-                    own[i] += flow
-                    product[q + i] -= flow
+                    # Differences first: in float32, D times the pixel less its neighbours would cancel.
+                    difference = vector[p + i] - vector[q + i]
+                    weighted = by_step[step + i] * difference
+                    energy += weighted * difference
+                    at_p[i] += weighted
+                    product[q + i] -= weighted
             for i in range(size):
-                product[p + i] += own[i]
+                product[p + i] += at_p[i]
             energies[stripe] += energy
 
 
 @kernel
 def _advance(
-    step: float,
-    heading: Floats,
+    alpha: float,
+    direction: Floats,
     product: Floats,
     degrees: Floats,
     solution: Floats,
@@ -172,28 +277,47 @@ def _advance(
     column_sums: Floats,
     energies: Array,
 ) -> None:
-    """Step along `heading`, and clear its `product`.
+    """Take a step of conjugate gradients, and sum what the preconditioner needs of the new residual.
 
-    The residual is summed down each column of blocks, and its energy in each block row.
+    Parameters
+    ----------
+    alpha : float32
+        The length of the step.
+    direction, product : (H, W) float32
+        The search direction, and the Laplacian times it. `product` is cleared for the next.
+    degrees : (H, W) float32
+    solution, residual : (H, W) float32
+        Updated.
+    column_sums : (H / BLOCK, W) float32
+        Output: the residual, summed down each block.
+    energies : (H / BLOCK,) float64
+        Output: the sum of ``residual**2 / degrees`` over each row of blocks.
     """
     for block_row in prange(len(energies)):
         energy = f32(0)
-        for within in range(BLOCK):
-            y = i64(block_row) * BLOCK + within
+        for y_in_block in range(BLOCK):
+            y = i64(block_row) * BLOCK + y_in_block
             for x in range(solution.shape[1]):
-                solution[y, x] += step * heading[y, x]
+                solution[y, x] += alpha * direction[y, x]
             for x in range(solution.shape[1]):
-                left = residual[y, x] - step * product[y, x]
-                residual[y, x], product[y, x] = left, 0
-                column_sums[block_row, x] = (column_sums[block_row, x] if within else f32(0)) + left
-                energy += left * left / (degrees[y, x] + f32(1e-30))
+                left = residual[y, x] - alpha * product[y, x]
+                residual[y, x] = left
+                product[y, x] = 0
+                column_sums[block_row, x] = (column_sums[block_row, x] if y_in_block else f32(0)) + left
+                energy += left * left / (degrees[y, x] + f32(_TINY))
         energies[block_row] = energy
 
 
 @kernel
-def _turn(memory: float, residual: Floats, degrees: Floats, correction: Floats, heading: Floats) -> None:
-    for y in prange(len(heading)):
+def _next_direction(
+    beta: float, residual: Floats, degrees: Floats, correction: Floats, direction: Floats
+) -> None:
+    """Make `direction` the preconditioned residual plus `beta` times itself.
+
+    `residual`, `degrees` and `direction` are (H, W). `correction` is (H / BLOCK, W), from the coarse graph.
+    """
+    for y in prange(len(direction)):
         block_row = i64(y) // BLOCK
-        for x in range(heading.shape[1]):
+        for x in range(direction.shape[1]):
             coarse = correction[block_row, x] * f32(degrees[y, x] > 0)
-            heading[y, x] = memory * heading[y, x] + residual[y, x] / (degrees[y, x] + f32(1e-30)) + coarse
+            direction[y, x] = beta * direction[y, x] + residual[y, x] / (degrees[y, x] + f32(_TINY)) + coarse

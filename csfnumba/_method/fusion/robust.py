@@ -1,7 +1,8 @@
-"""The default preset's selection: each method keeps of a pair what its confidence and consistency earn.
+"""Selection by robust weights. Not in the paper: it replaces equations 22 and 23.
 
-A method's share is ``C / (1 + error_gain * e)``, with e its squared disagreement with the current shading.
-A wrong order fades however confident it was, and no threshold flips between two nearly equal photos.
+No method wins a pair. Each has the weight ``C / (1 + error_gain * (THETA - O)**2)``, and the pair's order is
+their weighted mean. A wrong order fades however confident it was, and no threshold flips between two nearly
+equal photos. `chunk` describes the buffers `pair` and `row`, their slots, and `size`.
 """
 
 from numba import prange
@@ -12,58 +13,77 @@ from ..._runtime.maths import f32, index
 from ..pairs.structure import Pairs
 from ..problem import Problem
 from .chunk import (
-    CURRENT,
+    C_BO,
+    C_BOB,
+    C_FS,
+    C_SS,
+    CHUNK,
+    O_BO,
+    O_BOB,
+    O_SS,
     ORDER,
-    ORDER_BO,
-    ORDER_BOB,
-    ORDER_SS,
-    RUN,
+    THETA,
     TOTAL_BO,
     TOTAL_BOB,
     TOTAL_FS,
     TOTAL_SS,
-    TRUST_BO,
-    TRUST_BOB,
-    TRUST_FS,
-    TRUST_SS,
-    WEIGHT,
+    C,
     Merging,
-    add_tile,
     at,
-    load_tile,
-    new_tile,
-    store_leaders,
+    load_chunk,
+    new_buffers,
+    store_chunk,
+    store_dominant_methods,
 )
-from .graph import Evidence, Graph
+from .graph import Graph
+from .orders import Evidence
 from .selection import Selection
+
+_TINY = 1e-30  # Keeps a pair outside the mask from dividing by zero.
 
 
 class RobustSelection(Selection):
-    def __init__(self, problem: Problem, confidences: Array, graph: Graph) -> None:
-        super().__init__(problem, confidences, graph, symmetric="SS" not in problem.settings.methods)
+    """Weighs each method by its confidence and its consistency. The arguments are as for `Selection`."""
 
-    def fill(self, spans: Array, shading: Floats, number: int) -> None:
-        gain = f32(self.settings.error_gain if number else 0)
-        tiles = spans, self.stripes.starts, self.first_step, RUN
-        _select(self.pairs, self.evidence, shading, gain, *tiles, self.merging, self.graph, self.leaders)
+    def __init__(self, problem: Problem, confidences: Array, graph: Graph, first_round: int = 0) -> None:
+        # Only SS, which uses the gradient at p, differs between the two ends of a pair.
+        symmetric = "SS" not in problem.settings.methods
+        super().__init__(problem, confidences, graph, first_round, symmetric)
+
+    def select_stripes(self, stripes: Array, shading: Floats, number: int) -> None:
+        _select(
+            self.pairs,
+            self.evidence,
+            shading,
+            f32(self.settings.error_gain if number else 0),
+            stripes,
+            self.stripes.chunk_starts,
+            CHUNK,
+            self.merging,
+            self.graph,
+            self.dominant_methods,
+        )
 
 
 @inline
-def _share_out(w: Floats, row: Floats, step: int, size: int, gain: float) -> None:
+def _weigh_step(pair: Floats, row: Floats, step: int, size: int, error_gain: float) -> None:
+    """Fill C and ORDER for the slots at `step`, and add each method's weight to the rows' totals."""
     for i in range(size):
-        now = w[step + CURRENT + i]
-        bo, bob, ss = w[step + ORDER_BO + i], w[step + ORDER_BOB + i], w[step + ORDER_SS + i]
-        share_bo = w[step + TRUST_BO + i] / (f32(1) + gain * (now - bo) ** 2)
-        share_bob = w[step + TRUST_BOB + i] / (f32(1) + gain * (now - bob) ** 2)
-        share_fs = w[step + TRUST_FS + i] / (f32(1) + gain * now**2)
-        share_ss = w[step + TRUST_SS + i] / (f32(1) + gain * (now - ss) ** 2)
-        weight = share_bo + share_bob + share_fs + share_ss
-        w[step + WEIGHT + i] = weight
-        w[step + ORDER + i] = (share_bo * bo + share_bob * bob + share_ss * ss) / (weight + f32(1e-30))
-        row[TOTAL_BO + i] += share_bo
-        row[TOTAL_BOB + i] += share_bob
-        row[TOTAL_FS + i] += share_fs
-        row[TOTAL_SS + i] += share_ss
+        theta = pair[step + THETA + i]
+        bo = pair[step + O_BO + i]
+        bob = pair[step + O_BOB + i]
+        ss = pair[step + O_SS + i]
+        weight_bo = pair[step + C_BO + i] / (f32(1) + error_gain * (theta - bo) ** 2)
+        weight_bob = pair[step + C_BOB + i] / (f32(1) + error_gain * (theta - bob) ** 2)
+        weight_fs = pair[step + C_FS + i] / (f32(1) + error_gain * theta**2)
+        weight_ss = pair[step + C_SS + i] / (f32(1) + error_gain * (theta - ss) ** 2)
+        weight = weight_bo + weight_bob + weight_fs + weight_ss
+        pair[step + C + i] = weight
+        pair[step + ORDER + i] = (weight_bo * bo + weight_bob * bob + weight_ss * ss) / (weight + f32(_TINY))
+        row[TOTAL_BO + i] += weight_bo
+        row[TOTAL_BOB + i] += weight_bob
+        row[TOTAL_FS + i] += weight_fs
+        row[TOTAL_SS + i] += weight_ss
 
 
 @kernel
@@ -71,20 +91,42 @@ def _select(
     pairs: Pairs,
     evidence: Evidence,
     shading: Floats,
-    gain: float,
-    spans: Array,
-    starts: Array,
-    first: int,
-    run: int,
+    error_gain: float,
+    stripes: Array,
+    chunk_starts: Array,
+    chunk_size: int,
     merging: Merging,
     graph: Graph,
-    leaders: Array,
+    dominant_methods: Array,
 ) -> None:
-    for stripe in prange(len(spans)):
-        size, (w, row) = index(run), new_tile(len(pairs.offsets))
-        for tile in range(spans[stripe, 0], spans[stripe, 1]):
-            load_tile(pairs, evidence, shading, starts[tile], first, size, w, row)
-            for k in range(first, len(pairs.offsets)):
-                _share_out(w, row, at(k), size, gain)
-            add_tile(w, pairs, starts[tile], first, size, merging, graph)
-            store_leaders(row, pairs, starts[tile], size, leaders)
+    """The robust weights and mean orders of the rows of some stripes.
+
+    Parameters
+    ----------
+    pairs : Pairs
+    evidence : Evidence
+    shading : flat plane of float32
+        S^b of the last embedding.
+    error_gain : float32
+        Multiplies an order's squared error, in brightness.
+    stripes, chunk_starts : (stripes, 2) and (chunks,) int64
+        Part of one of `Stripes.chunk_turns`, and `Stripes.chunk_starts`.
+    chunk_size : int
+        CHUNK.
+    merging : Merging
+    graph : Graph
+        Output, as for `store_chunk`.
+    dominant_methods : (n,) uint8
+        Output.
+    """
+    steps = len(pairs.offsets)
+    for stripe in prange(len(stripes)):
+        size = index(chunk_size)
+        pair, row = new_buffers(steps)
+        for chunk in range(stripes[stripe, 0], stripes[stripe, 1]):
+            start = chunk_starts[chunk]
+            load_chunk(pairs, evidence, shading, start, merging.first_step, size, pair, row)
+            for k in range(merging.first_step, steps):
+                _weigh_step(pair, row, at(k), size, error_gain)
+            store_chunk(pair, pairs, start, size, merging, graph)
+            store_dominant_methods(row, pairs, start, size, dominant_methods)

@@ -1,128 +1,161 @@
-"""The weights W of each row of a tile (equation 23), two ways.
+"""Updating the connections W (equation 23): by the paper's ADMM, or exactly.
 
-Both minimise ``E @ W + lasso * sum(W) + ridge / 2 * W @ W`` with ``C @ W = DEGREE`` and ``W >= 0``. The slot
-WEIGHT holds C, and KEPT holds the last round's W and then this one's.
+Each row is a problem of its own, in the vectors E and C~ of its K pairs:
+
+    minimise  E . W + alpha_1 * sum(W) + alpha_2 / 2 * W . W    subject to  C~ . W = D  and  W >= 0
+
+Both solvers read the slots E, C and D of a chunk, and replace the last round's W with this one's. `chunk`
+describes the buffers `pair` and `row`, and `size`. `steps` is K, and `step` is ``at(k)``.
 """
 
 from ..._runtime import inline
 from ..._runtime.arrays import Floats
 from ..._runtime.maths import f32, i32
-from .chunk import COST, DEGREE, KEPT, MULTIPLIER, POSITIVE, REACHED, SLOPE, SPARSE, UNSETTLED, WEIGHT, at
+from .chunk import C_SQUARES, C_SUM, LAMBDA, RESIDUAL, C, D, E, W, X, Y, at
 
-_ADMM_ITERATIONS = 5000
-_TINY = 1e-30
-
-
-@inline
-def _sum_kept(w: Floats, row: Floats, step: int, size: int, lasso: float) -> None:
-    for i in range(size):
-        active = w[step + WEIGHT + i] * f32(w[step + KEPT + i] > 0)
-        row[SLOPE + i] += active * active
-        row[REACHED + i] += active * (w[step + COST + i] + lasso)
+_MOST_ADMM_ITERATIONS = 5000
+_TINY = 1e-30  # Keeps a row outside the mask from dividing by zero.
 
 
 @inline
-def _multiplier_for_kept(w: Floats, row: Floats, width: int, size: int, lasso: float, ridge: float) -> int:
-    """The MULTIPLIER that meets the constraint if the same pairs stay KEPT. Counts the rows where it fell."""
+def _sum_active(pair: Floats, row: Floats, step: int, size: int, alpha_1: float) -> None:
+    """For the pairs of one step that have W > 0: add C~ ** 2 to C_SQUARES, and C~ (E + alpha_1) to C_SUM."""
     for i in range(size):
-        row[SLOPE + i] = row[REACHED + i] = 0
-    for k in range(width):
-        _sum_kept(w, row, at(k), size, lasso)
+        confidence = pair[step + C + i] * f32(pair[step + W + i] > 0)
+        row[C_SQUARES + i] += confidence * confidence
+        row[C_SUM + i] += confidence * (pair[step + E + i] + alpha_1)
+
+
+@inline
+def _solve_lambda(pair: Floats, row: Floats, steps: int, size: int, alpha_1: float, alpha_2: float) -> int:
+    """Set the LAMBDA that meets the constraint if the same pairs keep W > 0. Returns how many fell."""
+    for i in range(size):
+        row[C_SQUARES + i] = row[C_SUM + i] = 0
+    for k in range(steps):
+        _sum_active(pair, row, at(k), size, alpha_1)
     fell = i32(0)
     for i in range(size):
-        multiplier = (ridge * row[DEGREE + i] + row[REACHED + i]) / max(row[SLOPE + i], f32(_TINY))
-        multiplier *= f32(row[SLOPE + i] > 0)
-        fell += i32(multiplier < row[MULTIPLIER + i])
-        row[MULTIPLIER + i] = multiplier
+        multiplier = (alpha_2 * row[D + i] + row[C_SUM + i]) / max(row[C_SQUARES + i], f32(_TINY))
+        multiplier *= f32(row[C_SQUARES + i] > 0)
+        fell += i32(multiplier < row[LAMBDA + i])
+        row[LAMBDA + i] = multiplier
     return fell
 
 
 @inline
-def _keep(w: Floats, row: Floats, step: int, size: int, lasso: float, ridge: float) -> None:
+def _minimise_step(pair: Floats, row: Floats, step: int, size: int, alpha_1: float, alpha_2: float) -> None:
+    """Set the W of one step that minimises the Lagrangian under each row's LAMBDA."""
     for i in range(size):
-        excess = row[MULTIPLIER + i] * w[step + WEIGHT + i] - w[step + COST + i] - lasso
-        w[step + KEPT + i] = max(excess, f32(0)) / ridge
+        excess = row[LAMBDA + i] * pair[step + C + i] - pair[step + E + i] - alpha_1
+        pair[step + W + i] = max(excess, f32(0)) / alpha_2
 
 
 @inline
-def exact_weights(w: Floats, row: Floats, width: int, size: int, lasso: float, ridge: float) -> None:
-    """W is ``max(0, (multiplier * C - E - lasso) / ridge)``; the multiplier is a 1-D root.
+def exact_weights(pair: Floats, row: Floats, steps: int, size: int, alpha_1: float, alpha_2: float) -> None:
+    """Equation 23 in closed form, unlike the paper: W = max(0, lambda C~ - E - alpha_1) / alpha_2.
 
-    The constraint is convex and piecewise linear in the multiplier, so Newton's steps from above end on it.
+    The constraint is convex and piecewise linear in lambda, so Newton's steps from above end exactly on its
+    root, after one for each pair at most. The arguments are as for `admm_weights`.
     """
     for i in range(size):
-        row[MULTIPLIER + i] = 1 / _TINY
-    for _ in range(width + 1):
-        for k in range(width):
-            _keep(w, row, at(k), size, lasso, ridge)
-        if not _multiplier_for_kept(w, row, width, size, lasso, ridge):
+        row[LAMBDA + i] = 1 / _TINY
+    for _ in range(steps + 1):
+        for k in range(steps):
+            _minimise_step(pair, row, at(k), size, alpha_1, alpha_2)
+        if not _solve_lambda(pair, row, steps, size, alpha_1, alpha_2):
             break
 
 
 @inline
-def _resume(
-    w: Floats, row: Floats, step: int, size: int, lasso: float, penalty: float, threshold: float
+def _warm_start(
+    pair: Floats, row: Floats, step: int, size: int, alpha_1: float, rho: float, threshold: float
 ) -> None:
-    """Start at the last round's W, with the duals that would hold it there."""
+    """Start X and Y of one step at the last round's W, with the multipliers that would hold them there."""
     for i in range(size):
-        confidence = w[step + WEIGHT + i]
-        last = w[step + KEPT + i] * f32(confidence > 0)
-        excess = row[MULTIPLIER + i] * confidence - w[step + COST + i] - lasso
-        w[step + SPARSE + i] = last + threshold
-        w[step + POSITIVE + i] = last if last > 0 else min(excess, f32(0)) / penalty
-        row[SLOPE + i] += confidence * confidence
+        confidence = pair[step + C + i]
+        last = pair[step + W + i] * f32(confidence > 0)
+        excess = row[LAMBDA + i] * confidence - pair[step + E + i] - alpha_1
+        pair[step + X + i] = last + threshold
+        pair[step + Y + i] = last if last > 0 else min(excess, f32(0)) / rho
+        row[C_SQUARES + i] += confidence * confidence
 
 
 @inline
 def _iterate(
-    w: Floats, row: Floats, step: int, size: int, penalty: float, threshold: float, shrink: float
+    pair: Floats, row: Floats, step: int, size: int, rho: float, threshold: float, shrink: float
 ) -> None:
+    """Equation 30 for one step, but for lambda. `threshold` is alpha_1 / rho, `shrink` 1 / (alpha_2 + 2 rho).
+
+    A slot holds a copy of W plus its Gamma / rho. The proximal step takes the two apart again.
+    """
     for i in range(size):
-        sparse, positive = w[step + SPARSE + i], w[step + POSITIVE + i]
-        x_dual, y_dual = min(max(sparse, -threshold), threshold), min(positive, f32(0))
-        x, y = sparse - x_dual, positive - y_dual
-        pull = row[MULTIPLIER + i] * w[step + WEIGHT + i] - w[step + COST + i]
-        weight = shrink * (penalty * (x - x_dual + y - y_dual) + pull)
-        w[step + SPARSE + i], w[step + POSITIVE + i] = weight + x_dual, weight + y_dual
-        row[UNSETTLED + i] += abs(weight - x) + abs(weight - y)
-        row[REACHED + i] += w[step + WEIGHT + i] * weight
+        x_plus_gamma = pair[step + X + i]
+        y_plus_gamma = pair[step + Y + i]
+        gamma_1 = min(max(x_plus_gamma, -threshold), threshold)  # What soft thresholding takes off.
+        gamma_2 = min(y_plus_gamma, f32(0))  # What truncating at zero takes off.
+        x = x_plus_gamma - gamma_1
+        y = y_plus_gamma - gamma_2
+        gain = row[LAMBDA + i] * pair[step + C + i] - pair[step + E + i]
+        w = shrink * (rho * (x - gamma_1 + y - gamma_2) + gain)
+        pair[step + X + i] = w + gamma_1
+        pair[step + Y + i] = w + gamma_2
+        row[RESIDUAL + i] += abs(w - x) + abs(w - y)
+        row[C_SUM + i] += pair[step + C + i] * w
 
 
 @inline
 def admm_weights(
-    w: Floats,
+    pair: Floats,
     row: Floats,
-    width: int,
+    steps: int,
     size: int,
-    lasso: float,
-    ridge: float,
-    penalty: float,
+    alpha_1: float,
+    alpha_2: float,
+    rho: float,
     tolerance: float,
 ) -> None:
-    """The ADMM of the paper's appendix, with the repairs that docs/method.md lists.
+    """Equation 23 by the ADMM of the paper's appendix (equations 27 to 30), until every row has settled.
 
-    SPARSE holds X and POSITIVE holds Y, each plus its dual over the penalty. A threshold parts the two.
+    As printed, that converges to another point or not at all. Here X thresholds W + Gamma_1 / rho, and the
+    step sizes are eta_1 = rho / sum(C~ ** 2) and eta_2 = eta_3 = rho. It starts from the last round's W.
+
+    Parameters
+    ----------
+    pair, row : float32
+        The buffers, after `choose_methods`. W is replaced.
+    steps : int
+        K.
+    size : uint64
+        CHUNK.
+    alpha_1, alpha_2 : float32
+        The weights of the lasso and of the ridge (equation 21).
+    rho : float32
+        The penalty of the augmented Lagrangian (equation 29).
+    tolerance : float32
+        A row has settled when its mean residual, and the relative miss of its constraint, are below this.
     """
-    shrink, threshold = f32(1) / (ridge + f32(2) * penalty), lasso / penalty
-    _multiplier_for_kept(w, row, width, size, lasso, ridge)
+    shrink = f32(1) / (alpha_2 + f32(2) * rho)
+    threshold = alpha_1 / rho
+    _solve_lambda(pair, row, steps, size, alpha_1, alpha_2)
     for i in range(size):
-        row[SLOPE + i] = _TINY
-    for k in range(width):
-        _resume(w, row, at(k), size, lasso, penalty, threshold)
-    for _ in range(_ADMM_ITERATIONS):
+        row[C_SQUARES + i] = _TINY
+    for k in range(steps):
+        _warm_start(pair, row, at(k), size, alpha_1, rho, threshold)
+    for _ in range(_MOST_ADMM_ITERATIONS):
         for i in range(size):
-            row[REACHED + i] = row[UNSETTLED + i] = 0
-        for k in range(width):
-            _iterate(w, row, at(k), size, penalty, threshold, shrink)
-        open_rows = i32(0)
+            row[C_SUM + i] = row[RESIDUAL + i] = 0
+        for k in range(steps):
+            _iterate(pair, row, at(k), size, rho, threshold, shrink)
+        unsettled = i32(0)
         for i in range(size):
-            short = row[DEGREE + i] - row[REACHED + i]
-            row[MULTIPLIER + i] += penalty * short / row[SLOPE + i]
-            moving = row[UNSETTLED + i] * (f32(1) + penalty) > f32(2 * width) * tolerance
-            open_rows += i32(moving | (abs(short) > tolerance * row[DEGREE + i]))
-        if not open_rows:
+            shortfall = row[D + i] - row[C_SUM + i]
+            row[LAMBDA + i] += rho * shortfall / row[C_SQUARES + i]
+            # The primal residual, and the dual one, which is rho times as large.
+            moving = row[RESIDUAL + i] * (f32(1) + rho) > f32(2 * steps) * tolerance
+            unsettled += i32(moving | (abs(shortfall) > tolerance * row[D + i]))
+        if not unsettled:
             break
-    for k in range(width):
+    for k in range(steps):  # The lesser of the two copies is both sparse and not negative.
         step = at(k)
         for i in range(size):
-            w[step + KEPT + i] = max(min(w[step + SPARSE + i] - threshold, w[step + POSITIVE + i]), f32(0))
+            pair[step + W + i] = max(min(pair[step + X + i] - threshold, pair[step + Y + i]), f32(0))

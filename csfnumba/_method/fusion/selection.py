@@ -7,53 +7,77 @@ from numba import prange
 
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
-from ..pairs.structure import Stripes, step_shares
+from ..pairs.schedule import Stripes
 from ..problem import Problem
-from .chunk import RUN, Merging
-from .graph import Graph, gather_evidence
+from .chunk import CHUNK, Merging
+from .graph import Graph
+from .orders import gather_evidence
 
 
 class Selection(abc.ABC):
-    """Turns each pair's orders into one order and one weight, by their confidence and their consistency."""
+    """Turns each pair's orders into one order and one weight, by their confidence and their consistency.
 
-    def __init__(self, problem: Problem, confidences: Array, graph: Graph, symmetric: bool = False) -> None:
-        """`graph` holds the anchor, and room for the rest.
+    Each pixel selects for its own row. The choices of a pair's two ends then merge into a mean weight and a
+    weighted mean order.
 
-        Where both ends of a pair would select alike, it is `symmetric`, and one speaks for both. Otherwise
-        their choices merge into a mean weight and a weighted mean order.
-        """
-        self.pairs, self.settings = problem.pairs, problem.settings
-        self.checkpoint = problem.monitor.checkpoint
+    Parameters
+    ----------
+    problem : Problem
+    confidences : (n, K) uint32
+        C, as `pairs/packing.py` describes.
+    graph : Graph
+        Holds the anchor, and room for the rest. Each round overwrites that.
+    first_round : int
+        0, or 1 if the caller already has a shading for the orders to be consistent with.
+    symmetric : bool
+        Whether both ends of a pair would select alike, so that the forward pairs speak for both.
+
+    Attributes
+    ----------
+    rounds : range
+        The numbers of the rounds to run.
+    dominant_methods : (n,) uint8
+        The method that has the most weight in each row, after `select`.
+    """
+
+    def __init__(
+        self, problem: Problem, confidences: Array, graph: Graph, first_round: int, symmetric: bool
+    ) -> None:
+        self.pairs = problem.pairs
+        self.settings = problem.settings
         self.evidence = gather_evidence(problem, confidences)
-        self.graph, self.stripes = graph, Stripes(self.pairs, RUN)
-        self.leaders = np.empty(len(self.pairs.positions), np.uint8)
-        """The method with the most weight in each row."""
-        # The scene level is a round of its own, so the next one already has a shading to be consistent with.
-        self.rounds = range(problem.guide is not None and self.settings.rounds > 1, self.settings.rounds)
-        width = self.pairs.shape[1]
-        shares = step_shares(self.pairs) if self.settings.pairs == "window" else np.ones(width, np.float32)
-        self.first_step = width // 2 * symmetric
-        self.merging = Merging(shares * np.float32(1 if symmetric else 0.5), self.settings.equal_weights)
+        self.graph = graph
+        self.stripes = Stripes(self.pairs, CHUNK)
+        self.rounds = range(min(first_round, self.settings.rounds - 1), self.settings.rounds)
+        self.dominant_methods = np.empty(len(self.pairs.positions), np.uint8)
+        self.merging = Merging(
+            first_step=len(self.pairs.offsets) // 2 if symmetric else 0,
+            factors=self.pairs.step_weights * np.float32(1 if symmetric else 0.5),
+            equal=self.settings.equal_weights,
+        )
+        self._symmetric = symmetric
+        self._checkpoint = problem.monitor.checkpoint
 
-    def select(self, shading: Floats, number: int) -> Graph | None:
-        """The graph of one round, or None to stop. Round 0 has no shading to be consistent with."""
-        if not self.first_step:
-            _clear(self.graph.weights, self.graph.pulls)
-        for spans in self.stripes.in_bands(self.checkpoint):
-            self.fill(spans, shading, number)
-        return None if number > self.rounds.start and self.exhausted() else self.graph
+    def select(self, shading: Floats, number: int) -> Graph:
+        """The graph of round `number`, given S^b as a flat plane. Round 0 takes no notice of that."""
+        if not self._symmetric:  # Both ends add to each pair.
+            _clear(self.graph.weights, self.graph.weighted_orders)
+        for stripes in self.stripes.in_bands(self._checkpoint):
+            self.select_stripes(stripes, shading, number)
+        return self.graph
 
     @abc.abstractmethod
-    def fill(self, spans: Array, shading: Floats, number: int) -> None:
-        """Add these stripes' choices to `graph`, and write their `leaders`."""
+    def select_stripes(self, stripes: Array, shading: Floats, number: int) -> None:
+        """`select` for the rows of some stripes of one turn, given as in `Stripes.chunk_turns`."""
 
-    def exhausted(self) -> bool:
-        """Whether too few pairs are left in `graph` to embed."""
+    def too_sparse(self) -> bool:
+        """Whether the last selection left so few pairs that Algorithm 1 stops."""
         return False
 
 
 @kernel
-def _clear(weights: Floats, pulls: Floats) -> None:
+def _clear(weights: Floats, weighted_orders: Floats) -> None:
+    """Set the two (n, K / 2) arrays of a `Graph` to zero, on all threads."""
     for row in prange(len(weights)):
         for k in range(weights.shape[1]):
-            weights[row, k] = pulls[row, k] = 0
+            weights[row, k] = weighted_orders[row, k] = 0

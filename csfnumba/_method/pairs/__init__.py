@@ -1,1 +1,1 @@
-"""Which pixels are compared, and how far each method's order can be trusted for each pair."""
+"""Which pixels are compared, and the confidence of each method for each pair (section 5)."""

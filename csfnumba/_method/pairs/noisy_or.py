@@ -1,11 +1,15 @@
-"""The paper's confidences: a noisy-or over the perturbations that each method is not robust to.
+"""The paper's confidences (equation 12): the product of 1 - P over the perturbations that upset a method.
 
-    BO   LCV, RC
-    BOB  CE, LCV
-    FS   SD
-    SS   LCV, SD, and its own precondition that the brightness is locally linear
+======  =============================================================================================
+Method  Perturbations (table 1), but for those that need a depth map, which `depth_cues` adds
+======  =============================================================================================
+BO      Local Colour Variance (LCV, equation 14) and Reflectance Change (RC, 16)
+BOB     LCV and Clustering Error (CE, 13)
+FS      Spatial Distance (SD, 18)
+SS      LCV, SD over twice the distance, and a curved I^b, which breaks the precondition of equation 11
+======  =============================================================================================
 
-`depth_cues` adds the perturbations that need a depth map.
+Every feature is held in *halves*: divided by the value at which its sigmoid is 1/2. See `sigmoid`.
 """
 
 import numpy as np
@@ -16,84 +20,133 @@ from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, index, raised
 from ..._settings import Settings
-from ..canvas import TILE
+from ..canvas import MAX_CHUNK
 from ..colour.uvb import BRIGHTNESS, SHIFTED, U, V
 from ..problem import Problem
 from .packing import BO, BOB, FS, SS, method_bits, pack, store_step
+from .schedule import bands, chunk_starts
 from .sigmoid import one_minus_sigm
-from .structure import Pairs, line_offsets, tiles_in_bands
+from .structure import Pairs, Segments, build_segments
 
-EDGE, SHIFTED_EDGE, CURVATURE, CALM, MEMBERSHIP = range(5)
-_COLOUR = 5  # After those, a pair has one more measure.
-_STEP = (2 * np.pi) ** 0.5  # The height of a step over its steepest slope, once blurred by a sigma of 1.
+# The planes of `pixel_features`. Of the first three, a pair takes the largest on the line from p to q.
+EDGE = 0  # e_b of equation 16: the height of a step edge in I^b, in halves.
+SHIFTED_EDGE = 1  # e_S of equation 13: the same in the median-filtered SHIFTED plane.
+CURVATURE = 2  # The size of the Hessian of I^b, in halves for each squared pixel.
+NO_LCV = 3  # 1 - P_LCV of equation 14, for the pixel alone.
+P_C = 4  # Of equation 13.
+_ALONG_LINE = 3
+_FEATURES = 5
+_D_UV = _FEATURES  # One more feature of a pair: d_uv of equation 16, in halves.
+
+SS_REACH = 2
+"""Table 1 has SS "moderately" robust to SD. Here that is: it reaches this many times as far as FS."""
+_EDGE_SIGMA = 1.0  # In pixels: the blur before differentiating.
+_STEP_OVER_SLOPE = (2 * np.pi) ** 0.5  # The height of a step over its steepest slope, after that blur.
 
 
 def noisy_or_confidences(problem: Problem) -> Array:
-    """The packed confidences C (equation 12), in the workspace."""
-    uvb, pairs, settings = problem.uvb, problem.pairs, problem.settings
+    """The confidences C(p, q, m) of equation 12, from the photo alone.
+
+    If the problem has a depth map, SD is left out: `depth_cues.apply_depth` then measures it in space.
+
+    Returns
+    -------
+    (n, K) uint32
+        As `packing` describes, and the same for a pair and its reverse. It lies in the workspace.
+    """
+    uvb = problem.uvb
+    pairs = problem.pairs
+    settings = problem.settings
     packed = problem.workspace.confidences.take(*pairs.shape).view(np.uint32)
-    # With a depth map, distance is measured in space instead.
-    distances = image_distances(pairs, settings) * (problem.photo.depth is None)
-    membership = None if problem.clusters is None else problem.clusters.membership
-    features = pixel_features(uvb, membership, settings).reshape(5, -1)
-    lines = line_offsets(pairs.steps, uvb.shape[2], 1)
-    colours = uvb[:2].reshape(2, -1) / np.float32(settings.colour_distance_half)
+    distances = image_distances(pairs, settings)
+    if problem.surface is not None:
+        distances[:] = 0
+    features = pixel_features(uvb, problem.categories.membership, settings).reshape(_FEATURES, -1)
+    segments = build_segments(pairs.steps, uvb.shape[2], spacing=1)
+    colours = uvb[:BRIGHTNESS].reshape(2, -1) / np.float32(settings.colour_distance_half)
     enabled = method_bits(settings.methods)
-    for starts in tiles_in_bands(pairs, TILE, problem.monitor.checkpoint):
-        _noisy_or(pairs, colours, features, lines, distances, enabled, starts, TILE, packed)
+    starts = chunk_starts(pairs, MAX_CHUNK)
+    for band in bands(len(starts), MAX_CHUNK * len(pairs.offsets), problem.monitor.checkpoint):
+        _noisy_or(pairs, colours, features, segments, distances, enabled, starts[band], MAX_CHUNK, packed)
     return packed
 
 
 def image_distances(pairs: Pairs, settings: Settings) -> Floats:
-    """Spatial Distance in the image plane: each step's length over the length at which FS is even odds."""
+    """(K,): d_s of equation 18 in the image plane, for each step, in halves."""
     lengths = np.hypot(*pairs.steps.T)
     return (lengths / (settings.image_distance_half * np.median(lengths))).astype(np.float32)
 
 
-def pixel_features(uvb: Floats, membership: Floats | None, settings: Settings) -> Floats:
-    """The three features that are read along a line, each over its half-point; 1 - P_LCV; and P_C."""
-    features, planes = np.empty((5, *uvb.shape[1:]), np.float32), np.empty((2, *uvb.shape[1:]), np.float32)
-    planes[0] = uvb[BRIGHTNESS]
-    _neighbourhoods(uvb, f32(1 / settings.colour_variance_half), features[CALM], planes[1])
-    features[MEMBERSHIP] = 0.5**0.5 if membership is None else membership
-    slopes, shifted_slopes = map(np.gradient, blur(planes, 1.0))
-    bends = [bend for slope in slopes for bend in np.gradient(slope)]
-    for feature, parts, scale in (
-        (EDGE, slopes, _STEP / settings.brightness_edge_half),
-        (SHIFTED_EDGE, shifted_slopes, _STEP / settings.clustering_edge_half),
-        (CURVATURE, bends, 1 / settings.curvature_half),
+def pixel_features(uvb: Floats, membership: Floats | float, settings: Settings) -> Floats:
+    """(5, H, W): EDGE, SHIFTED_EDGE, CURVATURE, NO_LCV and P_C, from a (4, H, W) UVB stack.
+
+    `membership` is P_C, as in `Categories`. `settings` gives the halves.
+    """
+    features = np.empty((_FEATURES, *uvb.shape[1:]), np.float32)
+    features[P_C] = membership
+    planes = np.empty((2, *uvb.shape[1:]), np.float32)
+    brightness, median_shifted = planes
+    brightness[:] = uvb[BRIGHTNESS]
+    _over_3x3(uvb, f32(1 / settings.colour_variance_half), features[NO_LCV], median_shifted)
+    gradient, shifted_gradient = map(np.gradient, blur(planes, _EDGE_SIGMA))
+    hessian = [second for first in gradient for second in np.gradient(first)]
+    for feature, components, scale in (
+        (EDGE, gradient, _STEP_OVER_SLOPE / settings.brightness_edge_half),
+        (SHIFTED_EDGE, shifted_gradient, _STEP_OVER_SLOPE / settings.clustering_edge_half),
+        (CURVATURE, hessian, 1 / settings.curvature_half),
     ):
-        features[feature] = np.sqrt(sum(part * part for part in parts)) * f32(scale)
+        features[feature] = np.sqrt(sum(part * part for part in components)) * f32(scale)
     return features
 
 
 @inline
-def _middle(a: float, b: float, c: float) -> float:
+def _median_of_3(a: float, b: float, c: float) -> float:
     return max(min(a, b), min(max(a, b), c))
 
 
 @kernel
-def _neighbourhoods(uvb: Floats, per_spread: float, calm: Floats, median: Floats) -> None:
-    """Over each 3x3 pixels: 1 - P_LCV, and the median of SHIFTED. The border repeats."""
-    height, width = calm.shape
-    for line in prange(height):
-        y = np.int64(line)
+def _over_3x3(uvb: Floats, per_half: float, no_lcv: Floats, median: Floats) -> None:
+    """Two statistics of the 3x3 window around each pixel. The border repeats.
+
+    Parameters
+    ----------
+    uvb : (4, H, W) float32
+    per_half : float32
+        1 over the half of LCV.
+    no_lcv : (H, W) float32
+        Output: 1 - sigm of the standard deviation of U and V (equation 14).
+    median : (H, W) float32
+        Output: the median of the SHIFTED plane.
+    """
+    height, width = no_lcv.shape
+    for task in prange(height):
+        y = np.int64(task)
         lines = max(y - 1, 0), y, min(y + 1, height - 1)
         for x in range(width):
-            u = v = squares = f32(0)
-            low, high, first, second, third = f32(-np.inf), f32(np.inf), f32(0), f32(0), f32(0)
+            sum_u = sum_v = squares = f32(0)
+            # The median of nine is that of three: the largest of the columns' minima, the median of their
+            # medians, and the least of their maxima.
+            largest_minimum = f32(-np.inf)
+            least_maximum = f32(np.inf)
+            left = middle = right = f32(0)
             for column in (index(max(x - 1, 0)), index(x), index(min(x + 1, width - 1))):
-                for near in lines:
-                    du = uvb[U, index(near), column] - uvb[U, index(y), index(x)]
-                    dv = uvb[V, index(near), column] - uvb[V, index(y), index(x)]
-                    u, v, squares = u + du, v + dv, squares + du * du + dv * dv
-                a, b = uvb[SHIFTED, index(lines[0]), column], uvb[SHIFTED, index(y), column]
-                c = uvb[SHIFTED, index(lines[2]), column]
-                low, high = max(low, min(a, b, c)), min(high, max(a, b, c))
-                first, second, third = second, third, _middle(a, b, c)
-            variance = squares * f32(1 / 9) - (u * u + v * v) * f32(1 / 81)
-            calm[y, x] = one_minus_sigm(np.sqrt(max(variance, f32(0))) * per_spread)
-            median[y, x] = _middle(low, _middle(first, second, third), high)
+                for line in lines:
+                    du = uvb[U, index(line), column] - uvb[U, index(y), index(x)]
+                    dv = uvb[V, index(line), column] - uvb[V, index(y), index(x)]
+                    sum_u += du
+                    sum_v += dv
+                    squares = squares + du * du + dv * dv
+                above = uvb[SHIFTED, index(lines[0]), column]
+                here = uvb[SHIFTED, index(y), column]
+                below = uvb[SHIFTED, index(lines[2]), column]
+                largest_minimum = max(largest_minimum, min(above, here, below))
+                least_maximum = min(least_maximum, max(above, here, below))
+                left = middle
+                middle = right
+                right = _median_of_3(above, here, below)
+            variance = squares * f32(1 / 9) - (sum_u * sum_u + sum_v * sum_v) * f32(1 / 81)
+            no_lcv[y, x] = one_minus_sigm(np.sqrt(max(variance, f32(0))) * per_half)
+            median[y, x] = _median_of_3(largest_minimum, _median_of_3(left, middle, right), least_maximum)
 
 
 @kernel
@@ -101,46 +154,77 @@ def _noisy_or(
     pairs: Pairs,
     colours: Floats,
     features: Floats,
-    lines: tuple[Array, Array],
+    segments: Segments,
     distances: Floats,
     enabled: np.uint32,
     starts: Array,
-    tile_size: int,
+    chunk_size: int,
     packed: Array,
 ) -> None:
-    """Takes one step at a time for a tile of consecutive pixels, so that every read is contiguous."""
-    rows, offsets, steps = pairs.rows, pairs.offsets, pairs.steps
-    line_starts, line_points = lines
-    for tile in prange(len(starts)):
-        w, codes = np.empty((_COLOUR + 1, TILE), np.float32), np.empty(TILE, np.uint32)
-        start, size = starts[tile], index(tile_size)
+    """Equation 12 for the forward pairs of some chunks, a step at a time, so that every read is contiguous.
+
+    Parameters
+    ----------
+    pairs : Pairs
+    colours : (2, positions) float32
+        U and V, over the half of d_uv.
+    features : (5, positions) float32
+        From `pixel_features`.
+    segments : Segments
+        The pixels between p and q.
+    distances : (K,) float32
+        d_s of each step, in halves.
+    enabled : uint32
+        From `method_bits`.
+    starts : (chunks,) int64
+        The first position of each chunk.
+    chunk_size : int
+        MAX_CHUNK. As a constant, its loops would be unrolled and not vectorised.
+    packed : (n, K) uint32
+        Output, at both ends of each pair.
+    """
+    rows = pairs.rows
+    offsets = pairs.offsets
+    steps = pairs.steps
+    segment_starts = segments.starts
+    segment_offsets = segments.offsets
+    for chunk in prange(len(starts)):
+        of_pair = np.empty((_FEATURES + 1, MAX_CHUNK), np.float32)
+        words = np.empty(MAX_CHUNK, np.uint32)
+        start = starts[chunk]
+        size = index(chunk_size)
         for k in range(len(offsets) // 2, len(offsets)):
-            p, q = index(start), index(start + offsets[k])
-            for feature in range(CALM):
+            p = index(start)
+            q = index(start + offsets[k])
+            for feature in range(_ALONG_LINE):
                 for i in range(size):
-                    w[feature, i] = features[feature, p + i]
-                for point in range(line_starts[k] + 1, line_starts[k + 1]):
-                    on_line = index(start + line_points[point])
+                    of_pair[feature, i] = features[feature, p + i]
+                for pixel in range(segment_starts[k] + 1, segment_starts[k + 1]):
+                    on_line = index(start + segment_offsets[pixel])
                     for i in range(size):
-                        w[feature, i] = raised(w[feature, i], features[feature, on_line + i])
+                        of_pair[feature, i] = raised(of_pair[feature, i], features[feature, on_line + i])
             for i in range(size):
-                w[CALM, i] = min(features[CALM, p + i], features[CALM, q + i])
-                w[MEMBERSHIP, i] = features[MEMBERSHIP, p + i] * features[MEMBERSHIP, q + i]
+                of_pair[NO_LCV, i] = min(features[NO_LCV, p + i], features[NO_LCV, q + i])
+                of_pair[P_C, i] = features[P_C, p + i] * features[P_C, q + i]
             for i in range(size):
-                du, dv = colours[U, p + i] - colours[U, q + i], colours[V, p + i] - colours[V, q + i]
-                w[_COLOUR, i] = np.sqrt(du * du + dv * dv)
-            # The error of a linear fit grows with the curvature times the squared distance.
-            reach = f32(steps[k, 0] ** 2 + steps[k, 1] ** 2) / f32(2)
-            flat, near = pack(one_minus_sigm(distances[k]), FS), one_minus_sigm(distances[k] / f32(2))
+                du = colours[U, p + i] - colours[U, q + i]
+                dv = colours[V, p + i] - colours[V, q + i]
+                of_pair[_D_UV, i] = np.sqrt(du * du + dv * dv)
+            # The error of a linear fit is the curvature times half the squared distance.
+            half_square = f32(steps[k, 0] ** 2 + steps[k, 1] ** 2) / f32(2)
+            packed_fs = pack(one_minus_sigm(distances[k]), FS)
+            no_sd_for_ss = one_minus_sigm(distances[k] / f32(SS_REACH))
             for i in range(size):
-                reflectance_change = (f32(1) - one_minus_sigm(w[_COLOUR, i])) * (
-                    f32(1) - one_minus_sigm(w[EDGE, i])
+                no_lcv = of_pair[NO_LCV, i]
+                other_colour = f32(1) - one_minus_sigm(of_pair[_D_UV, i])
+                p_rc = other_colour * (f32(1) - one_minus_sigm(of_pair[EDGE, i]))  # Equation 16.
+                shifted_edge = f32(1) - one_minus_sigm(of_pair[SHIFTED_EDGE, i])
+                p_ce = (f32(1) - of_pair[P_C, i]) * shifted_edge  # Equation 13.
+                linear = one_minus_sigm(of_pair[CURVATURE, i] * half_square)
+                words[i] = (
+                    pack(no_lcv * (f32(1) - p_rc), BO)
+                    | pack(no_lcv * (f32(1) - p_ce), BOB)
+                    | packed_fs
+                    | pack(no_lcv * linear * no_sd_for_ss, SS)
                 )
-                clustering_error = (f32(1) - w[MEMBERSHIP, i]) * (f32(1) - one_minus_sigm(w[SHIFTED_EDGE, i]))
-                codes[i] = (
-                    pack(w[CALM, i] * (f32(1) - reflectance_change), BO)
-                    | pack(w[CALM, i] * (f32(1) - clustering_error), BOB)
-                    | flat
-                    | pack(w[CALM, i] * one_minus_sigm(w[CURVATURE, i] * reach) * near, SS)
-                )
-            store_step(codes, enabled, rows, start, offsets[k], k, packed)
+            store_step(words, enabled, rows, start, offsets[k], k, packed)

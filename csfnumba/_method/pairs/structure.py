@@ -1,129 +1,99 @@
-"""Pixel pairs as a flat CSR structure with one row a pixel.
+"""The pairs of pixels (p, q) that are compared, as a flat CSR structure with one row for each pixel p.
 
-Every row holds the same K steps of the window, so the two index arrays of CSR need no memory:
-``indptr[r]`` is ``r * K``, and entry k of row r lies in column ``rows[positions[r] + offsets[k]]``.
-An array of values is therefore (rows, K), and an entry whose step leaves the mask holds zero.
-The steps are in raster order, so entry ``K - 1 - k`` of that column's row is the same pair, reversed.
+A *step* is the (down, across) from p to q. Every row holds the same K steps, so the two index arrays of CSR
+need no memory: ``indptr[r]`` is ``r * K``, and entry k of row r lies in the column
+``rows[positions[r] + offsets[k]]``. The values of one of the paper's n x n matrices are therefore an (n, K)
+array, which holds zero where a step leaves the mask.
+
+The steps are in raster order. So the last K / 2 run *forwards*, to a later pixel, and entry ``K - 1 - k`` of
+the row of q is the same pair, reversed.
 """
 
-from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from ..._runtime.arrays import Array, Floats
-from ..._settings import Settings
-from ..canvas import REACH, Canvas, kept_with_canvas
+from ..canvas import REACH, Canvas, cached_on_canvas
 
-# (down, across) steps, whose mirror images and opposites are added.
-_STEPS = {
-    "near": ((0, 1), (1, 0), (1, 1)),
-    "sparse": ((0, 1), (1, 0), (1, 1), (3, 3), (0, 7), (7, 0)),
-    "sample": ((0, 1), (1, 0), (1, 1), (1, 3), (3, 1), (0, 7), (7, 0), (5, 5), (5, 12), (12, 5)),
-    "window": tuple(np.ndindex(REACH + 1, REACH + 1))[1:],
-}
-BAND_PAIRS = 1 << 24
-_LEAST_STRIPE = 4096
+
+class Neighbourhood(NamedTuple):
+    """The pixels q that each pixel p is compared with."""
+
+    quadrant: tuple[tuple[int, ...], ...]
+    """The steps with no negative part. Their mirror images and opposites belong to it too."""
+    falloff: float = 0.0
+    """A pair's weight in the embedding falls as this power of its length."""
+
+    def steps(self) -> Array:
+        """(K, 2): all its steps, in raster order."""
+        signs = ((1, 1), (1, -1), (-1, 1), (-1, -1))
+        steps = {(y * down, x * across) for down, across in self.quadrant for y, x in signs}
+        return np.array(sorted(steps))
+
+
+WINDOW = Neighbourhood(tuple(step for step in np.ndindex(REACH + 1, REACH + 1) if any(step)), falloff=1.5)
+"""The paper's: all 840 steps. Nearly all are long, and without a falloff they would drown the short."""
+ADJACENT = Neighbourhood(((0, 1), (1, 0), (1, 1)))
+"""The 8 adjacent pixels."""
+WINDOW_SAMPLE = Neighbourhood((*ADJACENT.quadrant, (1, 3), (3, 1), (0, 7), (7, 0), (5, 5), (5, 12), (12, 5)))
+"""32 steps of the window: the adjacent pixels, and eight each at about 3, 7 and 13 pixels."""
 
 
 class Pairs(NamedTuple):
+    """The K pairs of each of the n pixels inside a mask."""
+
     positions: Array
-    """Each row's position on the canvas."""
+    """(n,) int32: each row's position on the canvas."""
     rows: Array
-    """Each position's row, or -1 outside the mask."""
+    """A flat plane of int32: each position's row, or -1 outside the mask."""
     offsets: Array
-    """The K steps, as differences of position."""
+    """(K,) int32: the steps, as differences of position."""
     steps: Array
-    """The same steps as K x (down, across)."""
+    """(K, 2) int64: the steps, as (down, across) in pixels."""
+    step_weights: Floats
+    """(K,): what each step counts in the embedding, by the neighbourhood's falloff. Their mean is 1."""
     line_starts: Array
-    """The first row on each line of the canvas, then the number of rows."""
+    """(canvas height + 1,) int64: the first row on each line of the canvas, then n."""
 
     @property
     def shape(self) -> tuple[int, int]:
+        """(n, K)."""
         return len(self.positions), len(self.offsets)
 
 
-def tile_starts(pairs: Pairs, size: int) -> Array:
-    """The first positions of runs of `size`. Those that the mask leaves empty are left out."""
-    edges = np.arange(pairs.positions[0], pairs.positions[-1] + 1, size, dtype=np.int64)
-    return edges[np.maximum.reduceat(pairs.rows, edges) >= 0]
-
-
-def tiles_in_bands(pairs: Pairs, size: int, checkpoint: Callable[[], None]) -> Iterator[Array]:
-    """`tile_starts`, in parts that are each a moment's work."""
-    starts, count = tile_starts(pairs, size), max(BAND_PAIRS // (size * len(pairs.offsets)), 1)
-    for first in range(0, len(starts), count):
-        yield starts[first : first + count]
-        checkpoint()
-
-
-class Stripes:
-    """Tiles in runs so long that no pair joins two runs of one parity.
-
-    The even runs, and then the odd, can write to both ends of their pairs at the same time. Their sums come
-    in one order on any number of threads.
-    """
-
-    def __init__(self, pairs: Pairs, size: int) -> None:
-        length = -(-max(int(pairs.offsets[-1]), _LEAST_STRIPE) // size) * size
-        edges = np.arange(pairs.positions[0], pairs.positions[-1] + length + 1, length, dtype=np.int32)
-        self.starts, self._pairs_in_each = tile_starts(pairs, size), length * len(pairs.offsets)
-        tiles, rows = (np.searchsorted(places, edges) for places in (self.starts, pairs.positions))
-        spans = np.column_stack([tiles[:-1], tiles[1:], rows[:-1], rows[1:]])
-        self.turns = [spans[parity::2].copy() for parity in range(min(len(spans), 2))]
-        """For each run of a parity: its first tile, the tile that it stops at, and the same two rows."""
-
-    def in_bands(self, checkpoint: Callable[[], None]) -> Iterator[Array]:
-        """`turns`, in parts that are each a moment's work for every thread."""
-        count = max(2 * BAND_PAIRS // self._pairs_in_each, 1) * numba.get_num_threads()
-        for spans in self.turns:
-            for start in range(0, len(spans), count):
-                yield spans[start : start + count]
-                checkpoint()
-
-
-def pairs_at_full_size(settings: Settings) -> str:
-    """A scene level has already used longer steps, on a smaller photo."""
-    return "near" if settings.scene and settings.pairs == "sample" else settings.pairs
-
-
-def window_steps(kind: str) -> Array:
-    """The K x 2 steps of a kind of `_STEPS`, from the whole "window" down to the "near" ones."""
-    steps = _STEPS[kind]
-    return np.array(
-        sorted({(y * down, x * across) for down, across in steps for y in (1, -1) for x in (1, -1)})
-    )
-
-
-def step_shares(pairs: Pairs) -> Floats:
-    """Weights for the steps of a window. Nearly all are long, and unweighted they would drown the short."""
-    shares = np.hypot(*pairs.steps.T) ** -1.5
-    return (shares / shares.mean()).astype(np.float32)
-
-
-@kept_with_canvas
-def build_pairs(canvas: Canvas, kind: str) -> Pairs:
+@cached_on_canvas
+def build_pairs(canvas: Canvas, neighbourhood: Neighbourhood) -> Pairs:
+    """The pairs of every pixel inside the mask of `canvas` with its `neighbourhood`."""
     height, width = canvas.shape
     rows = np.full(height * width, -1, np.int32)
     rows[canvas.inside.ravel()] = np.arange(len(canvas.positions), dtype=np.int32)
-    steps = window_steps(kind)
-    line_starts = np.searchsorted(canvas.positions, np.arange(height + 1, dtype=np.int32) * width)
-    return Pairs(canvas.positions, rows, (steps @ (width, 1)).astype(np.int32), steps, line_starts)
+    steps = neighbourhood.steps()
+    weights = np.hypot(*steps.T) ** -neighbourhood.falloff
+    return Pairs(
+        positions=canvas.positions,
+        rows=rows,
+        offsets=(steps @ (width, 1)).astype(np.int32),
+        steps=steps,
+        step_weights=(weights / weights.mean()).astype(np.float32),
+        line_starts=np.searchsorted(canvas.positions, np.arange(height + 1, dtype=np.int32) * width),
+    )
 
 
-def line_offsets(steps: Array, stride: int, spacing: int) -> tuple[Array, Array]:
-    """Points at most `spacing` pixels apart on the line along each step, ends included, as CSR."""
-    counts = -(-np.abs(steps).max(axis=1) // spacing)
-    starts, step = np.cumsum([0, *counts + 1]), np.repeat(np.arange(len(steps)), counts + 1)
-    shares = (np.arange(len(step)) - starts[step]) / counts[step]
-    return starts, np.rint(shares[:, None] * steps[step]).astype(np.int64) @ (stride, 1)
+class Segments(NamedTuple):
+    """Pixels on the straight line from p to q for each of K steps, both ends included, as CSR."""
+
+    starts: Array
+    """(K + 1,) int64: those of step k are ``offsets[starts[k] : starts[k + 1]]``, from p to q."""
+    offsets: Array
+    """int64: their positions, less that of p."""
 
 
-def bands(pairs: Pairs, checkpoint: Callable[[], None]) -> Iterator[tuple[int, int]]:
-    """Ranges of rows, each a moment's work. A kernel cannot be interrupted, so long jobs go band by band."""
-    count, width = pairs.shape
-    size = BAND_PAIRS // width
-    for start in range(0, count, size):
-        yield start, min(start + size, count)
-        checkpoint()
+def build_segments(steps: Array, canvas_width: int, spacing: int) -> Segments:
+    """The `Segments` of (K, 2) `steps`, with their pixels at most `spacing` rows and columns apart."""
+    intervals = -(-np.abs(steps).max(axis=1) // spacing)
+    starts = np.cumsum([0, *intervals + 1])
+    step = np.repeat(np.arange(len(steps)), intervals + 1)
+    fractions = (np.arange(len(step)) - starts[step]) / intervals[step]
+    pixels = np.rint(fractions[:, None] * steps[step]).astype(np.int64)
+    return Segments(starts, pixels @ (canvas_width, 1))

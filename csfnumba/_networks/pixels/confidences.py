@@ -4,15 +4,16 @@ A pair's inputs pass through one layer of rectified units and a logistic output 
 `csfnumba._training` makes the coefficients, and holds the same model in plain NumPy.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import prange
 
-from ..._method.canvas import TILE
+from ..._method.canvas import MAX_CHUNK
 from ..._method.colour.uvb import BRIGHTNESS, SHIFTED, U, V
 from ..._method.pairs.packing import BOB, method_bits, pack, store_step
-from ..._method.pairs.structure import Pairs, line_offsets, tiles_in_bands
+from ..._method.pairs.schedule import bands, chunk_starts
+from ..._method.pairs.structure import Pairs, build_segments
 from ..._method.problem import Problem
 from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
@@ -21,6 +22,8 @@ from ..._runtime.products import affine
 from ..weights import shipped_weights
 from .cues import ALONG_LINE, CUES, SIDED, pixel_cues, squash
 
+GUIDE_WEIGHT = 0.01
+"""That of the anchor, in fully confident neighbourhoods, for which the guided network is fitted."""
 LINE_SPACING = 2
 LEAST_CONFIDENCE = 3e-4
 """Keeps every region tied to its neighbours, and so the embedding well conditioned."""
@@ -42,14 +45,16 @@ def shipped_model(name: str = "pixels") -> Model:
     return Model(**shipped_weights(name))
 
 
-def fitted_confidences(problem: Problem) -> Array:
-    """The packed confidences, in the workspace."""
-    guided = problem.guide is not None and problem.settings.scene  # One from hints alone lacks the detail.
-    around = problem.guide if guided else pixel_cues(problem.uvb, problem.workspace.stages)
-    model = preferring_bob(shipped_model("guided" if guided else "pixels"), problem.settings.bob_preference)
-    confidences = problem.workspace.confidences.take(*problem.pairs.shape).view(np.uint32)
-    fill_fitted(problem, around, model, confidences)
-    return confidences
+def pixel_confidences(problem: Problem) -> Array:
+    """(n, K) uint32: the packed confidences from the photo's cues, in the workspace."""
+    model = preferring_bob(shipped_model("pixels"), problem.settings.bob_preference)
+    return fill_fitted(problem, pixel_cues(problem.uvb, problem.workspace.stages), None, model)
+
+
+def guided_confidences(problem: Problem, guide: Floats, detail: Floats) -> Array:
+    """The same from a plane of S^b and two of `Scene.detail`, on the canvas."""
+    model = preferring_bob(shipped_model("guided"), problem.settings.bob_preference)
+    return fill_fitted(problem, detail, guide, model)
 
 
 def preferring_bob(model: Model, log_odds: float) -> Model:
@@ -64,16 +69,20 @@ def step_lengths(pairs: Pairs) -> Floats:
     return (np.log(np.hypot(*pairs.steps.T)) / 2.6 - 0.5).astype(np.float32)
 
 
-def fill_fitted(problem: Problem, around: Any, model: Model, packed: Array) -> None:
-    """Write the confidences, the same for a pair and its reverse. `around` is the cues, or the guide."""
+def fill_fitted(problem: Problem, around: Floats, guide: Floats | None, model: Model) -> Array:
+    """Write the confidences, the same for a pair and its reverse. `around` is the cues, or detail."""
     uvb, pairs, methods = problem.uvb, problem.pairs, problem.settings.methods
-    planes: Any = tuple(stack.reshape(len(stack), -1) for stack in (uvb, around))
-    lines = *line_offsets(pairs.steps, uvb.shape[2], LINE_SPACING), np.sign(pairs.steps) @ (uvb.shape[2], 1)
+    packed = problem.workspace.confidences.take(*pairs.shape).view(np.uint32)
+    shading = np.empty(0, np.float32) if guide is None else guide.reshape(-1)
+    planes = uvb.reshape(len(uvb), -1), around.reshape(len(around), -1), shading
+    lines = *build_segments(pairs.steps, uvb.shape[2], LINE_SPACING), np.sign(pairs.steps) @ (uvb.shape[2], 1)
     # What each unit gets from the length and the constant depends on the step alone.
     constants = np.outer(step_lengths(pairs), model.hidden[:, -2]) + model.hidden[:, -1]
     last = model.output[:, -1].copy()
-    for starts in tiles_in_bands(pairs, TILE, problem.monitor.checkpoint):
-        _confidences(pairs, planes, lines, model, constants, last, method_bits(methods), starts, packed)
+    starts = chunk_starts(pairs, MAX_CHUNK)
+    for band in bands(len(starts), MAX_CHUNK * len(pairs.offsets), problem.monitor.checkpoint):
+        _confidences(pairs, planes, lines, model, constants, last, method_bits(methods), starts[band], packed)
+    return packed
 
 
 @inline
@@ -114,19 +123,21 @@ def _from_cues(cues: Floats, p: int, q: int, between: Array, signs: Floats, inpu
 
 
 @inline
-def _from_guide(uvb: Floats, guide: Floats, p: int, q: int, signs: Floats, inputs: Floats) -> None:
+def _from_guide(
+    uvb: Floats, guide: Floats, detail: Floats, p: int, q: int, signs: Floats, inputs: Floats
+) -> None:
     size = index(len(signs))
     for i in range(size):
-        light = guide[0, p + i] - guide[0, q + i]
+        light = guide[p + i] - guide[q + i]
         paint = uvb[BRIGHTNESS, p + i] - uvb[BRIGHTNESS, q + i] - light
         inputs[_AROUND, i] = f32(2) * signs[i] * squash(paint, 0.2)
         inputs[_AROUND + 1, i] = f32(2) * signs[i] * squash(light, 0.2)
     for i in range(size):
-        apart = abs(uvb[SHIFTED, p + i] - uvb[SHIFTED, q + i] - guide[0, p + i] + guide[0, q + i])
+        apart = abs(uvb[SHIFTED, p + i] - uvb[SHIFTED, q + i] - guide[p + i] + guide[q + i])
         inputs[_AROUND + 2, i] = f32(2) * squash(apart, 0.2) - f32(1)
-    for plane in range(1, len(guide)):
+    for plane in range(len(detail)):
         for i in range(size):
-            inputs[_AROUND + 2 + plane, i] = min(guide[plane, p + i], guide[plane, q + i])
+            inputs[_AROUND + 3 + plane, i] = min(detail[plane, p + i], detail[plane, q + i])
 
 
 @inline
@@ -153,7 +164,7 @@ def _pack_logits(logits: Floats, codes: Array) -> None:
 @kernel
 def _confidences(
     pairs: Pairs,
-    planes: tuple[Floats, Floats],
+    planes: tuple[Floats, Floats, Floats],
     lines: tuple[Array, Array, Array],
     model: Model,
     constants: Floats,
@@ -164,22 +175,25 @@ def _confidences(
 ) -> None:
     """Takes one step at a time for a tile of consecutive pixels, so that every read is contiguous."""
     rows, offsets = pairs.rows, pairs.offsets
-    uvb, around = planes
+    uvb, around, guide = planes
     line_starts, line_points, onward = lines
     hidden, output = model
     for tile in prange(len(tiles)):
-        inputs = np.empty((hidden.shape[1] - 2, TILE), np.float32)
-        units, logits = np.empty((len(hidden), TILE), np.float32), np.empty((len(output), TILE), np.float32)
-        signs, codes = np.empty(TILE, np.float32), np.empty(TILE, np.uint32)
+        inputs = np.empty((hidden.shape[1] - 2, MAX_CHUNK), np.float32)
+        units, logits = (
+            np.empty((len(hidden), MAX_CHUNK), np.float32),
+            np.empty((len(output), MAX_CHUNK), np.float32),
+        )
+        signs, codes = np.empty(MAX_CHUNK, np.float32), np.empty(MAX_CHUNK, np.uint32)
         for k in range(len(offsets) // 2, len(offsets)):
             p, q = index(tiles[tile]), index(tiles[tile] + offsets[k])
             _from_colours(uvb, p, q, signs, inputs)
-            if len(around) == CUES:
+            if not len(guide):
                 _from_cues(
                     around, p, q, line_points[line_starts[k] + 1 : line_starts[k + 1] - 1], signs, inputs
                 )
             else:
-                _from_guide(uvb, around, p, q, signs, inputs)
+                _from_guide(uvb, guide, around, p, q, signs, inputs)
                 _from_beyond(uvb, p, q, onward[k], signs, inputs)
             affine(hidden, constants[k], inputs, f32(0), units)
             affine(output, last_constants, units, f32(-np.inf), logits)

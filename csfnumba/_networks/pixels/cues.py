@@ -7,7 +7,7 @@ import numpy as np
 from numba import prange
 
 from ..._imaging.blur import blur
-from ..._method.canvas import TILE
+from ..._method.canvas import MAX_CHUNK
 from ..._method.colour.uvb import BRIGHTNESS, SHIFTED
 from ..._runtime import inline, kernel
 from ..._runtime.arrays import Floats
@@ -66,10 +66,10 @@ def squash(value: float, half: float) -> float:
 def _edges_of_line(y: int, sources: Floats, moments: Floats, cues: Floats) -> None:
     """The cues that are taken along a line, and the moments for the others."""
     height, width = sources.shape[1:]
-    w = np.empty((_SLOTS, TILE), np.float32)
+    w = np.empty((_SLOTS, MAX_CHUNK), np.float32)
     above, below = max(y - 1, 0), min(y + 1, height - 1)
-    for start in range(1, width - 1, TILE):
-        count, x = index(min(TILE, width - 1 - start)), index(start)
+    for start in range(1, width - 1, MAX_CHUNK):
+        count, x = index(min(MAX_CHUNK, width - 1 - start)), index(start)
         left, right = index(start - 1), index(start + 1)
         for plane in range(len(sources)):
             for i in range(count):
@@ -112,9 +112,9 @@ def _edges(sources: Floats, moments: Floats, cues: Floats) -> None:
 @inline
 def _surroundings_of_line(y: int, sources: Floats, local: Floats, cues: Floats) -> None:
     """The other cues, from the blurred moments."""
-    w, width = np.empty((_SLOTS, TILE), np.float32), sources.shape[2]
-    for start in range(0, width, TILE):
-        count, x = index(min(TILE, width - start)), index(start)
+    w, width = np.empty((_SLOTS, MAX_CHUNK), np.float32), sources.shape[2]
+    for start in range(0, width, MAX_CHUNK):
+        count, x = index(min(MAX_CHUNK, width - start)), index(start)
         for slot in range(len(local)):
             for i in range(count):
                 w[slot, i] = local[slot, y, x + i]

@@ -14,7 +14,7 @@ _RIDGE = 0.01
 
 
 def survey_depth(problem: Problem, brightness: Floats, inside: Floats) -> tuple[Floats, Floats]:
-    """`Survey.geometry` and `Survey.relief`, on the grid of the photo's `brightness`."""
+    """`SceneFeatures.geometry` and `SceneFeatures.relief`, on the grid of the photo's `brightness`."""
     shape = inside.shape[1], inside.shape[2]
     if problem.surface is None or not problem.surface.valid[problem.canvas.box].any():
         return np.zeros((5, *shape), np.float32), inside[:0]

@@ -10,31 +10,34 @@ import numpy as np
 
 from ..._imaging.blur import blur
 from ..._imaging.morphology import envelope
+from ..._imaging.opponent import CHROMA
 from ..._imaging.resample import resample, resized, spans, taps
+from ..._method.bias.categories import ChromaticityBins
 from ..._method.canvas import build_canvas
-from ..._method.colour.uvb import BRIGHTNESS, CHROMA, SHIFTED, uvb_basis
+from ..._method.colour.uvb import BRIGHTNESS, SHIFTED, uvb_basis
 from ..._method.fusion.embedding import FastEmbedding
 from ..._method.fusion.graph import brightness_anchor
 from ..._method.fusion.robust import RobustSelection
-from ..._method.pairs.structure import build_pairs
+from ..._method.pairs.structure import ADJACENT, Neighbourhood, build_pairs
 from ..._method.problem import Problem
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.monitor import Monitor
 from ..._settings import Settings
 from ..layers import mean
-from ..pixels.confidences import Model, fill_fitted, preferring_bob
+from ..pixels.confidences import Model, fill_fitted, preferring_bob, shipped_model
 from ..pixels.cues import pixel_cues
 from .depth_features import survey_depth
 
 FIRST = 4
 """After U, V, BRIGHTNESS and SHIFTED, the plane of the first shading."""
 
+_NEIGHBOURHOOD = Neighbourhood((*ADJACENT.quadrant, (3, 3), (0, 7), (7, 0)))
 _CELLS = 5600
 CELL_SIDE = 3  # In pixels of the small photo that the first shading is found on.
 _MULTIPLE = 8  # The network halves the grid three times.
 
 
-class Survey(NamedTuple):
+class SceneFeatures(NamedTuple):
     """Stacks of planes on the grid of cells, which covers the mask's bounding box."""
 
     layers: Floats
@@ -60,8 +63,9 @@ def grid_shape(height: int, width: int) -> tuple[int, int]:
     return int(rows), int(columns)
 
 
-def survey_scene(problem: Problem, model: Model) -> Survey:
-    """`model` gives the confidences of the first shading."""
+def extract_features(problem: Problem, flat: bool, model: Model | None = None) -> SceneFeatures:
+    """`model` gives the confidences of the first shading. By default it is the shipped one."""
+    model = model or shipped_model()
     box = problem.canvas.interior
     shape = grid_shape(*problem.canvas.inside[box].shape)
     small = _small_problem(problem, (CELL_SIDE * shape[0], CELL_SIDE * shape[1]))
@@ -71,7 +75,7 @@ def survey_scene(problem: Problem, model: Model) -> Survey:
 
     fine_cues = pixel_cues(small.uvb, small.workspace.stages)
     textures = cells(fine_cues)
-    first = _envelope(problem, small) if problem.settings.flat else _first_shading(small, fine_cues, model)
+    first = _envelope(problem, small) if flat else _first_shading(small, fine_cues, model)
     fine = np.concatenate([small.uvb, first[None]])
     layers, inside = cells(fine), resized(problem.canvas.inside[None], shape, box)
     # What varies within a cell: its colour, its light and its paint.
@@ -80,7 +84,7 @@ def survey_scene(problem: Problem, model: Model) -> Survey:
     layers[FIRST] -= mean(layers[FIRST:], inside)[0]
     logs = np.tensordot(uvb_basis(problem.direction).T, layers[:SHIFTED], 1)
     chroma = np.tensordot(CHROMA, logs, 1)
-    everywhere = np.array([*(8 * CHROMA @ problem.direction), 2 * problem.settings.flat], np.float32)
+    everywhere = np.array([*(8 * CHROMA @ problem.direction), 2 * flat], np.float32)
     cues = [
         _levels(layers, logs, chroma, inside),
         textures,
@@ -89,7 +93,7 @@ def survey_scene(problem: Problem, model: Model) -> Survey:
         everywhere[:, None, None] * np.ones_like(inside),
     ]
     geometry, relief = survey_depth(problem, layers[BRIGHTNESS:SHIFTED], inside)
-    return Survey(layers, chroma, np.concatenate(cues, dtype=np.float32), inside, geometry, relief)
+    return SceneFeatures(layers, chroma, np.concatenate(cues, dtype=np.float32), inside, geometry, relief)
 
 
 def _small_problem(problem: Problem, shape: tuple[int, int]) -> Problem:
@@ -97,9 +101,18 @@ def _small_problem(problem: Problem, shape: tuple[int, int]) -> Problem:
     box, settings = problem.canvas.interior, _as_in_training(problem.settings.methods)
     canvas = build_canvas(resized(problem.canvas.inside[None], shape, box)[0] > 0)
     uvb = resample(problem.uvb, *map(taps, spans(box), canvas.shape, spans(canvas.interior)))
-    pairs = build_pairs(canvas, "sparse")
+    pairs = build_pairs(canvas, _NEIGHBOURHOOD)
     return Problem(
-        problem.photo, canvas, pairs, uvb, problem.direction, settings, Monitor(), problem.workspace
+        canvas,
+        pairs,
+        uvb,
+        problem.direction,
+        problem.white,
+        ChromaticityBins(uvb),
+        None,
+        settings,
+        Monitor(),
+        problem.workspace,
     )
 
 
@@ -113,11 +126,9 @@ def _first_shading(small: Problem, cues: Floats, model: Model) -> Floats:
     """One round among the pixels. Outside the mask it follows the brightness, as its anchor would."""
     anchor = brightness_anchor(small)
     shading = anchor.orders.copy()
-    confidences = small.workspace.confidences.take(*small.pairs.shape).view(np.uint32)
-    fill_fitted(small, cues, preferring_bob(model, small.settings.bob_preference), confidences)
+    confidences = fill_fitted(small, cues, None, preferring_bob(model, small.settings.bob_preference))
     embedding = FastEmbedding(small)
     graph = RobustSelection(small, confidences, embedding.empty_graph(anchor)).select(shading, 0)
-    assert graph is not None
     embedding.embed(graph, shading, rough=True)
     guess = small.uvb[SHIFTED] * np.float32(small.settings.anchor_share)
     first, inside = shading.reshape(guess.shape), small.canvas.inside

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from ..layers import NEIGHBOURS, Planes, heads, mean, positive, squash
 from ..operations import Operations, Orders
-from .features import Survey
+from .features import SceneFeatures
 
 
 class LightColour(NamedTuple):
-    """Two planes each, of `Survey.chroma`."""
+    """Two planes each, of `SceneFeatures.chroma`."""
 
     tint: Planes
     """Where the shading's brightness is zero."""
@@ -21,7 +21,9 @@ class LightColour(NamedTuple):
         return self.tint + self.slope * brightness
 
 
-def fuse_colour(ops: Operations, survey: Survey, features: list[Planes], shading: Planes) -> LightColour:
+def fuse_colour(
+    ops: Operations, survey: SceneFeatures, features: list[Planes], shading: Planes
+) -> LightColour:
     """A fusion on a grid of half the side, which is that of the first of `features`."""
     chroma = survey.chroma - mean(survey.chroma, survey.inside)
     colourful = squash(mean(abs(chroma), survey.inside).sum(), 0.01)  # A grey photo keeps a grey light.

@@ -10,7 +10,7 @@ from ..._method.colour.uvb import BRIGHTNESS, SHIFTED
 from ..far_pairs import far_pairs
 from ..layers import NEIGHBOURS, Planes, heads, mean, pair_confidences, positive, squash, u_net
 from ..operations import Operations, Orders
-from .features import FIRST, Survey
+from .features import FIRST, SceneFeatures
 from .light_colour import LightColour, fuse_colour
 
 ORDERS = ("BO", "BOB", "FS", "first")
@@ -37,7 +37,7 @@ class NearPairs(NamedTuple):
     confidences: Planes
 
 
-def fuse_cells(ops: Operations, survey: Survey, methods: tuple[str, ...] = ORDERS) -> Scene:
+def fuse_cells(ops: Operations, survey: SceneFeatures, methods: tuple[str, ...] = ORDERS) -> Scene:
     """`methods` are the orders in use."""
     features, *coarse_features = _describe(ops, survey)
     near = _near_pairs(ops, survey, features, methods)
@@ -60,7 +60,7 @@ def fuse_cells(ops: Operations, survey: Survey, methods: tuple[str, ...] = ORDER
     return Scene(shading, colour, detail, [features, *coarse_features])
 
 
-def _describe(ops: Operations, survey: Survey) -> list[Planes]:
+def _describe(ops: Operations, survey: SceneFeatures) -> list[Planes]:
     planes = ops.dense("cues", survey.cues, _LEVELS[0][0])
     if len(survey.relief):
         planes = ops.dense("relief", ops.units("shape", survey.relief, 24), len(planes), onto=planes)
@@ -68,7 +68,7 @@ def _describe(ops: Operations, survey: Survey) -> list[Planes]:
 
 
 def _near_pairs(
-    ops: Operations, survey: Survey, features: Planes, methods: tuple[str, ...]
+    ops: Operations, survey: SceneFeatures, features: Planes, methods: tuple[str, ...]
 ) -> list[NearPairs]:
     orders, differences = [], []
     for p, q in NEIGHBOURS:
@@ -86,20 +86,22 @@ def _near_pairs(
     ]
 
 
-def _paint(ops: Operations, survey: Survey, shading: Planes, colour: LightColour | None) -> Planes:
+def _paint(ops: Operations, survey: SceneFeatures, shading: Planes, colour: LightColour | None) -> Planes:
     """The reflectance's U, V and B so far, about their means."""
     chroma = survey.layers[:BRIGHTNESS] if colour is None else survey.chroma - colour.at(shading)
     paint = ops.join(chroma, survey.layers[BRIGHTNESS:SHIFTED] - shading)
     return paint - mean(paint, survey.inside)
 
 
-def _appraise(ops: Operations, survey: Survey, features: Planes, paint: Planes, shading: Planes) -> Planes:
+def _appraise(
+    ops: Operations, survey: SceneFeatures, features: Planes, paint: Planes, shading: Planes
+) -> Planes:
     """Each cell's features, given the result so far."""
     so_far = ops.join(3 * paint[:BRIGHTNESS], paint[BRIGHTNESS:], shading - survey.layers[FIRST:])
     return ops.units("cell", ops.join(features, so_far, ops.with_contrasts(so_far)), 24)
 
 
-def _prior(ops: Operations, survey: Survey, verdict: Planes, paint: Planes) -> Orders:
+def _prior(ops: Operations, survey: SceneFeatures, verdict: Planes, paint: Planes) -> Orders:
     """Each cell's order against the anchor, as a change to the first shading."""
     photo, said = survey.layers[:SHIFTED], heads(ops, "prior", verdict, lift=1, share_of_paint=1, odds=1)
     uneven = squash(mean(abs(photo - mean(photo, survey.inside)), survey.inside).sum(), 0.02)

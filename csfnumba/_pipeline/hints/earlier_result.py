@@ -7,7 +7,7 @@ import numpy as np
 from ..._imaging.blur import blur
 from ..._networks.layers import mean
 from ..._runtime.arrays import Array, Floats
-from .low_resolution import Layers, Sketch
+from .low_resolution import Layers, LowResolution
 from .registration import seen_from
 
 _NOISE = 0.003  # A variance of log RGB that says nothing.
@@ -26,7 +26,7 @@ class Likeness(NamedTuple):
         return mean(self.shading - layers.shading, self.trust)
 
 
-def recognise(new: Layers, earlier: Sketch) -> Likeness | None:
+def recognise(new: Layers, earlier: LowResolution) -> Likeness | None:
     """None if `earlier` shows something else."""
     old = seen_from(new, earlier.planes())
     if old is None:

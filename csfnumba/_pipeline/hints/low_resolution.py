@@ -12,7 +12,7 @@ from ..._networks.scene.features import grid_shape
 from ..._runtime.arrays import Array, Floats
 
 
-class Sketch(NamedTuple):
+class LowResolution(NamedTuple):
     """Planes on the mask's bounding box, at two by two for each cell."""
 
     uvb: Floats
@@ -23,7 +23,7 @@ class Sketch(NamedTuple):
     light: Light
 
     @staticmethod
-    def of(problem: Problem, shading: Floats, light: Light) -> "Sketch":
+    def of(problem: Problem, shading: Floats, light: Light) -> "LowResolution":
         """`shading` is a plane of the canvas."""
         canvas, box = problem.canvas, problem.canvas.interior
         rows, columns = grid_shape(*canvas.inside[box].shape)
@@ -33,7 +33,7 @@ class Sketch(NamedTuple):
         else:
             inside = resized(canvas.inside[None], shape, box)
             brightness = resized(shading * canvas.inside, shape, box) / inside.clip(1e-6)
-        return Sketch(
+        return LowResolution(
             resized(problem.uvb[:SHIFTED], shape, box), brightness, inside, problem.direction, light
         )
 

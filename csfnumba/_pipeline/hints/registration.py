@@ -11,8 +11,8 @@ import numpy as np
 from numba import prange
 
 from ..._imaging.blur import blur, blur_plane
+from ..._imaging.opponent import CHROMA
 from ..._imaging.resample import resized
-from ..._method.colour.uvb import CHROMA
 from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, i64

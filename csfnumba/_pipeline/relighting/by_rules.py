@@ -8,11 +8,13 @@ import numpy as np
 
 from ..._imaging.blur import blur, blur_plane
 from ..._imaging.fill import filled_outside
+from ..._method.colour.light import uniform_light
 from ..._method.colour.uvb import to_uvb
 from ..._runtime.arrays import Array, Floats, Mask
 from ..._settings import Settings
+from ..estimate import Estimate
 from ..photo import Photo
-from ..recipe import Estimate
+from .shadows import Shadows
 
 _TEXTURE = 0.03  # A local variance of the shading below this is texture.
 _LIT_TOLERANCE = 0.4  # Shading this near the lit level counts as lit.
@@ -22,7 +24,7 @@ _OVERSHOOT = 1.15  # No pixel gains more than this many times the shadows' usual
 _COLOUR_BIN, _COLOUR_BINS = 0.07, 48
 
 
-def missing_light(photo: Photo, estimate: Estimate, settings: Settings) -> tuple[Floats, float]:
+def shadows_by_rules(photo: Photo, estimate: Estimate, marked: Floats | None, settings: Settings) -> Shadows:
     """The brightness that cast shadows take from each pixel, and what a full shadow takes."""
     width = max(settings.shadow_width * photo.mask.size**0.5, 0.5)
     shading = _without_texture(filled_outside(estimate.brightness, photo.mask), max(width / 3, 0.5))
@@ -33,13 +35,14 @@ def missing_light(photo: Photo, estimate: Estimate, settings: Settings) -> tuple
 
     cores = ramp(blur_plane(ramp(deficit, 0.7 * depth, 1.3 * depth) * familiar * photo.mask, width), 0.3, 0.6)
     if not cores.any():
-        return np.zeros_like(deficit), depth
+        return Shadows(np.zeros_like(deficit), uniform_light(estimate.direction), depth)
     full_shadow = max(float(np.median(deficit[cores > cores.max() / 2])), depth / 2)
     near_a_core = ramp(blur_plane(cores, 2 * width), 0, 0.2)
     # A penumbra goes with its umbra: its own colour is a mixture.
     familiar = blur_plane(familiar * dark, width) / (blur_plane(dark, width) + 1e-3)
     missing = np.minimum(deficit, _OVERSHOOT * full_shadow) * ramp(deficit, 0, _PENUMBRA * depth)
-    return (missing * familiar * near_a_core * photo.mask).astype(np.float32), full_shadow
+    gain = (missing * familiar * near_a_core * photo.mask).astype(np.float32)
+    return Shadows(gain, uniform_light(estimate.direction), full_shadow)
 
 
 def ramp(values: Array, low: float, high: float) -> Array:

@@ -22,7 +22,7 @@ def short_of(ceiling: np.float32, missing: Floats, photo: Photo, light: Light) -
     from scipy.ndimage import maximum_filter
 
     rooms = -np.log(photo.linear.transpose(2, 0, 1) / ceiling + np.float32(1e-9))
-    room = (rooms / light.spread(missing.shape)[:3].clip(0.05)).min(axis=0).clip(0)
+    room = (rooms / light.on_image(missing.shape)[:3].clip(0.05)).min(axis=0).clip(0)
     excess = (missing - room).clip(0)
     if not excess.any():
         return missing

@@ -4,13 +4,15 @@ import numpy as np
 from scipy import ndimage
 
 from csfnumba import Settings
+from csfnumba._method.bias.categories import ChromaticityBins
 from csfnumba._method.canvas import build_canvas
 from csfnumba._method.fusion.graph import Graph
-from csfnumba._method.pairs.structure import build_pairs
+from csfnumba._method.pairs.structure import ADJACENT, WINDOW, WINDOW_SAMPLE, build_pairs
 from csfnumba._method.problem import Problem
-from csfnumba._pipeline.photo import Photo
 from csfnumba._runtime.monitor import Monitor
 from csfnumba._runtime.scratch import Workspace
+
+NEIGHBOURHOODS = {"near": ADJACENT, "sample": WINDOW_SAMPLE, "window": WINDOW}
 
 
 def carry_on():
@@ -23,12 +25,15 @@ def ragged_problem(kind="sample", shape=(21, 37), seed=0):
     canvas = build_canvas(random.random(shape) > 0.15)
     uvb = ndimage.gaussian_filter(random.normal(size=(4, *canvas.shape)), (0, 1, 1)).astype(np.float32)
     uvb[:2] *= 0.3
-    return canvas, build_pairs(canvas, kind), uvb
+    return canvas, build_pairs(canvas, NEIGHBOURHOODS[kind]), uvb
 
 
-def posed(canvas, pairs, uvb, settings=None):
-    photo, direction = Photo(None, canvas.inside[canvas.interior], None, None), np.full(3, 3**-0.5)
-    return Problem(photo, canvas, pairs, uvb, direction, settings or Settings(), Monitor(), Workspace())
+def posed(canvas, pairs, uvb, settings=None, categories=None):
+    direction = np.full(3, 3**-0.5)
+    categories = categories or ChromaticityBins(uvb)
+    return Problem(
+        canvas, pairs, uvb, direction, 1.0, categories, None, settings or Settings(), Monitor(), Workspace()
+    )
 
 
 def ends(pairs):
@@ -67,17 +72,19 @@ def noisy_graph(canvas, pairs, seed=0, noise=0.14):
     p, q, inside = forward_ends(pairs)
     truth = (8 * ndimage.gaussian_filter(random.normal(size=canvas.shape), 3)).ravel()
     weights = (2 * random.random(p.shape) ** 2 * inside).astype(np.float32)
-    pulls = (weights * (truth[p] - truth[q] + random.normal(0, noise, p.shape))).astype(np.float32)
+    weighted_orders = (weights * (truth[p] - truth[q] + random.normal(0, noise, p.shape))).astype(np.float32)
     anchor_orders = (0.5 * truth * canvas.inside.ravel()).astype(np.float32)
     anchor_weights = random.uniform(0.5e-4, 1.5e-4, truth.shape) * pairs.shape[1] * canvas.inside.ravel()
-    return Graph(weights, pulls, anchor_weights.astype(np.float32), anchor_orders)
+    return Graph(weights, weighted_orders, anchor_weights.astype(np.float32), anchor_orders)
 
 
 def dense_laplacian(pairs, graph, angle_scale):
     count = len(pairs.positions)
     _, q, inside = forward_ends(pairs)
     adjacency = np.zeros((count + 1, count + 1), complex)
-    entries = graph.weights * np.exp(1j * angle_scale * graph.pulls / graph.weights.astype(float).clip(1e-30))
+    entries = graph.weights * np.exp(
+        1j * angle_scale * graph.weighted_orders / graph.weights.astype(float).clip(1e-30)
+    )
     adjacency[np.nonzero(inside)[0], pairs.rows[q][inside]] = entries[inside]
     anchor_orders = graph.anchor_orders[pairs.positions].astype(float)
     adjacency[:count, count] = graph.anchor_weights[pairs.positions] * np.exp(
@@ -85,3 +92,16 @@ def dense_laplacian(pairs, graph, angle_scale):
     )
     adjacency += adjacency.conj().T
     return np.diag(np.abs(adjacency).sum(axis=1)) - adjacency
+
+
+def assert_symmetric(confidences, pairs):
+    _, q, inside = ends(pairs)
+    np.testing.assert_array_equal(
+        confidences, confidences[pairs.rows[q], np.arange(pairs.shape[1])[::-1]] * inside
+    )
+    np.testing.assert_array_equal(confidences > 0, inside)
+
+
+def over_junk(confidence, problem):
+    problem.workspace.confidences.take(*problem.pairs.shape)[:] = 77
+    return confidence(problem)
