@@ -7,7 +7,7 @@ import numpy as np
 from .._method.canvas import canvas_shape
 from .._method.fusion.embedding import FullEmbedding
 from .._method.pairs.schedule import BAND_PAIRS
-from .._networks.scene.features import CELL_SIDE, grid_shape
+from .._networks.grid import CELL_SIDE, grid_shape
 from .._pipeline.modes import choose_parts
 from .._pipeline.tiling import unfolded_shape
 from .._runtime.arrays import Mask

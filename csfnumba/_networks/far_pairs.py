@@ -1,36 +1,40 @@
 """The order BO between each cell and every block of 4x4 cells, however far apart they lie."""
 
 from .._method.colour.uvb import BRIGHTNESS
-from .layers import Planes, heads, positive, squash
-from .operations import Operations, Orders
+from .layers import heads, positive
+from .numpy_operations import NumpyOperations
+from .operations import Orders
+from .planes import Planes, softsign
 
 
-def far_pairs(ops: Operations, verdict: Planes, paint: Planes, shading: Planes, inside: Planes) -> Orders:
+def far_pairs(ops: NumpyOperations, hidden: Planes, paint: Planes, shading: Planes, inside: Planes) -> Orders:
     """As orders against the anchor, since the blocks are held as they are."""
-    blocks = like_blocks(ops, verdict, paint, paint[BRIGHTNESS:], inside)
-    return Orders(blocks.weight, blocks.weight * (shading + paint[BRIGHTNESS:]) - blocks.pull)
+    blocks = like_blocks(ops, hidden, paint, paint[BRIGHTNESS:], inside)
+    return Orders(blocks.weight, blocks.weight * (shading + paint[BRIGHTNESS:]) - blocks.weighted_order)
 
 
-def like_blocks(ops: Operations, verdict: Planes, paint: Planes, value: Planes, inside: Planes) -> Orders:
+def like_blocks(ops: NumpyOperations, hidden: Planes, paint: Planes, value: Planes, inside: Planes) -> Orders:
     """For each cell, the order that it has the `value` of the blocks that are like it.
 
     The confidence is a bell in the difference of paint, of place, and of three fitted traits. So cells that
     are nearly one paint become one, and others do not feel each other.
     """
-    said = heads(ops, "far", verdict, traits=3, typical=1, sharpness=1, odds=1)
+    outputs = heads(ops, "far", hidden, traits=3, typical=1, sharpness=1, odds=1)
     scales = ops.exp(ops.numbers("far.scales", 3))
     traits = ops.join(
         8 * scales[0] * paint[:BRIGHTNESS],
         2 * scales[1] * paint[BRIGHTNESS:],
         3 * scales[2] * ops.places(inside),
-        2 * said.traits,
+        2 * outputs.traits,
     )
-    mass, sharpness = positive(ops, said.typical) * inside, ops.exp(2 * squash(said.sharpness, 1))
+    mass, sharpness = positive(ops, outputs.typical) * inside, ops.exp(2 * softsign(outputs.sharpness, 1))
     weight, value_sum = ops.split(_bell_sums(ops, traits, sharpness, mass, value), [1, 1])
-    return Orders(weight, value_sum) * (positive(ops, 2 * said.odds - 3) * inside / (1 + weight))
+    return Orders(weight, value_sum) * (positive(ops, 2 * outputs.odds - 3) * inside / (1 + weight))
 
 
-def _bell_sums(ops: Operations, traits: Planes, sharpness: Planes, mass: Planes, value: Planes) -> Planes:
+def _bell_sums(
+    ops: NumpyOperations, traits: Planes, sharpness: Planes, mass: Planes, value: Planes
+) -> Planes:
     """For each cell, the sums of `mass` and of mass times `value` over the blocks, by a bell in `traits`."""
     lengths, one = (traits * traits).sum(0)[None], ops.ones(mass)
     sums, block_mass = ops.split(

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
-from .operations import Operations
+from .numpy_operations import NumpyOperations
+from .planes import Planes, softsign, weighted_mean
 
-Planes = Any
-"""(N, rows, columns): a NumPy array, or in training a tensor."""
 Ends = tuple[Any, Any]
 
 NEIGHBOURS: tuple[Ends, Ends] = (
@@ -18,7 +17,7 @@ NEIGHBOURS: tuple[Ends, Ends] = (
 
 
 def u_net(
-    ops: Operations,
+    ops: NumpyOperations,
     planes: Planes,
     inside: Planes,
     levels: Sequence[tuple[int, int, int]],
@@ -32,33 +31,33 @@ def u_net(
     (width, down, up), *coarser = levels
 
     def mix(name: str, planes: Planes) -> Planes:
-        own = ops.dense(f"{name}.own", planes, width, rectified=True)
-        return ops.dense(f"{name}.around", ops.with_contrasts(own), width, 0.4, onto=planes)
+        own = ops.conv1x1(f"{name}.own", planes, width, rectified=True)
+        return ops.conv1x1(f"{name}.around", ops.with_contrasts(own), width, 0.4, onto=planes)
 
     for step in range(down):
         planes = mix(f"down{step}", planes)
     below = []
     if coarser:
-        entered = ops.dense("enter", ops.halve(ops.relu(planes)), coarser[0][0])
+        entered = ops.conv1x1("enter", ops.halve(ops.relu(planes)), coarser[0][0])
         if given:
-            entered = ops.dense("given", given[0], len(entered), 0.5, onto=entered)
+            entered = ops.conv1x1("given", given[0], len(entered), 0.5, onto=entered)
         below = u_net(ops.within("half"), entered, ops.halve(inside), coarser, given[1:])
-        planes = planes + ops.double(ops.dense("leave", below[0], width, 0.5))
+        planes = planes + ops.double(ops.conv1x1("leave", below[0], width, 0.5))
     for step in range(up):
         if len(coarser) < 2:
-            planes = planes + ops.dense(f"whole{step}", mean(ops.relu(planes), inside), width, 0.5)
+            planes = planes + ops.conv1x1(f"whole{step}", weighted_mean(ops.relu(planes), inside), width, 0.5)
         planes = mix(f"up{step}", planes)
     return [ops.relu(planes), *below]
 
 
-def heads(ops: Operations, name: str, planes: Planes, start: float = 0.1, **widths: int) -> Any:
+def heads(ops: NumpyOperations, name: str, planes: Planes, start: float = 0.1, **widths: int) -> Any:
     """Fitted sums of `planes`, as attributes of the given names and widths."""
-    sums = ops.dense(name, planes, sum(widths.values()), start)
+    sums = ops.conv1x1(name, planes, sum(widths.values()), start)
     return SimpleNamespace(**dict(zip(widths, ops.split(sums, list(widths.values())), strict=True)))
 
 
 def pair_confidences(
-    ops: Operations, features: Planes, differences: list[Planes], orders: int
+    ops: NumpyOperations, features: Planes, differences: list[Planes], orders: int
 ) -> list[Planes]:
     """For the pairs that run down and across, a confidence in each of `orders`.
 
@@ -67,24 +66,16 @@ def pair_confidences(
     ends = heads(ops, "ends", features, 1, shared=12, compared=6)
     confidences = []
     for (p, q), difference in zip(NEIGHBOURS, differences, strict=True):
-        sizes = 3 * squash(abs(difference), 0.25)
+        sizes = 3 * softsign(abs(difference), 0.25)
         inputs = ops.join(ends.shared[p] + ends.shared[q], abs(ends.compared[p] - ends.compared[q]), sizes)
-        hidden = ops.units("pair", inputs, 24)
-        confidences.append(positive(ops, 2 * ops.dense("confidence", hidden, orders, 0.3)))
+        hidden = ops.conv1x1_relu("pair", inputs, 24)
+        confidences.append(positive(ops, 2 * ops.conv1x1("confidence", hidden, orders, 0.3)))
     return confidences
 
 
-def positive(ops: Operations, odds: Planes) -> Planes:
+def positive(ops: NumpyOperations, odds: Planes) -> Planes:
     return ops.exp(8 * ops.tanh(odds / 8))
 
 
-def softly_bounded(ops: Operations, planes: Planes) -> Planes:
+def softly_bounded(ops: NumpyOperations, planes: Planes) -> Planes:
     return 2 * ops.tanh(planes / 2)
-
-
-def squash(value: Planes, half: float) -> Planes:
-    return value / (abs(value) + half)
-
-
-def mean(planes: Planes, weight: Planes) -> Planes:
-    return (planes * (weight / weight.sum())).sum((1, 2))[:, None, None]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 from .._method.colour.light import Light, uniform_light
 from .._method.fusion.graph import Anchor, brightness_anchor
 from .._method.problem import Problem
-from .._networks.operations import Operations
+from .._networks.numpy_operations import NumpyOperations
 from .._networks.pixels.confidences import GUIDE_WEIGHT
 from .._networks.scene.features import extract_features
 from .._networks.scene.network import fuse_cells
-from .._networks.shadows import evenly_lit
+from .._networks.shadows import flat_subject_output
 from .._networks.weights import shipped_weights
 from .._runtime.arrays import Floats
 from .scene_level import Cells, interpolate_cells, upsample_along_edges
@@ -34,7 +34,7 @@ class Prior(NamedTuple):
     cells: Cells | None = None
     """What the scene level found."""
     detail: Floats | None = None
-    """(2, *canvas.shape): the scene level's `Scene.detail` at each pixel."""
+    """(2, *canvas.shape): the scene level's `SceneOutput.detail` at each pixel."""
 
     def guided_by(self, problem: Problem, guide: Floats) -> "Prior":
         """This prior, holding the pixels to another `guide`."""
@@ -68,14 +68,14 @@ def flat_prior(problem: Problem) -> Prior:
     """
     with problem.monitor.stage("scene", 0.17):
         cells = _fuse_scene(problem, flat=True)
-        scene = evenly_lit(Operations(shipped_weights("flat")), cells.features, cells.scene)
+        scene = flat_subject_output(NumpyOperations(shipped_weights("flat")), cells.features, cells.scene)
         return _prior_from_cells(problem, cells._replace(scene=scene), _interpolate_shading, _FIRM_WEIGHT)
 
 
 def _fuse_scene(problem: Problem, flat: bool) -> Cells:
     features = extract_features(problem, flat)
     problem.monitor.checkpoint()
-    scene = fuse_cells(Operations(shipped_weights("scene")), features, problem.settings.methods)
+    scene = fuse_cells(NumpyOperations(shipped_weights("scene")), features, problem.settings.methods)
     return Cells(features, scene, problem.canvas.box)
 
 

@@ -10,9 +10,9 @@ from .._imaging.resample import Taps, resample, spans, taps, widened
 from .._method.colour.light import Light
 from .._method.colour.uvb import SHIFTED
 from .._method.problem import Problem
-from .._networks.layers import mean
+from .._networks.planes import weighted_mean
 from .._networks.scene.features import SceneFeatures
-from .._networks.scene.network import Scene
+from .._networks.scene.network import SceneOutput
 from .._runtime import kernel
 from .._runtime.arrays import Floats
 from .._runtime.maths import f32
@@ -24,7 +24,7 @@ class Cells(NamedTuple):
     """What the scene level found."""
 
     features: SceneFeatures
-    scene: Scene
+    scene: SceneOutput
     box: tuple[slice, slice]
     """The part of the photo that the cells cover."""
 
@@ -35,7 +35,7 @@ class Cells(NamedTuple):
 
     def for_pixels(self) -> list[Floats]:
         """Three `filled` stacks: the shading's brightness, the photo's UVB, and the two planes of detail."""
-        planes = np.concatenate([self.scene.brightness, self.features.layers[:SHIFTED], self.scene.detail])
+        planes = np.concatenate([self.scene.brightness, self.features.uvb[:SHIFTED], self.scene.detail])
         return np.split(self.filled(planes), [1, 1 + SHIFTED])
 
     def light(self, problem: Problem, lit: float) -> Light:
@@ -44,7 +44,7 @@ class Cells(NamedTuple):
         colour = self.scene.colour
         # A Gaussian, so that neither the shadows nor a lamp or a highlight set the white balance.
         well_lit = self.features.inside * (np.exp(-((brightness - f32(lit) + f32(0.5)) ** 2)) + f32(1e-9))
-        tint = colour.at(f32(lit)) - mean(colour.at(brightness), well_lit)
+        tint = colour.at(f32(lit)) - weighted_mean(colour.at(brightness), well_lit)
         return coloured_light(problem.direction, colour.slope, tint, problem.canvas.extent)
 
 

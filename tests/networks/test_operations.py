@@ -3,8 +3,9 @@ import pytest
 from scipy import ndimage
 
 from csfnumba._imaging.morphology import envelope
-from csfnumba._networks.operations import Operations, Orders
-from csfnumba._networks.scene.features import grid_shape
+from csfnumba._networks.grid import grid_shape
+from csfnumba._networks.numpy_operations import NumpyOperations
+from csfnumba._networks.operations import Orders
 
 
 def normal(*shape, seed=0):
@@ -16,12 +17,12 @@ def normal(*shape, seed=0):
 def test_dense_matches_numpy(inputs, shape):
     matrix, planes = normal(5, inputs + 1), normal(inputs, *shape)
     expected = np.tensordot(matrix[:, :-1], planes, 1) + matrix[:, -1, None, None]
-    ops, onto = Operations({"m": matrix}), normal(5, *shape)
-    np.testing.assert_allclose(ops.dense("m", planes, 5), expected, atol=1e-5)
-    np.testing.assert_allclose(ops.units("m", planes, 5), expected.clip(0), atol=1e-5)
+    ops, onto = NumpyOperations({"m": matrix}), normal(5, *shape)
+    np.testing.assert_allclose(ops.conv1x1("m", planes, 5), expected, atol=1e-5)
+    np.testing.assert_allclose(ops.conv1x1_relu("m", planes, 5), expected.clip(0), atol=1e-5)
     np.testing.assert_allclose(
-        ops.dense("m", planes, 5, onto=onto, rectified=True),
-        onto + ops.dense("m", planes.clip(0), 5),
+        ops.conv1x1("m", planes, 5, onto=onto, rectified=True),
+        onto + ops.conv1x1("m", planes.clip(0), 5),
         atol=1e-5,
     )
 
@@ -32,11 +33,11 @@ def test_contrasts_match_numpy(shape):
     wide = np.pad(planes, ((0, 0), (1, 1), (1, 1)), "edge")
     steps = planes - np.array([wide[:, :-2, 1:-1], wide[:, 2:, 1:-1], wide[:, 1:-1, :-2], wide[:, 1:-1, 2:]])
     expected = np.vstack([planes.clip(0), steps.sum(axis=0) / 2, abs(steps).sum(axis=0) / 2])
-    np.testing.assert_allclose(Operations({}).with_contrasts(planes), expected, atol=1e-5)
+    np.testing.assert_allclose(NumpyOperations({}).with_contrasts(planes), expected, atol=1e-5)
 
 
 def test_halving_is_doubling_transposed():
-    fine, coarse, ops = normal(2, 8, 12), normal(2, 4, 6), Operations({})
+    fine, coarse, ops = normal(2, 8, 12), normal(2, 4, 6), NumpyOperations({})
     assert 4 * np.vdot(ops.halve(fine), coarse) == pytest.approx(np.vdot(fine, ops.double(coarse)), rel=1e-4)
 
 
@@ -44,7 +45,7 @@ def test_attending_matches_numpy():
     queries, keys, values = normal(10, 12, 20), normal(10, 3, 5), normal(4, 3, 5)
     bells = np.exp(np.einsum("tyx,tij->ijyx", queries, keys).clip(max=0))
     np.testing.assert_allclose(
-        Operations({}).attend(queries, keys, values), np.tensordot(values, bells), atol=1e-4
+        NumpyOperations({}).attend(queries, keys, values), np.tensordot(values, bells), atol=1e-4
     )
 
 
@@ -58,15 +59,15 @@ def test_embedding_is_least_squares_however_far_apart_the_weights_lie(shape, spr
     weights = [np.exp(spread * normal(1, *end.shape[1:]) - 3 * (end is cells)) for end in ends]
     pulls = [weight * normal(3, *weight.shape[1:], seed=1) for weight in weights]
     ties = np.float32(30) * (normal(strokes, *shape) > 1.5)
-    found = Operations({}).embed(*map(Orders, weights, pulls), ties)
-    incidence, weight, pull = (
+    found = NumpyOperations({}).embed(*map(Orders, weights, pulls), ties)
+    incidence, weight, weighted_order = (
         np.hstack([x.reshape(len(x), -1) for x in xs]) for xs in (ends, weights, pulls)
     )
     laplacian = incidence * weight @ incidence.T
     for tie in ties.reshape(strokes, count).astype(float):
         laplacian += np.diag(tie) - np.outer(tie, tie) / tie.sum()
     np.testing.assert_allclose(
-        found.reshape(3, -1), np.linalg.solve(laplacian, incidence @ pull.T).T, atol=2e-3
+        found.reshape(3, -1), np.linalg.solve(laplacian, incidence @ weighted_order.T).T, atol=2e-3
     )
 
 

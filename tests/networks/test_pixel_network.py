@@ -33,7 +33,7 @@ def test_cues_match_scipy():
         across = np.gradient(plane, axis=1)
         return np.array([across, np.gradient(np.pad(plane, ((1, 1), (0, 0)), "edge"), axis=0)[1:-1]])
 
-    def squash(value, half):
+    def softsign(value, half):
         return value / (abs(value) + half)
 
     def moment(first, second):
@@ -45,21 +45,21 @@ def test_cues_match_scipy():
     energy, unexplained = moment(b, b) + 2e-4, moment(s, s) + 2e-4
     uu, vv, uv, ub, vb = moment(u, u) + 2e-5, moment(v, v) + 2e-5, moment(u, v), moment(u, b), moment(v, b)
     expected = {
-        cues.EDGE: squash(edge, 0.35) - 0.5,
-        cues.COLOUR_EDGE: squash(colour, 0.04) - 0.5,
+        cues.EDGE: softsign(edge, 0.35) - 0.5,
+        cues.COLOUR_EDGE: softsign(colour, 0.04) - 0.5,
         cues.SHARPNESS: 2 * edge / (edge + 2 * wide + 0.06) - 1,
-        cues.SHIFTED_EDGE: squash(shifted, 0.2) - 0.5,
-        cues.RELIEF: 3 * blurred(squash(wide, 0.03), 12) - 1.5,
-        cues.COLOUR_TEXTURE: 2 * squash(blurred(colour, 5), 0.03) - 1,
-        cues.BUSY: 2 * blurred(squash(edge, 0.08), 3) - 1,
-        cues.SKEW: 4 * blurred(squash(detail, 0.1), 3),
+        cues.SHIFTED_EDGE: softsign(shifted, 0.2) - 0.5,
+        cues.RELIEF: 3 * blurred(softsign(wide, 0.03), 12) - 1.5,
+        cues.COLOUR_TEXTURE: 2 * softsign(blurred(colour, 5), 0.03) - 1,
+        cues.BUSY: 2 * blurred(softsign(edge, 0.08), 3) - 1,
+        cues.SKEW: 4 * blurred(softsign(detail, 0.1), 3),
         cues.COLOUR_FIT: (vv * ub**2 - 2 * uv * ub * vb + uu * vb**2) / (1.001 * uu * vv - uv**2) / energy
         - 0.5,
         cues.UNEXPLAINED: unexplained / (unexplained + energy) - 0.5,
         cues.COHERENCE: np.hypot(blurred(b[0] ** 2 - b[1] ** 2, 2), blurred(2 * b[0] * b[1], 2)) / energy
         - 0.5,
-        cues.DETAIL: squash(detail, 0.3),
-        cues.CONTRAST: squash(uvb[2] - 3**0.5 * np.log(blurred(np.exp(uvb[2] / 3**0.5), 5)), 0.8),
+        cues.DETAIL: softsign(detail, 0.3),
+        cues.CONTRAST: softsign(uvb[2] - 3**0.5 * np.log(blurred(np.exp(uvb[2] / 3**0.5), 5)), 0.8),
     }
     expected = np.array([expected[cue] for cue in range(cues.CUES)])
     np.testing.assert_allclose(cues.pixel_cues(uvb, Scratch())[..., 1:-1], expected[..., 1:-1], atol=1e-4)

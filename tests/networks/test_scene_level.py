@@ -6,7 +6,7 @@ from problems import posed, ragged_problem
 from scipy import ndimage
 
 from csfnumba import Settings, decompose
-from csfnumba._networks.operations import Operations
+from csfnumba._networks.numpy_operations import NumpyOperations
 from csfnumba._networks.scene.features import SceneFeatures, extract_features
 from csfnumba._networks.scene.network import fuse_cells
 from csfnumba._networks.weights import shipped_weights
@@ -67,7 +67,7 @@ def test_the_model_has_no_preferred_side(turn):
     survey = extract_features(posed(*ragged_problem(shape=(50, 75))), flat=False)
 
     def shading(planes):
-        return fuse_cells(Operations(shipped_weights("scene")), SceneFeatures(*planes)).brightness
+        return fuse_cells(NumpyOperations(shipped_weights("scene")), SceneFeatures(*planes)).brightness
 
     np.testing.assert_allclose(shading(map(turn, survey)), turn(shading(survey)), atol=2e-3)
 

@@ -13,7 +13,7 @@ from numba.core import event
 import csfnumba
 from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba._method.fusion import refine, robust
-from csfnumba._networks import operations
+from csfnumba._networks import numpy_operations
 from csfnumba._networks.pixels import confidences as fitted
 from csfnumba._networks.pixels import cues
 from csfnumba._runtime import compile as compiling
@@ -83,7 +83,7 @@ def test_the_kernels_stay_within_bounds():
         ((cues, "_surroundings"), "sqrtps"),
         ((robust, "_select"), "divps"),
         ((refine, "_multiply"), "subps"),
-        ((operations, "_attend"), "minps"),
+        ((numpy_operations, "_attend"), "minps"),
     ],
 )
 def test_the_hot_loops_are_vectorised(hot, instruction):

@@ -1,7 +1,7 @@
-"""Confidences for BO, BOB and FS from a few hundred coefficients, fitted on rendered scenes.
+"""Confidences for BO, BOB and FS from a few hundred weights, fitted on rendered scenes.
 
 A pair's inputs pass through one layer of rectified units and a logistic output for each method.
-`csfnumba._training` makes the coefficients, and holds the same model in plain NumPy.
+`csfnumba._training` makes the weights, and holds the same model in plain NumPy.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import exp, f32, i64, index, raised
 from ..._runtime.products import affine
 from ..weights import shipped_weights
-from .cues import ALONG_LINE, CUES, SIDED, pixel_cues, squash
+from .cues import ALONG_LINE, CUES, SIDED, pixel_cues, softsign
 
 GUIDE_WEIGHT = 0.01
 """That of the anchor, in fully confident neighbourhoods, for which the guided network is fitted."""
@@ -52,7 +52,7 @@ def pixel_confidences(problem: Problem) -> Array:
 
 
 def guided_confidences(problem: Problem, guide: Floats, detail: Floats) -> Array:
-    """The same from a plane of S^b and two of `Scene.detail`, on the canvas."""
+    """The same from a plane of S^b and two of `SceneOutput.detail`, on the canvas."""
     model = preferring_bob(shipped_model("guided"), problem.settings.bob_preference)
     return fill_fitted(problem, detail, guide, model)
 
@@ -90,14 +90,14 @@ def _from_colours(uvb: Floats, p: int, q: int, signs: Floats, inputs: Floats) ->
     for i in range(index(len(signs))):
         step = uvb[BRIGHTNESS, p + i] - uvb[BRIGHTNESS, q + i]
         shifted = uvb[SHIFTED, p + i] - uvb[SHIFTED, q + i]
-        signs[i] = squash(step, 0.005)  # Soft, so that a tie has no brighter end.
-        inputs[0, i] = squash(abs(step), 0.4) - f32(0.5)
-        inputs[1, i] = signs[i] * squash(shifted, 0.4)
-        inputs[2, i] = squash(abs(step - shifted), 0.3) - f32(0.5)
+        signs[i] = softsign(step, 0.005)  # Soft, so that a tie has no brighter end.
+        inputs[0, i] = softsign(abs(step), 0.4) - f32(0.5)
+        inputs[1, i] = signs[i] * softsign(shifted, 0.4)
+        inputs[2, i] = softsign(abs(step - shifted), 0.3) - f32(0.5)
     for i in range(index(len(signs))):
         inputs[3, i] = min(uvb[BRIGHTNESS, p + i], uvb[BRIGHTNESS, q + i]) * f32(0.15) + f32(0.5)
         du, dv = uvb[U, p + i] - uvb[U, q + i], uvb[V, p + i] - uvb[V, q + i]
-        inputs[4, i] = f32(2) * squash(np.sqrt(du * du + dv * dv), 0.1) - f32(1)
+        inputs[4, i] = f32(2) * softsign(np.sqrt(du * du + dv * dv), 0.1) - f32(1)
 
 
 @inline
@@ -130,11 +130,11 @@ def _from_guide(
     for i in range(size):
         light = guide[p + i] - guide[q + i]
         paint = uvb[BRIGHTNESS, p + i] - uvb[BRIGHTNESS, q + i] - light
-        inputs[_AROUND, i] = f32(2) * signs[i] * squash(paint, 0.2)
-        inputs[_AROUND + 1, i] = f32(2) * signs[i] * squash(light, 0.2)
+        inputs[_AROUND, i] = f32(2) * signs[i] * softsign(paint, 0.2)
+        inputs[_AROUND + 1, i] = f32(2) * signs[i] * softsign(light, 0.2)
     for i in range(size):
         apart = abs(uvb[SHIFTED, p + i] - uvb[SHIFTED, q + i] - guide[p + i] + guide[q + i])
-        inputs[_AROUND + 2, i] = f32(2) * squash(apart, 0.2) - f32(1)
+        inputs[_AROUND + 2, i] = f32(2) * softsign(apart, 0.2) - f32(1)
     for plane in range(len(detail)):
         for i in range(size):
             inputs[_AROUND + 3 + plane, i] = min(detail[plane, p + i], detail[plane, q + i])
@@ -145,12 +145,12 @@ def _from_beyond(uvb: Floats, p: int, q: int, onward: int, signs: Floats, inputs
     """How the change goes on, one pixel past each end: paint's edges stop short, and the light's fade."""
     size, before, after = index(len(signs)), index(i64(p) - onward), index(i64(q) + onward)
     for i in range(size):
-        leading = squash(uvb[BRIGHTNESS, before + i] - uvb[BRIGHTNESS, p + i], 0.2)
-        trailing = squash(uvb[BRIGHTNESS, q + i] - uvb[BRIGHTNESS, after + i], 0.2)
+        leading = softsign(uvb[BRIGHTNESS, before + i] - uvb[BRIGHTNESS, p + i], 0.2)
+        trailing = softsign(uvb[BRIGHTNESS, q + i] - uvb[BRIGHTNESS, after + i], 0.2)
         inputs[_AROUND + 5, i], inputs[_AROUND + 6, i] = signs[i] * (leading + trailing), leading - trailing
     for i in range(size):
         du, dv = uvb[U, before + i] - uvb[U, after + i], uvb[V, before + i] - uvb[V, after + i]
-        inputs[_AROUND + 7, i] = f32(2) * squash(np.sqrt(du * du + dv * dv), 0.1) - f32(1)
+        inputs[_AROUND + 7, i] = f32(2) * softsign(np.sqrt(du * du + dv * dv), 0.1) - f32(1)
 
 
 @inline

@@ -58,7 +58,7 @@ def pixel_cues(uvb: Floats, scratch: Scratch) -> Floats:
 
 
 @inline
-def squash(value: float, half: float) -> float:
+def softsign(value: float, half: float) -> float:
     return value / (abs(value) + f32(half))
 
 
@@ -87,16 +87,16 @@ def _edges_of_line(y: int, sources: Floats, moments: Floats, cues: Floats) -> No
             w[_UB, i], w[_VB, i], w[_SS, i] = ux * bx + uy * by, vx * bx + vy * by, sx * sx + sy * sy
             w[_XX, i], w[_YY, i], w[_XY, i] = bx * bx, by * by, bx * by
             w[_ACTIVITY, i], w[_SLOPING, i], w[_COLOUR, i] = (
-                squash(edge, 0.08),
-                squash(wide, 0.03),
+                softsign(edge, 0.08),
+                softsign(wide, 0.03),
                 colour,
             )
-            w[_SIGN, i] = squash(w[_VALUE + _RAW_B, i] - w[_VALUE + _MEAN_B, i], 0.1)
+            w[_SIGN, i] = softsign(w[_VALUE + _RAW_B, i] - w[_VALUE + _MEAN_B, i], 0.1)
             w[_LIGHT, i] = exp(w[_VALUE + _RAW_B, i] * f32(1 / _ROOT3))
-            w[_CUE + EDGE, i] = squash(edge, 0.35) - f32(0.5)
-            w[_CUE + COLOUR_EDGE, i] = squash(colour, 0.04) - f32(0.5)
+            w[_CUE + EDGE, i] = softsign(edge, 0.35) - f32(0.5)
+            w[_CUE + COLOUR_EDGE, i] = softsign(colour, 0.04) - f32(0.5)
             w[_CUE + SHARPNESS, i] = f32(2) * edge / (edge + f32(2) * wide + f32(0.06)) - f32(1)
-            w[_CUE + SHIFTED_EDGE, i] = squash(shifted, 0.2) - f32(0.5)
+            w[_CUE + SHIFTED_EDGE, i] = softsign(shifted, 0.2) - f32(0.5)
         for slot in range(len(moments) + RELIEF):
             target = moments[slot, y] if slot < _CUE else cues[slot - _CUE, y]
             for i in range(count):
@@ -134,14 +134,14 @@ def _surroundings_of_line(y: int, sources: Floats, local: Floats, cues: Floats) 
                 f32(1.001) * uu * vv - uv * uv
             )
             w[_CUE + RELIEF, i] = f32(3) * w[_SLOPING, i] - f32(1.5)
-            w[_CUE + COLOUR_TEXTURE, i] = f32(2) * squash(w[_COLOUR, i], 0.03) - f32(1)
+            w[_CUE + COLOUR_TEXTURE, i] = f32(2) * softsign(w[_COLOUR, i], 0.03) - f32(1)
             w[_CUE + BUSY, i] = f32(2) * w[_ACTIVITY, i] - f32(1)
             w[_CUE + SKEW, i] = f32(4) * w[_SIGN, i]
             w[_CUE + COLOUR_FIT, i] = explained / energy - f32(0.5)
             w[_CUE + UNEXPLAINED, i] = shifted / (shifted + energy) - f32(0.5)
             w[_CUE + COHERENCE, i] = np.sqrt((xx - yy) ** 2 + f32(4) * xy * xy) / energy - f32(0.5)
-            w[_CUE + DETAIL, i] = squash(brightness - sources[_MEAN_B, y, x + i], 0.3)
-            w[_CUE + CONTRAST, i] = squash(brightness - f32(_ROOT3) * log(w[_LIGHT, i]), 0.8)
+            w[_CUE + DETAIL, i] = softsign(brightness - sources[_MEAN_B, y, x + i], 0.3)
+            w[_CUE + CONTRAST, i] = softsign(brightness - f32(_ROOT3) * log(w[_LIGHT, i]), 0.8)
         for cue in range(RELIEF, len(cues)):
             for i in range(count):
                 cues[cue, y, x + i] = w[_CUE + cue, i]

@@ -6,7 +6,7 @@ from ..._imaging.blur import blur
 from ..._imaging.resample import resized
 from ..._method.problem import Problem
 from ..._runtime.arrays import Floats
-from ..layers import mean, squash
+from ..planes import softsign, weighted_mean
 
 _BLURS = (0.7, 2, 5)
 RELIEF_CUES = 4 + 4 * len(_BLURS)
@@ -25,18 +25,18 @@ def survey_depth(problem: Problem, brightness: Floats, inside: Floats) -> tuple[
     geometry[4] = (4 * geometry[4] - 3).clip(0)
     normals, log_depth, known = np.split(geometry, [3, 4])
     lit = _explained_by_normals(normals, brightness, inside * known + 1e-6)
-    cues = [known, 2 * normals[2:] + 1, 2 * squash(1 - (normals * normals).sum(0)[None], 0.05), lit]
+    cues = [known, 2 * normals[2:] + 1, 2 * softsign(1 - (normals * normals).sum(0)[None], 0.05), lit]
     for sigma in _BLURS:
         planes = np.concatenate([normals, log_depth, lit, brightness])
         around = blur(np.concatenate([planes * known, known]), sigma)
         turn, hollow, lighter, brighter = np.split(planes - around[:-1] / (around[-1] + 1e-6), [3, 4, 5])
         turned = np.sqrt((turn * turn).sum(0)[None])
         cues += [
-            2 * squash(turned, 0.15),
-            2 * squash(hollow, 0.02 * sigma),
-            2 * squash(brighter - lighter, 0.5),
+            2 * softsign(turned, 0.15),
+            2 * softsign(hollow, 0.02 * sigma),
+            2 * softsign(brighter - lighter, 0.5),
         ]
-        cues.append(2 * squash(blur(turned * abs(brighter) * known, sigma), 0.05))
+        cues.append(2 * softsign(blur(turned * abs(brighter) * known, sigma), 0.05))
     return geometry, known * np.concatenate(cues, dtype=np.float32)
 
 
@@ -44,7 +44,7 @@ def _explained_by_normals(normals: Floats, brightness: Floats, weight: Floats) -
     """The quadratic in the normal that is nearest to the brightness: the light of far lamps."""
     x, y, z = normals
     terms = np.array([x, y, z, x * x, y * y, z * z, 2**0.5 * x * y, 2**0.5 * x * z, 2**0.5 * y * z])
-    terms = (terms - mean(terms, weight)).reshape(len(terms), -1)
+    terms = (terms - weighted_mean(terms, weight)).reshape(len(terms), -1)
     weighted = terms * (weight / weight.sum()).ravel()
     factors = np.linalg.solve(weighted @ terms.T + _RIDGE * np.eye(len(terms)), weighted @ brightness.ravel())
     return (factors @ terms).reshape(brightness.shape).astype(np.float32)

@@ -23,24 +23,22 @@ from ..._method.problem import Problem
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.monitor import Monitor
 from ..._settings import Settings
-from ..layers import mean
+from ..grid import CELL_SIDE, grid_shape
 from ..pixels.confidences import Model, fill_fitted, preferring_bob, shipped_model
 from ..pixels.cues import pixel_cues
+from ..planes import weighted_mean
 from .depth_features import survey_depth
 
 FIRST = 4
 """After U, V, BRIGHTNESS and SHIFTED, the plane of the first shading."""
 
 _NEIGHBOURHOOD = Neighbourhood((*ADJACENT.quadrant, (3, 3), (0, 7), (7, 0)))
-_CELLS = 5600
-CELL_SIDE = 3  # In pixels of the small photo that the first shading is found on.
-_MULTIPLE = 8  # The network halves the grid three times.
 
 
 class SceneFeatures(NamedTuple):
     """Stacks of planes on the grid of cells, which covers the mask's bounding box."""
 
-    layers: Floats
+    uvb: Floats
     """U, V, BRIGHTNESS, SHIFTED and FIRST."""
     chroma: Floats
     """The photo's warmth and tint. Unlike U and V, they do not depend on the brightening direction."""
@@ -52,15 +50,6 @@ class SceneFeatures(NamedTuple):
     """The mean normal, the log depth, and whether they are known. Zeros without a depth map."""
     relief: Floats
     """The cues from the depth map. No planes without one."""
-
-
-def grid_shape(height: int, width: int) -> tuple[int, int]:
-    scale = min(np.sqrt(_CELLS / (height * width)), 1 / CELL_SIDE)
-    longest = _CELLS // _MULTIPLE**2 * _MULTIPLE
-    rows, columns = (
-        np.clip(round(side * scale / _MULTIPLE) * _MULTIPLE, _MULTIPLE, longest) for side in (height, width)
-    )
-    return int(rows), int(columns)
 
 
 def extract_features(problem: Problem, flat: bool, model: Model | None = None) -> SceneFeatures:
@@ -81,7 +70,7 @@ def extract_features(problem: Problem, flat: bool, model: Model | None = None) -
     # What varies within a cell: its colour, its light and its paint.
     fine[BRIGHTNESS] -= first
     spreads = np.sqrt((cells(fine * fine) - cells(fine) ** 2).clip(0))
-    layers[FIRST] -= mean(layers[FIRST:], inside)[0]
+    layers[FIRST] -= weighted_mean(layers[FIRST:], inside)[0]
     logs = np.tensordot(uvb_basis(problem.direction).T, layers[:SHIFTED], 1)
     chroma = np.tensordot(CHROMA, logs, 1)
     everywhere = np.array([*(8 * CHROMA @ problem.direction), 2 * flat], np.float32)
@@ -157,7 +146,7 @@ def _levels(layers: Floats, logs: Floats, chroma: Floats, inside: Floats) -> Arr
             brightness - first,
         ]
     )
-    relative -= mean(relative, inside)
+    relative -= weighted_mean(relative, inside)
     colours = [chroma[0], 2 * chroma[1], np.hypot(*chroma), np.hypot(*relative[:2])]
     absolute = [(logs.mean(axis=0) - white) / 1.7 + 0.8, 3 * np.tanh(np.exp(brightest - white) / 1.5) - 1]
     detail = 2 * (relative - blur(relative, 2.0))

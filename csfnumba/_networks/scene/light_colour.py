@@ -5,8 +5,10 @@ So a shadow has its colour out to its very edge, and neither a highlight nor a p
 
 from typing import NamedTuple
 
-from ..layers import NEIGHBOURS, Planes, heads, mean, positive, squash
-from ..operations import Operations, Orders
+from ..layers import NEIGHBOURS, heads, positive
+from ..numpy_operations import NumpyOperations
+from ..operations import Orders
+from ..planes import Planes, softsign, weighted_mean
 from .features import SceneFeatures
 
 
@@ -22,24 +24,26 @@ class LightColour(NamedTuple):
 
 
 def fuse_colour(
-    ops: Operations, survey: SceneFeatures, features: list[Planes], shading: Planes
+    ops: NumpyOperations, survey: SceneFeatures, features: list[Planes], shading: Planes
 ) -> LightColour:
     """A fusion on a grid of half the side, which is that of the first of `features`."""
-    chroma = survey.chroma - mean(survey.chroma, survey.inside)
-    colourful = squash(mean(abs(chroma), survey.inside).sum(), 0.01)  # A grey photo keeps a grey light.
-    slope = ops.double(0.1 * colourful * ops.tanh(ops.dense("slope", features[1], 2, 0.1)))
-    level, inside = mean(shading, survey.inside), ops.halve(survey.inside)
+    chroma = survey.chroma - weighted_mean(survey.chroma, survey.inside)
+    colourful = softsign(
+        weighted_mean(abs(chroma), survey.inside).sum(), 0.01
+    )  # A grey photo keeps a grey light.
+    slope = ops.double(0.1 * colourful * ops.tanh(ops.conv1x1("slope", features[1], 2, 0.1)))
+    level, inside = weighted_mean(shading, survey.inside), ops.halve(survey.inside)
     rest = ops.halve(chroma) - slope * (ops.halve(shading) - level)
 
-    hidden = ops.units("cell", ops.join(features[0], 4 * rest, ops.with_contrasts(8 * rest)), 24)
-    said = heads(ops, "orders", hidden, tint=2, share=1, odds=1, one_paint=1, one_light=1)
-    order = 0.2 * colourful * said.tint + said.share * rest
-    anchor = Orders.of(order, positive(ops, 2 * said.odds - 3) * (inside + 1e-3))
+    hidden = ops.conv1x1_relu("cell", ops.join(features[0], 4 * rest, ops.with_contrasts(8 * rest)), 24)
+    outputs = heads(ops, "orders", hidden, tint=2, share=1, odds=1, one_paint=1, one_light=1)
+    order = 0.2 * colourful * outputs.tint + outputs.share * rest
+    anchor = Orders.of(order, positive(ops, 2 * outputs.odds - 3) * (inside + 1e-3))
     links = []
     for p, q in NEIGHBOURS:
         step = rest[p] - rest[q]
-        bo = positive(ops, said.one_paint[p] + said.one_paint[q]) / (1 + 1000 * (step * step).sum(0))
-        fs = 0.3 + positive(ops, said.one_light[p] + said.one_light[q])
+        bo = positive(ops, outputs.one_paint[p] + outputs.one_paint[q]) / (1 + 1000 * (step * step).sum(0))
+        fs = 0.3 + positive(ops, outputs.one_light[p] + outputs.one_light[q])
         links.append(Orders(bo * inside[p] * inside[q] + fs, bo * inside[p] * inside[q] * step))
     slope = ops.double(slope)
     return LightColour(ops.double(ops.embed(links[0], links[1], anchor)) - slope * level, slope)

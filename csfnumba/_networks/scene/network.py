@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from ..._method.colour.uvb import BRIGHTNESS, SHIFTED
 from ..far_pairs import far_pairs
-from ..layers import NEIGHBOURS, Planes, heads, mean, pair_confidences, positive, squash, u_net
-from ..operations import Operations, Orders
+from ..layers import NEIGHBOURS, heads, pair_confidences, positive, u_net
+from ..numpy_operations import NumpyOperations
+from ..operations import Orders
+from ..planes import Planes, softsign, weighted_mean
 from .features import FIRST, SceneFeatures
 from .light_colour import LightColour, fuse_colour
 
@@ -20,13 +22,13 @@ _ROUNDS = 3
 _LEAST_INSIDE = 1e-3  # Cells outside the mask still need an order.
 
 
-class Scene(NamedTuple):
+class SceneOutput(NamedTuple):
     brightness: Planes
     """Of the shading."""
     colour: LightColour
     detail: Planes
     """Two planes, -1 to 1: how much of the finest detail is light, and how even the paint is."""
-    features: list[Planes]
+    hidden: list[Planes]
     """What the network made of each cell and of ever larger blocks, for the fusion of missing light."""
 
 
@@ -37,17 +39,17 @@ class NearPairs(NamedTuple):
     confidences: Planes
 
 
-def fuse_cells(ops: Operations, survey: SceneFeatures, methods: tuple[str, ...] = ORDERS) -> Scene:
+def fuse_cells(ops: NumpyOperations, survey: SceneFeatures, methods: tuple[str, ...] = ORDERS) -> SceneOutput:
     """`methods` are the orders in use."""
     features, *coarse_features = _describe(ops, survey)
     near = _near_pairs(ops, survey, features, methods)
-    shading, colour = survey.layers[FIRST:], None
+    shading, colour = survey.uvb[FIRST:], None
     for number in range(_ROUNDS):
         this_round, paint = ops.within(f"round{number}"), _paint(ops, survey, shading, colour)
-        verdict = _appraise(this_round, survey, features, paint, shading)
-        anchor = _prior(this_round, survey, verdict, paint)
+        hidden = _refine_features(this_round, survey, features, paint, shading)
+        anchor = _prior(this_round, survey, hidden, paint)
         if number:
-            anchor += far_pairs(this_round, verdict, paint, shading, survey.inside)
+            anchor += far_pairs(this_round, hidden, paint, shading, survey.inside)
         gain = ops.exp(this_round.numbers("gain", len(ORDERS))) if number else 0
         down, across = (
             _select(pairs, shading[p] - shading[q], gain)
@@ -56,23 +58,23 @@ def fuse_cells(ops: Operations, survey: SceneFeatures, methods: tuple[str, ...] 
         shading = ops.embed(down, across, anchor)
         colour = colour or fuse_colour(ops.within("colour"), survey, coarse_features, shading)
     assert colour is not None
-    detail = ops.tanh(ops.dense("detail", ops.join(features, verdict), 2, 0.3))
-    return Scene(shading, colour, detail, [features, *coarse_features])
+    detail = ops.tanh(ops.conv1x1("detail", ops.join(features, hidden), 2, 0.3))
+    return SceneOutput(shading, colour, detail, [features, *coarse_features])
 
 
-def _describe(ops: Operations, survey: SceneFeatures) -> list[Planes]:
-    planes = ops.dense("cues", survey.cues, _LEVELS[0][0])
+def _describe(ops: NumpyOperations, survey: SceneFeatures) -> list[Planes]:
+    planes = ops.conv1x1("cues", survey.cues, _LEVELS[0][0])
     if len(survey.relief):
-        planes = ops.dense("relief", ops.units("shape", survey.relief, 24), len(planes), onto=planes)
+        planes = ops.conv1x1("relief", ops.conv1x1_relu("shape", survey.relief, 24), len(planes), onto=planes)
     return u_net(ops, planes, survey.inside, _LEVELS)
 
 
 def _near_pairs(
-    ops: Operations, survey: SceneFeatures, features: Planes, methods: tuple[str, ...]
+    ops: NumpyOperations, survey: SceneFeatures, features: Planes, methods: tuple[str, ...]
 ) -> list[NearPairs]:
     orders, differences = [], []
     for p, q in NEIGHBOURS:
-        colour, bo, bob, first = ops.split(survey.layers[p] - survey.layers[q], [BRIGHTNESS, 1, 1, 1])
+        colour, bo, bob, first = ops.split(survey.uvb[p] - survey.uvb[q], [BRIGHTNESS, 1, 1, 1])
         orders.append(ops.join(bo, bob, 0 * bo, first))
         bend = abs(survey.geometry[p] - survey.geometry[q]) * survey.geometry[4:][p] * survey.geometry[4:][q]
         differences.append(
@@ -86,27 +88,31 @@ def _near_pairs(
     ]
 
 
-def _paint(ops: Operations, survey: SceneFeatures, shading: Planes, colour: LightColour | None) -> Planes:
+def _paint(
+    ops: NumpyOperations, survey: SceneFeatures, shading: Planes, colour: LightColour | None
+) -> Planes:
     """The reflectance's U, V and B so far, about their means."""
-    chroma = survey.layers[:BRIGHTNESS] if colour is None else survey.chroma - colour.at(shading)
-    paint = ops.join(chroma, survey.layers[BRIGHTNESS:SHIFTED] - shading)
-    return paint - mean(paint, survey.inside)
+    chroma = survey.uvb[:BRIGHTNESS] if colour is None else survey.chroma - colour.at(shading)
+    paint = ops.join(chroma, survey.uvb[BRIGHTNESS:SHIFTED] - shading)
+    return paint - weighted_mean(paint, survey.inside)
 
 
-def _appraise(
-    ops: Operations, survey: SceneFeatures, features: Planes, paint: Planes, shading: Planes
+def _refine_features(
+    ops: NumpyOperations, survey: SceneFeatures, features: Planes, paint: Planes, shading: Planes
 ) -> Planes:
     """Each cell's features, given the result so far."""
-    so_far = ops.join(3 * paint[:BRIGHTNESS], paint[BRIGHTNESS:], shading - survey.layers[FIRST:])
-    return ops.units("cell", ops.join(features, so_far, ops.with_contrasts(so_far)), 24)
+    so_far = ops.join(3 * paint[:BRIGHTNESS], paint[BRIGHTNESS:], shading - survey.uvb[FIRST:])
+    return ops.conv1x1_relu("cell", ops.join(features, so_far, ops.with_contrasts(so_far)), 24)
 
 
-def _prior(ops: Operations, survey: SceneFeatures, verdict: Planes, paint: Planes) -> Orders:
+def _prior(ops: NumpyOperations, survey: SceneFeatures, hidden: Planes, paint: Planes) -> Orders:
     """Each cell's order against the anchor, as a change to the first shading."""
-    photo, said = survey.layers[:SHIFTED], heads(ops, "prior", verdict, lift=1, share_of_paint=1, odds=1)
-    uneven = squash(mean(abs(photo - mean(photo, survey.inside)), survey.inside).sum(), 0.02)
-    order = survey.layers[FIRST:] + 2 * uneven * said.lift + said.share_of_paint * paint[BRIGHTNESS:]
-    return Orders.of(order, positive(ops, said.odds - 3) * (survey.inside + _LEAST_INSIDE))
+    photo, outputs = survey.uvb[:SHIFTED], heads(ops, "prior", hidden, lift=1, share_of_paint=1, odds=1)
+    uneven = softsign(
+        weighted_mean(abs(photo - weighted_mean(photo, survey.inside)), survey.inside).sum(), 0.02
+    )
+    order = survey.uvb[FIRST:] + 2 * uneven * outputs.lift + outputs.share_of_paint * paint[BRIGHTNESS:]
+    return Orders.of(order, positive(ops, outputs.odds - 3) * (survey.inside + _LEAST_INSIDE))
 
 
 def _select(pairs: NearPairs, current: Planes, gain: Planes) -> Orders:

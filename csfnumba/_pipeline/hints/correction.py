@@ -1,5 +1,6 @@
 """Hints as the prior of the fusion among pixels: a shading that they have corrected, and their own orders."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,10 @@ from ..._method.canvas import REACH
 from ..._method.colour.light import Light
 from ..._method.colour.uvb import BRIGHTNESS, SHIFTED, uvb_basis
 from ..._method.problem import Problem
-from ..._networks.hints import Demands, fuse_correction
-from ..._networks.layers import mean
-from ..._networks.operations import Operations, Orders
+from ..._networks.hints import HintOrders, fuse_correction
+from ..._networks.numpy_operations import NumpyOperations
+from ..._networks.operations import Orders
+from ..._networks.planes import weighted_mean
 from ..._networks.weights import shipped_weights
 from ..._runtime.arrays import Array, Floats
 from ..priors import Prior
@@ -49,7 +51,7 @@ def correct(
     if not (strokes or likeness):
         return None
     return Correction(
-        problem, shading, light, layers, cells.scene.features if cells else [], strokes, likeness, wrap
+        problem, shading, light, layers, cells.scene.hidden if cells else [], strokes, likeness, wrap
     )
 
 
@@ -70,10 +72,10 @@ class Correction:
         self._basis = from_log_rgb(problem.direction)
         demands = self._of_strokes(light, layers, wrap)
         if self.likeness is not None:
-            demands = demands._replace(anchor=demands.anchor + self._of_likeness(self.likeness, layers))
+            demands = replace(demands, anchor=demands.anchor + self._of_likeness(self.likeness, layers))
         photo, shading = (np.tensordot(self._basis, planes, 1) for planes in layers[:2])
-        operations = Operations(shipped_weights("hints"))
-        rounds = fuse_correction(operations, Layers(photo, shading, layers.inside), features, demands)
+        operations = NumpyOperations(shipped_weights("hints"))
+        rounds = fuse_correction(operations, photo, shading, layers.inside, features, demands)
         change, inside = next(rounds), layers.inside[0] >= min(0.3, layers.inside.max())
         if strokes:  # An earlier result covers whole areas, and leaves little for a second round to find.
             change[BRIGHTNESS:] = next(rounds)
@@ -110,10 +112,10 @@ class Correction:
     def _positions(self, strokes: Strokes) -> Array:
         return (strokes.rows + REACH) * self._problem.canvas.shape[1] + strokes.columns + REACH
 
-    def _of_strokes(self, light: Light, layers: Layers, wrap: bool) -> Demands:
+    def _of_strokes(self, light: Light, layers: Layers, wrap: bool) -> HintOrders:
         problem, strokes, box = self._problem, self._strokes, self._problem.canvas.box
         if strokes is None:
-            return Demands(Orders(0 * layers.inside, 0 * layers.photo), layers.inside[:0])
+            return HintOrders(Orders(0 * layers.inside, 0 * layers.photo), layers.inside[:0])
         at, sides = self._positions(strokes), problem.canvas.image_shape
         places = [
             (line + part.start + 0.5) / side
@@ -127,8 +129,10 @@ class Correction:
         if not wrap:
             return demands
         ties = np.float32(CERTAIN) * stitches(problem.canvas.extent, layers.inside.shape[1:])
-        return Demands(demands.anchor, np.concatenate([ties, demands.ties]), len(ties))
+        return HintOrders(demands.anchor, np.concatenate([ties, demands.ties]), len(ties))
 
     def _of_likeness(self, likeness: Likeness, layers: Layers) -> Orders:
         misses = np.tensordot(self._basis, likeness.shading - layers.shading, 1)
-        return Orders.of(misses - mean(misses, likeness.trust), np.float32(LIKE_WEIGHT) * likeness.trust**2)
+        return Orders.of(
+            misses - weighted_mean(misses, likeness.trust), np.float32(LIKE_WEIGHT) * likeness.trust**2
+        )

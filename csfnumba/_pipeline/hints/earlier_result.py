@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._imaging.blur import blur
-from ..._networks.layers import mean
+from ..._networks.planes import weighted_mean
 from ..._runtime.arrays import Array, Floats
 from .low_resolution import Layers, LowResolution
 from .registration import seen_from
@@ -23,7 +23,7 @@ class Likeness(NamedTuple):
 
     def lacking(self, layers: Layers) -> Array:
         """The log RGB by which the shading of `layers` is darker, on the whole."""
-        return mean(self.shading - layers.shading, self.trust)
+        return weighted_mean(self.shading - layers.shading, self.trust)
 
 
 def recognise(new: Layers, earlier: LowResolution) -> Likeness | None:

@@ -8,7 +8,7 @@ from ..._imaging.resample import resized
 from ..._method.colour.light import Light
 from ..._method.colour.uvb import SHIFTED, uvb_basis
 from ..._method.problem import Problem
-from ..._networks.scene.features import grid_shape
+from ..._networks.grid import grid_shape
 from ..._runtime.arrays import Array, Floats
 
 

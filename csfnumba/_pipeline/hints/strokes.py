@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._networks.hints import Demands
+from ..._networks.hints import HintOrders
 from ..._networks.operations import Orders
 from ..._runtime.arrays import Array, Floats
 
@@ -41,7 +41,7 @@ class Strokes(NamedTuple):
         values, counts = shading - self.of_paint * photo, np.bincount(self.labels)
         return np.array([(np.bincount(self.labels, line) / counts)[self.labels] - line for line in values])
 
-    def demands(self, misses: Array, size: tuple[int, ...], grid: tuple[int, ...]) -> Demands:
+    def demands(self, misses: Array, size: tuple[int, ...], grid: tuple[int, ...]) -> HintOrders:
         """On a `grid` of cells that spans a picture of `size`."""
         y, x = ((2 * at + 1) * new // (2 * old) for at, old, new in zip(self[1:3], size, grid, strict=True))
         cells, count = y * grid[1] + x, grid[0] * grid[1]
@@ -49,6 +49,6 @@ class Strokes(NamedTuple):
         ties: Floats = np.zeros((self.labels.max() + 1, count), np.float32)
         np.add.at(ties.reshape(-1), self.labels * count + cells, weight)
         pull = weight * np.array([np.bincount(cells, line, count) for line in misses], np.float32)
-        return Demands(
+        return HintOrders(
             Orders(np.zeros((1, *grid), np.float32), pull.reshape(-1, *grid)), ties.reshape(-1, *grid)
         )

@@ -7,7 +7,7 @@ from ..._imaging.fill import filled_outside
 from ..._imaging.resample import Span, resized
 from ..._method.colour.light import Light
 from ..._method.colour.uvb import BRIGHTNESS
-from ..._networks.operations import Operations
+from ..._networks.numpy_operations import NumpyOperations
 from ..._networks.shadows import fuse_shadow_gain
 from ..._networks.weights import shipped_weights
 from ..._runtime.arrays import Array, Floats
@@ -43,7 +43,7 @@ def shadows_by_network(
     assert cells is not None
     survey, box, grid = cells.features, cells.box, cells.features.inside.shape[1:]
     outline = np.zeros_like(survey.inside) if marked is None else 2 * resized(marked[None], grid, box) - 1
-    operations = Operations(shipped_weights(model))
+    operations = NumpyOperations(shipped_weights(model))
     lack = cells.filled(fuse_shadow_gain(operations, survey, cells.scene, outline)[-1])
     if marked is None:
         lack *= 1 - ramp(np.hypot(*_colour_of(lack)), _MOST_COLOUR, 1.2 * _MOST_COLOUR)  # That is paint.
