@@ -1,4 +1,4 @@
-"""The fitted coefficients, and the readers and codecs, which are imported by name."""
+"""The networks' weights, and the readers and codecs, which are imported by name."""
 
 from PyInstaller.utils.hooks import can_import_module, collect_data_files, collect_submodules, copy_metadata
 

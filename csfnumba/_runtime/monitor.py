@@ -8,6 +8,21 @@ Progress = Callable[[str, float], object]
 
 
 class Monitor:
+    """Times the stages of one call, and reports them to the caller.
+
+    Parameters
+    ----------
+    progress : callable or None
+        Gets the stage's name and the fraction of the job that is done. An exception from it ends the call.
+
+    Attributes
+    ----------
+    timings : dict
+        The seconds spent in each stage, in the order in which they first ended.
+    fraction : float
+        The part of the job that is done, from 0 to 1. It never falls.
+    """
+
     def __init__(self, progress: Progress | None = None) -> None:
         if progress is not None and not callable(progress):
             raise ValueError(f"progress must be a function of (stage, fraction), or None, not {progress!r}.")
@@ -18,8 +33,9 @@ class Monitor:
 
     @contextlib.contextmanager
     def stage(self, name: str, fraction: float) -> Iterator[None]:
-        """Time a stage that starts at `fraction` of the job. A stage that recurs adds up."""
-        self._stage, self.fraction = name, max(fraction, self.fraction)
+        """Report and time the stage `name`, which starts at `fraction` of the job. Its times add up."""
+        self._stage = name
+        self.fraction = max(fraction, self.fraction)
         self.checkpoint()
         start = time.perf_counter()
         yield
@@ -31,5 +47,7 @@ class Monitor:
             self._progress(self._stage, self.fraction)
 
     def finish(self) -> None:
-        self._stage, self.fraction = "done", 1.0
+        """Report the last stage, "done", at a fraction of 1."""
+        self._stage = "done"
+        self.fraction = 1.0
         self.checkpoint()

@@ -1,4 +1,4 @@
-"""What Numba's threading layer lets this process do safely."""
+"""Starting Numba's threading layer unnoticed by the host, and what the layer lets this process do safely."""
 
 import contextlib
 import multiprocessing
@@ -11,31 +11,37 @@ from pathlib import Path
 
 import numba
 
-_FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC, among the flags in /proc/self/stat
+from .openmp import gnu_openmp_is_loaded, openmp_settings_kept
+
+_FLAGS_FIELD = 6  # Of /proc/self/stat, counted from the one after the program's name.
+_FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC, among those flags.
 _IMPORTED_IN = os.getpid()
 
 
 @dataclass(frozen=True)
 class Process:
+    """How this process may run parallel loops."""
+
     parallel: bool
-    """False where the threading layer would kill the process."""
+    """Whether a loop may use several threads. False where the threading layer would hang or abort."""
     layer_lock: contextlib.AbstractContextManager[object] | None = None
-    """Where the layer takes only one Python thread at a time."""
+    """A lock, if the layer takes only one Python thread at a time."""
 
     def launch_guard(self) -> contextlib.AbstractContextManager[object]:
-        """To hold around a kernel that enters the layer only on several threads."""
+        """The context in which to run a kernel, which enters the layer only if it has several threads."""
         if (self.parallel and self.layer_lock is None) or numba.get_num_threads() == 1:
             return contextlib.nullcontext()
         return self.layer_lock or numba_threads(1)
 
     def layer_guard(self) -> contextlib.AbstractContextManager[object]:
-        """To hold around a kernel that always enters it."""
+        """The context in which to run a kernel of the fall-back, which always enters the layer."""
         return self.layer_lock or contextlib.nullcontext()
 
 
 @contextlib.contextmanager
 def numba_threads(count: int) -> Iterator[None]:
-    found = numba.get_num_threads()  # Numba keeps this per Python thread.
+    """Give the kernels that this Python thread runs in the block `count` threads. Others keep their count."""
+    found = numba.get_num_threads()
     numba.set_num_threads(count)
     try:
         yield
@@ -45,34 +51,51 @@ def numba_threads(count: int) -> Iterator[None]:
 
 # Keyed by process id, so that a forked child never sees a lock that its parent held.
 _processes: dict[int, Process] = {}
+_first_call_locks: dict[int, contextlib.AbstractContextManager[object]] = {}
 
 
 def this_process() -> Process:
+    """What this process may do. The first call starts the threading layer, so it must precede any use."""
     pid = os.getpid()
-    return _processes.get(pid) or _processes.setdefault(pid, _examine())
+    if pid not in _processes:
+        with _first_call_locks.setdefault(pid, threading.Lock()):
+            if pid not in _processes:
+                _processes[pid] = _examine()
+    return _processes[pid]
 
 
 def _examine() -> Process:
-    if sys.platform == "linux" and _started_layer() == "omp" and _was_forked():
-        return Process(False)  # GNU OpenMP does not survive a fork.
-    _start_layer()
-    # The workqueue layer aborts when two Python threads enter it at once.
-    return Process(True, threading.Lock() if _started_layer() == "workqueue" else None)
-
-
-def _start_layer() -> None:
-    """Numba takes a multiprocessing lock as it starts, unless the start method is "spawn".
-
-    That would fix the method, which the host may still want to choose. Under "forkserver" it would also start
-    a helper process, which in a frozen program is that program again, without end.
-    """
+    # GNU OpenMP's threads do not survive a fork, whichever library of the parent started them.
+    openmp_is_broken = (
+        sys.platform == "linux" and _was_forked() and (_started_layer() == "omp" or gnu_openmp_is_loaded())
+    )
     if _started_layer() is None:
-        chosen = multiprocessing.get_start_method(allow_none=True)
-        multiprocessing.set_start_method("spawn", force=True)
-        try:
+        with openmp_settings_kept(), _start_method_kept():
             numba.get_num_threads()
-        finally:
-            multiprocessing.set_start_method(chosen, force=True)
+    layer = _started_layer()
+    if layer == "workqueue":  # It aborts when two Python threads enter it at once.
+        return Process(parallel=True, layer_lock=threading.Lock())
+    return Process(parallel=not (layer == "omp" and openmp_is_broken))
+
+
+@contextlib.contextmanager
+def _start_method_kept() -> Iterator[None]:
+    """Keep Numba from taking a multiprocessing lock as it starts its layer in the block.
+
+    That would fix the start method, which the host may still want to choose. Under "forkserver" it would also
+    start a helper process, which in a frozen program is that program again, without end.
+    """
+    with contextlib.ExitStack() as undo:
+        try:
+            from .numba_internals.startup import waive_process_lock
+
+            waive_process_lock()
+        except Exception:
+            # Numba takes no lock under "spawn" either, but the host's other threads can see that change.
+            chosen = multiprocessing.get_start_method(allow_none=True)
+            undo.callback(multiprocessing.set_start_method, chosen, force=True)
+            multiprocessing.set_start_method("spawn", force=True)
+        yield
 
 
 def _started_layer() -> str | None:
@@ -89,4 +112,4 @@ def _was_forked() -> bool:
         fields = Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()
     except OSError:
         return False
-    return bool(int(fields[6]) & _FORKED_WITHOUT_EXEC)
+    return bool(int(fields[_FLAGS_FIELD]) & _FORKED_WITHOUT_EXEC)

@@ -17,15 +17,18 @@ _MOST_BYTES_KEPT = 220_000_000  # Enough for the default working size.
 
 
 class Scratch:
+    """One block of memory, which grows to the largest array that was asked of it."""
+
     def __init__(self) -> None:
         self._block = np.empty(0, np.float32)
 
     @property
     def nbytes(self) -> int:
+        """The size of the block, in bytes."""
         return self._block.nbytes
 
     def take(self, *shape: int) -> Floats:
-        """An uninitialised array, in the memory of whatever was taken before."""
+        """An uninitialised float32 array of `shape`. It overlaps any taken before, so be done with those."""
         size = math.prod(shape)
         if size > len(self._block):
             self._block = np.empty(size, np.float32)
@@ -33,12 +36,28 @@ class Scratch:
 
 
 class Workspace:
+    """The blocks of one call. Arrays that are in use at the same time come from different blocks.
+
+    Attributes
+    ----------
+    uvb : Scratch
+        The photo's U, V and B planes.
+    guide : Scratch
+        The planes that the scene network gives to the confidences at full size.
+    confidences : Scratch
+        The confidences of all pairs.
+    stages : Scratch
+        In turn the photo's logarithms, the cues of the confidences, and the graph.
+    vectors : Scratch
+        The vectors of the embedding's refinement.
+    """
+
     def __init__(self) -> None:
-        self.uvb, self.guide, self.confidences = Scratch(), Scratch(), Scratch()
+        self.uvb = Scratch()
+        self.guide = Scratch()
+        self.confidences = Scratch()
         self.stages = Scratch()
-        """For the logarithms, then the cues, and then the graph."""
         self.vectors = Scratch()
-        """For the refinement."""
 
 
 _spare: collections.deque[Workspace] = collections.deque(maxlen=1)
@@ -46,7 +65,10 @@ _spare: collections.deque[Workspace] = collections.deque(maxlen=1)
 
 @contextlib.contextmanager
 def borrowed_workspace() -> Iterator[Workspace]:
-    """A workspace that no other thread has. One is kept between calls, unless it has grown large."""
+    """Lend the block a workspace that no other thread has. Copy whatever is to outlast the block.
+
+    One workspace is kept between calls, unless it has grown large.
+    """
     try:
         workspace = _spare.pop()
     except IndexError:

@@ -16,7 +16,18 @@ from .process import numba_threads, this_process
 
 
 def thread_count(threads: int | None) -> int:
-    """The threads that a call will use: at most the size of Numba's pool, and by default the CPU quota."""
+    """The number of threads that a call will use.
+
+    Parameters
+    ----------
+    threads : int or None
+        The caller's wish, which the size of Numba's pool caps. None takes the cores that the process may use.
+
+    Raises
+    ------
+    ValueError
+        If `threads` is not None or a whole number from 1 up.
+    """
     if threads is not None and (
         not isinstance(threads, numbers.Integral) or isinstance(threads, bool) or threads < 1
     ):
@@ -30,10 +41,10 @@ def thread_count(threads: int | None) -> int:
 
 @contextlib.contextmanager
 def limited_threads(threads: int | None) -> Iterator[int]:
-    """Run kernels on `threads` threads and BLAS on one, then put both back.
+    """Run the block's kernels on ``thread_count(threads)`` threads, which it is given, and BLAS on one.
 
     BLAS only sees small problems here. On one thread it does not fight the kernels, and it rounds the same
-    way whatever `threads` is.
+    way whatever `threads` is. Both counts are put back afterwards.
     """
     count = thread_count(threads)
     with numba_threads(count), _blas_limit(os.getpid()).held():
@@ -41,7 +52,11 @@ def limited_threads(threads: int | None) -> Iterator[int]:
 
 
 class _BlasLimit:
-    """A count for the whole process is lowered by the first call in, and restored by the last one out."""
+    """Holds BLAS to one thread while calls run, on any number of Python threads.
+
+    Where a library has one count for the whole process, the first call in lowers it and the last call out
+    restores it. Where it has a count for each thread, each call sees to its own.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -65,7 +80,7 @@ class _BlasLimit:
 
 
 def _on_one_thread(libraries: list[Any]) -> contextlib.ExitStack:
-    """Lower their counts now, and return what restores them."""
+    """Set the count of each of threadpoolctl's `libraries` to 1. Closing the result restores the counts."""
     undo = contextlib.ExitStack()
     for library in libraries:
         # threadpoolctl's public setter gives OpenBLAS to the first thread that uses it, and from then on
@@ -76,6 +91,7 @@ def _on_one_thread(libraries: list[Any]) -> contextlib.ExitStack:
     return undo
 
 
+# Keyed by process id, so that a forked child never sees a lock that its parent held.
 _blas_limits: dict[int, _BlasLimit] = {}
 
 
@@ -83,11 +99,16 @@ def _blas_limit(pid: int) -> _BlasLimit:
     return _blas_limits.setdefault(pid, _BlasLimit())
 
 
-@functools.cache
 def _blas_libraries(count_per_thread: bool) -> list[Any]:
+    """The loaded BLAS libraries that have a count of threads for each Python thread, or those that do not."""
+
     def has_count_per_thread(library: Any) -> bool:
         kind = library.internal_api
         return bool(kind == "mkl" or (kind == "openblas" and library.threading_layer == "openmp"))
 
-    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
-    return [library for library in libraries if has_count_per_thread(library) == count_per_thread]
+    return [library for library in _loaded_blas() if has_count_per_thread(library) == count_per_thread]
+
+
+@functools.cache
+def _loaded_blas() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)

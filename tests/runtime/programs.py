@@ -1,5 +1,10 @@
-"""Host programs that embed the library. test_hosts.py runs each, by name, in a process of its own."""
+"""Host programs that embed the library. test_hosts.py runs them by name, several in a process.
 
+Starting a process costs more than most of them do. So each copes with what the ones before it leave behind,
+and one that has to come first says so.
+"""
+
+import ctypes
 import gc
 import multiprocessing
 import os
@@ -7,6 +12,7 @@ import pickle
 import signal
 import sys
 import threading
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -14,6 +20,7 @@ import numba
 import numpy as np
 import psutil
 import threadpoolctl
+from numba.core import event
 
 IMAGE = np.random.default_rng(0).random((40, 50, 3)).cumsum(axis=1) / 50
 
@@ -24,8 +31,7 @@ def call(**options):
     return csfnumba.decompose(IMAGE, **options)
 
 
-def call_both_presets(_=None):
-
+def call_three_presets(_=None):
     return np.array([call(preset=p).shading for p in ("default", "paper", "paper-fast")])
 
 
@@ -33,10 +39,79 @@ def pools():
     return {pool["filepath"]: pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
 
 
+def start_twice_at_once(start):
+    """Gives the start methods that were in force while Numba started its layer, which is made to be slow."""
+    chosen = os.environ.get("START_METHOD")
+    if chosen:
+        multiprocessing.set_start_method(chosen)
+    get_num_threads = numba.get_num_threads
+    seen = set()
+
+    def slowly():
+        numba.get_num_threads = get_num_threads
+        other.start()
+        time.sleep(0.1)
+        seen.add(multiprocessing.get_start_method(allow_none=True))
+        return get_num_threads()
+
+    other = threading.Thread(target=start)
+    numba.get_num_threads = slowly
+    start()
+    other.join()
+    assert multiprocessing.get_start_method(allow_none=True) == chosen
+    assert psutil.Process().children() == []
+    return seen
+
+
+def two_first_calls():
+    """Comes before any other call."""
+    import csfnumba  # noqa: F401
+
+    assert start_twice_at_once(lambda: call(threads=1)) == {os.environ.get("START_METHOD")}
+
+
+def openmp_settings():
+    runtimes = threadpoolctl.ThreadpoolController().select(user_api="openmp").lib_controllers
+    return {
+        runtime.filepath: (runtime.get_num_threads(), runtime.dynlib.omp_get_max_active_levels())
+        for runtime in runtimes
+    }
+
+
+def openmp_is_as_the_environment_set_it():
+    """Follows calls that loaded the runtimes, Numba's and that of the k-means."""
+    with ThreadPoolExecutor(1) as untouched:
+        assert openmp_settings() == untouched.submit(openmp_settings).result() != {}
+
+
+def pytorch():
+    """Comes first. The parent has used OpenMP's threads, so the worker must not, nor make PyTorch do so."""
+    import torch
+
+    import csfnumba  # noqa: F401
+
+    def first_call(_=None):
+        before = openmp_settings()
+        shading = call().shading
+        assert before.items() <= openmp_settings().items()
+        assert torch.ones(1000, 1000).sum() == 1e6
+        return shading
+
+    torch.set_num_threads(2)
+    torch.ones(1000, 1000).sum()
+    torch.set_num_threads(1)
+    options = {"num_workers": 1, "multiprocessing_context": "fork", "timeout": 200}
+    (from_worker,) = torch.utils.data.DataLoader([0], collate_fn=first_call, **options)
+    with ThreadPoolExecutor(1, initializer=torch.set_num_threads, initargs=[1]) as other:
+        np.testing.assert_array_equal(other.submit(first_call).result(), from_worker)
+    assert torch.get_num_threads() == 1
+
+
 def many_threads():
     with ThreadPoolExecutor(6) as executor:
-        results = list(executor.map(call_both_presets, range(12)))
-    assert all(np.array_equal(result, call_both_presets()) for result in results[::5])
+        results = list(executor.map(call_three_presets, range(6)))
+    expected = call_three_presets()
+    assert all(np.array_equal(result, expected) for result in results)
     assert numba.threading_layer() == os.environ["NUMBA_THREADING_LAYER"]
 
 
@@ -74,28 +149,20 @@ def single_threads_do_not_take_turns():
             np.testing.assert_array_equal(result.shading, expected)
 
 
-def without_sources():
-    """As in a frozen program. One kernel will do, and the coefficients."""
-    import csfnumba._files
-    import csfnumba._networks.weights
-
-    assert csfnumba.__file__.startswith(os.environ["PYTHONPATH"])
-    assert csfnumba._files.open_picture(np.full((2, 2), 255, np.uint8)).linear().min() == 1
-    assert csfnumba._networks.weights.shipped_weights("pixels")
-
-
 def in_child(method):
     with ProcessPoolExecutor(1, multiprocessing.get_context(method)) as executor:
         return executor.submit(call).result()
 
 
 def fork():
+    """Comes before other threads use the layer: TBB complains of a fork while one of them is still ending."""
     expected = call()
     np.testing.assert_array_equal(in_child("fork").shading, expected.shading)
     np.testing.assert_array_equal(call().shading, expected.shading)
 
 
 def fork_before_the_import():
+    """Comes first."""
     numba.njit(parallel=True)(lambda values: values.sum())(IMAGE.ravel())
     np.testing.assert_array_equal(in_child("fork").shading, call().shading)
 
@@ -110,6 +177,7 @@ def fork_during_a_call():
         np.testing.assert_array_equal(in_child("fork").shading, expected.shading)
     finally:
         forked.set()
+        other.join()
 
 
 def lose_a_private_part():
@@ -124,29 +192,20 @@ def count(values):
 
 
 def plain_kernel():
-    """Gives a check of a kernel that has to fall back, on a number of threads."""
+    """Comes first. A kernel that has to fall back is safe after a fork, and on many threads."""
+    from csfnumba._runtime import compile as compiling
     from csfnumba._runtime import kernel
+    from csfnumba._runtime.process import this_process
 
     lose_a_private_part()
-    launch, expected = kernel(count), np.sqrt(np.arange(200_000))
+    start_twice_at_once(this_process)
+    launch = kernel(count)
+    expected = np.sqrt(np.arange(200_000))
 
     def is_right(threads):
         numba.set_num_threads(threads)
         return np.allclose(launch(np.empty(len(expected))), expected)
 
-    return is_right
-
-
-def plain_kernel_on_many_threads():
-    is_right = plain_kernel()
-    with warnings.catch_warnings(record=True) as warned, ThreadPoolExecutor(4) as executor:
-        warnings.simplefilter("always", RuntimeWarning)
-        assert all(executor.map(is_right, [1, 1, 1, 2] * 50))
-    assert len(warned) == 1
-
-
-def plain_kernel_after_fork():
-    is_right = plain_kernel()
     with warnings.catch_warnings(record=True):
         assert is_right(2)
     child = multiprocessing.get_context("fork").Process(
@@ -155,6 +214,12 @@ def plain_kernel_after_fork():
     child.start()
     child.join()
     assert child.exitcode == 0
+
+    compiling._fallen_back.release()  # So that many threads fall back at once.
+    with warnings.catch_warnings(record=True) as warned, ThreadPoolExecutor(4) as executor:
+        warnings.simplefilter("always", RuntimeWarning)
+        assert all(executor.map(is_right, [1, 1, 1, 2] * 50))
+    assert len(warned) == 1
 
 
 def plain_call():
@@ -197,27 +262,12 @@ def state_is_left_as_found():
             assert state() == before
     assert seen == {(1, 1), (4, 1)}
     with ThreadPoolExecutor(3) as executor:
-        list(executor.map(call_both_presets, range(3)))
+        list(executor.map(call_three_presets, range(3)))
     assert state() == before
 
 
-def start_method_stays_open():
-    call()
-    multiprocessing.set_start_method("spawn")
-
-
-def no_helper_process():
-    multiprocessing.set_start_method(os.environ["START_METHOD"])
-    call()
-    assert (psutil.Process().children(), multiprocessing.get_start_method()) == (
-        [],
-        os.environ["START_METHOD"],
-    )
-
-
 def import_compiles_nothing():
-    from numba.core import event
-
+    """Comes first."""
     with event.install_recorder("numba:compile") as recorder:
         import csfnumba  # noqa: F401
     assert not recorder.buffer
@@ -237,7 +287,7 @@ def interrupt():
         stages.append(stage)
 
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    call_both_presets()
+    call_three_presets()
     try:
         csfnumba.decompose(photo, preset="paper", progress=press)
     except KeyboardInterrupt:
@@ -260,19 +310,47 @@ def flat_memory():
     assert resident_after(500) - warm < 4e6
 
 
-def read_only():
-    """Root may write anywhere, so it gives that up once the imports are done."""
+def under_ulimit():
+    """A job is refused if a soft limit has no room for it, and done if it has."""
+    import resource
+
     import csfnumba
 
-    assert csfnumba.__file__.startswith(os.environ["PYTHONPATH"])
-    if os.geteuid() == 0:
-        import ctypes
+    large = np.zeros((768, 1024), np.uint8)
+    for limit, usage in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+        soft, hard = resource.getrlimit(limit)
+        resource.setrlimit(limit, (getattr(psutil.Process().memory_info(), usage) + 300_000_000, hard))
+        try:
+            csfnumba.decompose(
+                large, preset=csfnumba.Settings.preset("paper").replace(working_pixels=200_000)
+            )
+        except ValueError as error:
+            refusal = error
+        else:
+            refusal = None
+        assert isinstance(refusal, MemoryError)
+        assert "working_pixels=" in str(refusal)
+        assert call().converged
+        resource.setrlimit(limit, (soft, hard))
 
-        header, no_capabilities = (ctypes.c_uint32 * 2)(0x20080522, 0), (ctypes.c_uint32 * 6)()
+
+def as_shipped():
+    """Comes first. With no source file and nowhere to write, a cache serves, and a new kernel compiles."""
+    import csfnumba
+    from csfnumba._runtime import kernel
+
+    assert csfnumba.__file__.startswith(os.environ["PYTHONPATH"])
+    if os.geteuid() == 0:  # Root may write anywhere, unless it gives that up.
+        header = (ctypes.c_uint32 * 2)(0x20080522, 0)
+        no_capabilities = (ctypes.c_uint32 * 6)()
         assert ctypes.CDLL(None).capset(header, no_capabilities) == 0
-    assert call().converged
+    with event.install_recorder("numba:compile") as recorder:
+        assert call().converged
+    assert not recorder.buffer
+    assert kernel(lambda value: value + 1).build(False)(1) == 2
 
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
-    globals()[sys.argv[1]]()
+    for name in sys.argv[1:]:
+        globals()[name]()

@@ -1,7 +1,8 @@
+"""The library inside other programs, which are in programs.py."""
+
 import compileall
-import multiprocessing
+import importlib.util
 import os
-import runpy
 import shutil
 import subprocess
 import sys
@@ -11,107 +12,95 @@ import numpy as np
 import pytest
 
 import csfnumba
+from csfnumba._runtime.numba_internals import cache
+from tests.runtime import programs
 
-HERE = Path(__file__).parent
-LAYERS = pytest.mark.parametrize("layer", ["workqueue", "omp", "tbb"])
-LINUX = pytest.mark.skipif(sys.platform != "linux", reason="relies on Linux")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="relies on Linux")
+LAYERS_AND_START_METHODS = pytest.mark.parametrize(
+    ("layer", "method"), [("workqueue", "forkserver"), ("omp", "fork"), ("tbb", "spawn")]
+)
+ONLY_UNDER = {
+    "workqueue": ["single_threads_do_not_take_turns"],
+    "omp": ["fork_during_a_call", "openmp_is_as_the_environment_set_it"],
+    "tbb": [],
+}
 
 
-def run(*arguments, **variables):
+def host(*names, layer="default", **variables):
+    """Run these programs one after the other in a new process, which must print nothing."""
     # pip puts TBB's library where the loader does not look.
     libraries = os.pathsep.join(filter(None, [os.environ.get("LD_LIBRARY_PATH"), f"{sys.prefix}/lib"]))
-    environment = {**os.environ, "LD_LIBRARY_PATH": libraries, **variables}
-    return subprocess.run(
-        [sys.executable, *arguments], env=environment, capture_output=True, text=True, timeout=500
-    )
+    defaults = {"LD_LIBRARY_PATH": libraries, "NUMBA_THREADING_LAYER": layer, "NUMBA_NUM_THREADS": "2"}
+    command = [sys.executable, programs.__file__, *names]
+    environment = os.environ | defaults | variables
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=500)
+    if "No threading layer could be loaded" in done.stderr:
+        pytest.skip(f"Numba's {layer} layer is not installed")
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", ""), done.stderr
 
 
-def host(program, layer=None, **variables):
-    if layer:
-        variables["NUMBA_THREADING_LAYER"] = layer
-        if run("-c", "import numba; numba.get_num_threads()", **variables).returncode:
-            pytest.skip(f"Numba's {layer} layer is not installed")
-    done = run(HERE / "programs.py", program, **variables)
-    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+@LAYERS_AND_START_METHODS
+def test_calls_from_many_threads_and_after_a_fork(layer, method):
+    names = ["two_first_calls", "fork", "many_threads", *ONLY_UNDER[layer]]
+    host(*names, layer=layer, START_METHOD=method, OMP_NUM_THREADS="1")
 
 
-@LAYERS
-def test_calls_from_many_threads_at_once(layer):
-    host("many_threads", layer)
+@LAYERS_AND_START_METHODS
+def test_the_fall_back_is_as_safe(layer, method):
+    host("plain_kernel", layer=layer, START_METHOD=method, NUMBA_OPT="0")
 
 
-@LINUX
-@LAYERS
-def test_a_call_after_fork(layer):
-    host("fork", layer)
+def test_a_fork_before_the_import():
+    host("fork_before_the_import", layer="omp")
 
 
-@LINUX
-@pytest.mark.parametrize("program", ["fork_before_the_import", "fork_during_a_call"])
-def test_awkward_forks(program):
-    host(program, "omp")
-
-
-@LINUX
-@LAYERS
-@pytest.mark.parametrize("program", ["plain_kernel_on_many_threads", "plain_kernel_after_fork"])
-def test_the_fall_back_is_safe(program, layer):
-    host(program, layer, NUMBA_NUM_THREADS="2")
+@pytest.mark.skipif(not importlib.util.find_spec("torch"), reason="needs PyTorch")
+def test_pytorch_keeps_its_threads_and_its_forked_workers():
+    host("pytorch", layer="omp")
 
 
 def test_a_call_gives_the_same_layers_without_numbas_private_parts(tmp_path):
     host("plain_call", RESULT=str(tmp_path / "shading.npy"), NUMBA_OPT="0")
-    expected = runpy.run_path(HERE / "programs.py")["call"]().shading
-    np.testing.assert_allclose(np.load(tmp_path / "shading.npy"), expected, rtol=0.01)
+    np.testing.assert_allclose(np.load(tmp_path / "shading.npy"), programs.call().shading, rtol=0.01)
 
 
-@pytest.mark.parametrize(
-    "program", ["spawn", "start_method_stays_open", "import_compiles_nothing", "interrupt", "flat_memory"]
-)
-def test_a_host_program(program):
-    host(program)
-
-
-@pytest.mark.parametrize("method", [m for m in multiprocessing.get_all_start_methods() if "loky" not in m])
-def test_a_call_starts_no_process(method):
-    host("no_helper_process", START_METHOD=method)
-
-
-def test_blas_is_on_one_thread_whichever_python_thread_calls():
-    host("blas_on_any_thread")
-
-
-def test_calls_on_one_thread_each_run_side_by_side_under_workqueue():
-    host("single_threads_do_not_take_turns", "workqueue", NUMBA_NUM_THREADS="2")
-
-
-def test_an_install_without_source_files(tmp_path):
-    package = tmp_path / "csfnumba"
-    shutil.copytree(Path(csfnumba.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    assert compileall.compile_dir(package, quiet=1, legacy=True)
-    for source in list(package.rglob("*.py")):
-        source.unlink()
-    host("without_sources", PYTHONPATH=str(tmp_path), NUMBA_CACHE_DIR="", NUMBA_OPT="0")
+def test_a_long_lived_host():
+    first = ["import_compiles_nothing", "two_first_calls"]
+    host(*first, "blas_on_any_thread", "flat_memory", "interrupt", "under_ulimit", "spawn")
 
 
 def test_threads_are_honoured_and_state_is_left_as_found():
-    host("state_is_left_as_found", "workqueue", NUMBA_NUM_THREADS="4")
+    host("state_is_left_as_found", layer="workqueue", NUMBA_NUM_THREADS="4")
 
 
-@LINUX
-def test_a_read_only_install_and_home(tmp_path):
-    site, home = tmp_path / "site", tmp_path / "home"
-    shutil.copytree(
-        Path(csfnumba.__file__).parent, site / "csfnumba", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    home.mkdir()
-    paths = sorted(tmp_path.rglob("*"))
-    for path in paths:
-        path.chmod(0o555)
-    folders = {"HOME": str(home), "XDG_CACHE_HOME": str(home), "NUMBA_CACHE_DIR": "", "PYTHONPATH": str(site)}
-    try:
-        host("read_only", **folders, PYTHONDONTWRITEBYTECODE="1", NUMBA_OPT="0")
-        assert sorted(tmp_path.rglob("*")) == paths
-    finally:
-        for path in paths:
-            path.chmod(0o755)
+@pytest.fixture(scope="module")
+def read_only_folder(tmp_path_factory):
+    """Holds the package as bytecode alone, in a folder and in a zip archive, a full cache and a home."""
+    root = tmp_path_factory.mktemp("read_only")
+    package = root / "site/csfnumba"
+    unshipped = shutil.ignore_patterns("__pycache__", "_training")
+    shutil.copytree(Path(csfnumba.__file__).parent, package, ignore=unshipped)
+    assert compileall.compile_dir(package, quiet=1, legacy=True)
+    for source in list(package.rglob("*.py")):
+        source.unlink()
+    shutil.make_archive(root / "site", "zip", root / "site")
+    programs.call()
+    *_, filled = cache._folders()
+    (root / "cache/csfnumba").mkdir(parents=True)
+    for kernel in filled.glob("*.kernel"):
+        (root / "cache/csfnumba" / kernel.name).symlink_to(kernel)
+    (root / "home").mkdir()
+    folders = [path for path in root.rglob("*") if path.is_dir()]
+    for folder in folders:
+        folder.chmod(0o555)
+    yield root
+    for folder in folders:
+        folder.chmod(0o755)
+
+
+@pytest.mark.parametrize("site", ["site", "site.zip"])
+def test_a_read_only_install_without_source_files(read_only_folder, site):
+    paths = sorted(read_only_folder.rglob("*"))
+    places = {"HOME": "home", "XDG_CACHE_HOME": "home", "NUMBA_CACHE_DIR": "cache", "PYTHONPATH": site}
+    host("as_shipped", **{variable: str(read_only_folder / name) for variable, name in places.items()})
+    assert sorted(read_only_folder.rglob("*")) == paths
