@@ -16,7 +16,6 @@ from csfnumba._method.fusion import refine, robust
 from csfnumba._networks import numpy_operations
 from csfnumba._networks.pixels import confidences as fitted
 from csfnumba._networks.pixels import cues
-from csfnumba._runtime import compile as compiling
 from csfnumba._settings import PRESETS
 
 
@@ -89,7 +88,7 @@ def test_the_kernels_stay_within_bounds():
 def test_the_hot_loops_are_vectorised(hot, instruction):
     """Each instruction is the packed form of an operation in the kernel's innermost loop."""
     csfnumba.decompose(np.random.default_rng(0).random((20, 20, 3)))
-    dispatcher = getattr(*hot).build(True)
-    fresh = numba.njit(**compiling._FLAGS)(dispatcher.py_func)  # Cached code cannot be inspected.
-    fresh.compile(dispatcher.signatures[0])
-    assert instruction in fresh.inspect_asm(fresh.signatures[0])
+    compiled, *_ = getattr(*hot).build(True).overloads.values()
+    # Numba does not inspect a cached kernel, but keeps its optimised LLVM code, to link with.
+    module = compiled.library._get_module_for_linking().clone()
+    assert instruction in compiled.library.codegen._tm.emit_assembly(module)
