@@ -1,6 +1,7 @@
 """Time against error for each preset and both Retinex baselines on this machine, as a chart and as JSON."""
 
 import argparse
+import functools
 import json
 import platform
 from importlib.metadata import version
@@ -17,14 +18,16 @@ from csfnumba._settings import PRESETS
 from csfnumba.evaluation import lmse
 
 from .benchmarks.inputs import scene
-from .benchmarks.measure import seconds
+from .benchmarks.measure import timed
 from .benchmarks.retinex import color_retinex, cosine_retinex
+from .benchmarks.skips import has_preset
 
 BASELINES = {"Retinex, PyAMG": color_retinex, "Retinex, cosine transform": cosine_retinex}
 PACKAGES = ("csfnumba", "numba", "llvmlite", "numpy", "scipy", "scikit-learn", "pyamg")
 
 
 def reflectance(method, linear, threads):
+    """The reflectance of an H x W x 3 `linear` image, by the preset or the baseline named `method`."""
     if method in BASELINES:
         with threadpool_limits(threads):
             return BASELINES[method](linear)
@@ -32,24 +35,23 @@ def reflectance(method, linear, threads):
 
 
 def measure(size, count, threads):
-    """The methods take turns on each scene, so that a slow minute falls on all of them."""
-    scenes = [scene(seed, size) for seed in range(count)]
-    found = {method: {"seconds": [], "lmse": []} for method in (*PRESETS, *BASELINES)}
-    for rendered in scenes:
-        for method, figures in found.items():
-            results = []
-
-            def call(method=method, linear=rendered.image, results=results):
-                results.append(reflectance(method, linear, threads))
-
-            if rendered is scenes[0]:
+    """For each method, the lists "seconds" and "lmse", over `count` renderings of `size`."""
+    methods = (*filter(has_preset, PRESETS), *BASELINES)
+    figures = {method: {"seconds": [], "lmse": []} for method in methods}
+    for seed in range(count):
+        rendered = scene(seed, size)
+        for method in methods:  # They take turns, so that a slow minute falls on all of them.
+            call = functools.partial(reflectance, method, rendered.image, threads)
+            if seed == 0:
                 call()  # Compiles or loads the kernels.
-            figures["seconds"].append(seconds(call))
-            figures["lmse"].append(lmse(rendered.reflectance, results[-1]))
-    return found
+            estimate, seconds = timed(call)
+            figures[method]["seconds"].append(seconds)
+            figures[method]["lmse"].append(lmse(rendered.reflectance, estimate))
+    return figures
 
 
 def processor():
+    """The CPU's model, and in brackets the name by which LLVM compiles for it."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
@@ -57,12 +59,14 @@ def processor():
 
 
 def draw(study):
+    """A Matplotlib figure of error against time, from the dictionary that `main` saves as JSON."""
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
     for method, figures in study["methods"].items():
-        point = np.median(figures["seconds"]), np.mean(figures["lmse"])
-        axes.plot(*point, "s" if method in BASELINES else "o", color="C1" if method in BASELINES else "C0")
-        axes.annotate(method, point, xytext=(7, -3), textcoords="offset points")
+        seconds = np.median(figures["seconds"])
+        error = np.mean(figures["lmse"])
+        axes.plot(seconds, error, "C1s" if method in BASELINES else "C0o")
+        axes.annotate(method, (seconds, error), xytext=(7, -3), textcoords="offset points")
     axes.set(xscale="log", xlabel="Median seconds", ylabel="Mean LMSE of the reflectance")
     axes.set_title("{scenes} renderings of {size}, {threads} threads, {cpu}".format(**study), fontsize=10)
     axes.margins(0.15)
@@ -72,6 +76,7 @@ def draw(study):
 
 
 def main(arguments=None):
+    """Run the study with the command line's `arguments`, and write its two files."""
     parser = argparse.ArgumentParser(prog="python -m asv_benchmarks.study", description=__doc__)
     parser.add_argument("folder", type=Path, help="for study.png and study.json")
     sizes = ("160x120", "320x240", "640x480", "1024x768")

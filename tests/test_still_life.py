@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from asv_benchmarks.benchmarks import still_life
 from asv_benchmarks.benchmarks.still_life import render_scene
 
-DIRECT, AMBIENT = np.array([0.9, 0.6, 0.3]), np.array([0.1, 0.2, 0.3])
+DIRECT = np.array([0.9, 0.6, 0.3])
+AMBIENT = np.array([0.1, 0.2, 0.3])
 
 
 @pytest.fixture(scope="module", params=[0, 1, 2])
@@ -46,8 +47,8 @@ def test_direction_leads_from_full_shadow_to_full_light(scene):
 
 
 def test_unshadowed_image_follows_from_depth_normals_and_light(scene):
-    facing = (scene.normals * unit(scene.light - camera_points(scene))).sum(2, keepdims=True).clip(0)
-    expected = scene.reflectance * (facing * DIRECT + AMBIENT) / (DIRECT + AMBIENT)
+    cosine = (scene.normals * unit(scene.light - camera_points(scene))).sum(2, keepdims=True).clip(0)
+    expected = scene.reflectance * (cosine * DIRECT + AMBIENT) / (DIRECT + AMBIENT)
     assert_allclose(scene.unshadowed, expected, atol=1e-5)
 
 
@@ -74,13 +75,15 @@ def test_default_lights_keep_the_image_positive_and_unclipped(seed):
 
 
 def test_the_seed_alone_decides_the_scene():
-    first, again, other = (render_scene(30, 40, seed, noise=0.01) for seed in (5, 5, 6))
-    assert_same_scene(first, again)
+    first = render_scene(30, 40, seed=5, noise=0.01)
+    other = render_scene(30, 40, seed=6, noise=0.01)
+    assert_same_scene(first, render_scene(30, 40, seed=5, noise=0.01))
     assert np.abs(first.reflectance - other.reflectance).mean() > 0.02
 
 
 def test_resolution_changes_only_the_sampling():
-    small, large = render_scene(40, 60), render_scene(120, 180)
+    small = render_scene(40, 60)
+    large = render_scene(120, 180)
     assert_allclose(large.image[1::3, 1::3], small.image, atol=1e-5)
     assert_allclose(large.depth[1::3, 1::3], small.depth, rtol=1e-6)
 
@@ -103,7 +106,8 @@ def test_working_memory_does_not_grow_with_the_picture():
 
 
 def test_noise_has_the_given_spread_and_spares_the_ground_truth():
-    clean, noisy = render_scene(60, 80), render_scene(60, 80, noise=0.01)
+    clean = render_scene(60, 80)
+    noisy = render_scene(60, 80, noise=0.01)
     assert_array_equal(noisy.reflectance, clean.reflectance)
     assert noisy.image.min() >= 0
     bright = clean.image > 0.05

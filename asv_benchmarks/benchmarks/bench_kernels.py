@@ -1,111 +1,44 @@
-"""What each pass of the paper's engine costs for one pair, beside the machine's memory bandwidth."""
+"""The time of every kernel that `default` or `paper` runs. One kernel is too small a part of a call to see.
+
+asv starts a process for each row, so this file imports nothing slow.
+"""
 
 import collections
-import contextlib
-import time
-from unittest import mock
-
-import numba
-import numpy as np
-
-from csfnumba._method.fusion import lagrangian, laplacian
-from csfnumba._method.fusion.chunk import load_tile, new_tile
-from csfnumba._method.pairs import noisy_or
-from csfnumba._method.pairs.structure import window_steps
-from csfnumba._runtime import kernel
-from csfnumba._runtime.maths import index
-
-from .inputs import SMALL, photo
-from .measure import decomposing, extra_megabytes, seconds, unit
+import math
+import re
+from pathlib import Path
 
 
-@numba.njit(parallel=True, fastmath=True)
-def _read(values):
-    total = np.float32(0)
-    for i in numba.prange(len(values)):
-        total += values[i]
-    return total
+def kernel_names():
+    """The name of each kernel in this checkout: ``function``, or ``file.function`` if several share that.
 
-
-@kernel
-def _orders_alone(pairs, evidence, shading, spans, starts, run):
-    for stripe in numba.prange(len(spans)):
-        w, row = new_tile(len(pairs.offsets))
-        for tile in range(spans[stripe, 0], spans[stripe, 1]):
-            load_tile(pairs, evidence, shading, starts[tile], 0, index(run), w, row)
-
-
-def _seconds_by_kernel(call):
-    """Three of them are one loop, which is run up to each in turn. That spoils the call's result."""
-    spent, calls, select = collections.Counter(), collections.Counter(), lagrangian._select
-
-    def timed(name, function):
-        def run(*arguments):
-            start = time.perf_counter()
-            function(*arguments)
-            spent[name] += time.perf_counter() - start
-            calls[name] += 1
-
-        return run
-
-    def select_in_parts(pairs, evidence, shading, rule, *rest):
-        if rule.solver == lagrangian.ADMM:
-            timed("orders", _orders_alone)(pairs, evidence, shading, *rest[:3])
-            timed("Lagrangian", select)(
-                pairs, evidence, shading, rule._replace(solver=lagrangian.KEEP), *rest
-            )
-            timed("ADMM", select)(pairs, evidence, shading, rule, *rest)
-        else:
-            select(pairs, evidence, shading, rule, *rest)
-
-    with contextlib.ExitStack() as stack:
-        for module, name, stand_in in (
-            (lagrangian, "_select", select_in_parts),
-            (noisy_or, "_noisy_or", timed("noisy-or", noisy_or._noisy_or)),
-            (laplacian, "_count_entries", timed("assembly", laplacian._count_entries)),
-            (laplacian, "_fill", timed("assembly", laplacian._fill)),
-            (laplacian, "_multiply", timed("product", laplacian._multiply)),
-        ):
-            stack.enter_context(mock.patch.object(module, name, stand_in))
-        call()
-    spent["ADMM"] -= spent["Lagrangian"]
-    spent["Lagrangian"] -= spent["orders"]
-    spent["product"] /= calls["product"] / 2  # One call for the even stripes, and one for the odd.
-    return spent
+    They come from the source, since asv needs the same list whichever commit it has installed.
+    """
+    files = collections.defaultdict(list)
+    for path in (Path(__file__).parents[2] / "csfnumba").rglob("*.py"):
+        for function in re.findall(r"^@kernel\b.*\ndef (\w+)", path.read_text("utf-8"), re.MULTILINE):
+            files[function].append(path.stem)
+    names = set()
+    for function, stems in files.items():
+        names.update([function] if len(stems) == 1 else [f"{stem}.{function}" for stem in stems])
+    return sorted(names)
 
 
 class Kernels:
-    params = ("orders", "noisy-or", "Lagrangian", "ADMM", "assembly", "product")
-    param_names = ("kernel",)
+    """A kernel that the preset does not run, or that the commit does not have, is skipped."""
+
+    params = (kernel_names(), ("default", "paper"))
+    param_names = ("kernel", "preset")
+    unit = "calibration loops"
 
     def setup_cache(self):
-        _seconds_by_kernel(decomposing(photo()[:24, :24], "paper"))  # Compiles.
-        pairs = photo()[..., 0].size * len(window_steps("window"))
-        return {
-            name: 1e9 * spent / pairs
-            for name, spent in _seconds_by_kernel(decomposing(photo(), "paper")).items()
-        }
+        from .kernel_costs import kernel_costs
 
-    @unit("ns a pair")
-    def track_cost(self, costs, kernel):
-        return costs[kernel]
+        default = kernel_costs("default", kernel_names())
+        paper = kernel_costs("paper", kernel_names())
+        # On `paper`'s small photo, the kernels that work on single pixels are too quick to time steadily.
+        paper = {name: cost for name, cost in paper.items() if cost > default.get(name, 0)}
+        return {"default": default, "paper": paper}
 
-
-@unit("ns for 4 bytes")
-def track_memory_bandwidth():
-    values = np.ones(1000 if SMALL else 200_000_000, np.float32)  # Far beyond any cache.
-    return 1e9 * float(np.median([seconds(lambda: _read(values)) for _ in range(7)])) / len(values)
-
-
-class Growth:
-    params = (("paper", "paper-fast"), ("160x120", "320x240", "640x480"))
-    param_names = ("preset", "size")
-
-    @unit("µs a pixel")
-    def track_time(self, preset, size):
-        call, turns = decomposing(photo(size), preset), 1 if preset == "paper" else 5
-        return 1e6 * float(np.median([seconds(call) for _ in range(turns)])) / photo(size)[..., 0].size
-
-    @unit("bytes a pixel")
-    def track_memory(self, preset, size):
-        return 1e6 * extra_megabytes(size, preset) / photo(size)[..., 0].size
+    def track_time(self, costs, kernel, preset):
+        return costs[preset].get(kernel, math.nan)  # To asv, NaN means skipped.

@@ -1,21 +1,19 @@
-"""The ratios and peaks that docs/speed.md gives."""
+"""The ratios and peaks that docs/speed.md gives. Photos are 640x480 unless a name says otherwise."""
 
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
 import csfnumba
 
-from .inputs import photo, scene
-from .measure import decomposing, extra_megabytes, in_new_process, in_runs, ratio, seconds, unit
+from .inputs import photo, scene, write_jpeg
+from .measure import decomposing, extra_megabytes, first_call, in_new_process, in_runs, ratio, seconds, unit
 from .retinex import baseline
+from .skips import settings_or_skip
 
-FIRST_CALL = "import csfnumba; from benchmarks.inputs import photo; csfnumba.decompose(photo(), threads=2)"
-TENFOLD = "2024x1518"
-UNBOUNDED = csfnumba.Settings(working_pixels=None)
+TENFOLD = "2024x1518"  # Ten times the pixels of 640x480.
 
 
 @unit("runs")
@@ -45,8 +43,9 @@ def track_12_megapixel_time():
 
 @unit("times Pillow's decoding")
 def track_12_megapixel_files():
+    """From a JPEG to the two PNG files."""
     with tempfile.TemporaryDirectory() as folder:
-        path = _jpeg(folder)
+        path = write_jpeg(folder, "4000x3000")
 
         def decode():
             with Image.open(path) as picture:
@@ -58,15 +57,8 @@ def track_12_megapixel_files():
 @unit("MB")
 def track_12_megapixel_file_size():
     with tempfile.TemporaryDirectory() as folder:
-        return sum(path.stat().st_size for path in csfnumba.decompose(_jpeg(folder)).save(folder)) / 1e6
-
-
-def _jpeg(folder):
-    """With a sensor's grain, or the enlarged photo would be unduly easy to compress."""
-    path, smooth = Path(folder, "photo.jpg"), photo("4000x3000")
-    grain = np.random.default_rng(0).integers(-3, 4, (*smooth.shape[:2], 1), np.int16)
-    Image.fromarray((smooth + grain).clip(0, 255).astype(np.uint8)).save(path, quality=90)
-    return path
+        result = csfnumba.decompose(write_jpeg(folder, "4000x3000"))
+        return sum(path.stat().st_size for path in result.save(folder)) / 1e6
 
 
 @unit("MB")
@@ -76,7 +68,8 @@ def track_12_megapixel_memory():
 
 @unit("times 640x480")
 def track_tenfold_time():
-    return ratio(decomposing(photo(TENFOLD), UNBOUNDED), decomposing(photo(), UNBOUNDED), turns=5)
+    full_size = settings_or_skip(working_pixels=None)
+    return ratio(decomposing(photo(TENFOLD), full_size), decomposing(photo(), full_size), turns=5)
 
 
 @unit("times 640x480")
@@ -120,7 +113,7 @@ def track_paper_two_threads():
 
 
 def _two_threads(preset, turns):
-    return ratio(*(decomposing(photo(), preset, threads) for threads in (2, 1)), turns)
+    return ratio(decomposing(photo(), preset, threads=2), decomposing(photo(), preset, threads=1), turns)
 
 
 @unit("share of one Python thread's time")
@@ -144,7 +137,8 @@ def track_depth_time():
 
 @unit("times without")
 def track_scene_time():
-    return ratio(decomposing(photo()), decomposing(photo(), csfnumba.Settings(scene=False)), turns=21)
+    without = decomposing(photo(), settings_or_skip(scene=False))
+    return ratio(decomposing(photo()), without, turns=21)
 
 
 @unit("times default")
@@ -154,28 +148,38 @@ def track_flat_time():
 
 @unit("times plain")
 def track_smoothing_time():
-    return ratio(decomposing(photo(), csfnumba.Settings(smoothing=True)), decomposing(photo()))
+    return ratio(decomposing(photo(), settings_or_skip(smoothing=True)), decomposing(photo()))
 
 
 @unit("times plain")
 def track_strokes_time():
-    """Five pairs of dabs with each brush."""
-    brushes, random = np.zeros((2, *photo().shape[:2]), np.uint8), np.random.default_rng(0)
-    for dab, (y, x) in enumerate(random.integers(np.subtract(brushes.shape[1:], 8), size=(20, 2))):
-        brushes[dab // 10, y : y + 8, x : x + 8] = 1 + dab // 2
-    return ratio(decomposing(photo(), same_paint=brushes[0], same_light=brushes[1]), decomposing(photo()), 21)
+    """With five strokes of each kind."""
+    random = np.random.default_rng(0)
+    same_paint = _strokes(random, labels=range(1, 6))
+    same_light = _strokes(random, labels=range(6, 11))
+    with_strokes = decomposing(photo(), same_paint=same_paint, same_light=same_light)
+    return ratio(with_strokes, decomposing(photo()), turns=21)
+
+
+def _strokes(random, labels, side=8):
+    """An H x W image in which each label marks two squares of `side` pixels, at random places."""
+    strokes = np.zeros(photo().shape[:2], np.uint8)
+    for label in labels:
+        for top, left in random.integers(np.subtract(strokes.shape, side), size=(2, 2)):
+            strokes[top : top + side, left : left + side] = label
+    return strokes
 
 
 @unit("times plain")
 def track_like_time():
     """The next frame of a slow pan."""
-    return _like(5)
+    return _like(shift=5)
 
 
 @unit("times plain")
 def track_like_moved_time():
     """A view that has to be searched for."""
-    return _like(60)
+    return _like(shift=60)
 
 
 def _like(shift):
@@ -185,13 +189,15 @@ def _like(shift):
 
 @unit("runs")
 def track_cached_start():
-    return ratio(lambda: in_new_process(FIRST_CALL), baseline(photo()), turns=5)
+    """A new process and one call, with the kernels in the cache."""
+    return ratio(lambda: in_new_process(first_call), baseline(photo()), turns=5)
 
 
 @unit("runs")
 def track_cold_start():
+    """The same with an empty cache."""
     with tempfile.TemporaryDirectory() as empty:
-        return in_runs(seconds(lambda: in_new_process(FIRST_CALL, NUMBA_CACHE_DIR=empty)))
+        return in_runs(seconds(lambda: in_new_process(first_call, NUMBA_CACHE_DIR=empty)))
 
 
 def timeraw_import():

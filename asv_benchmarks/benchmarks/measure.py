@@ -12,67 +12,140 @@ import numpy as np
 import csfnumba
 
 from .inputs import SMALL, photo
+from .skips import require_arguments, settings_or_skip
+
+_PAUSE = 0 if SMALL else 0.2  # In seconds. Thread pools spin for a moment after their last job.
+_CORNER = np.s_[:24, :24]  # Enough of a photo to run every kernel.
+
+
+def timed(call):
+    """After a pause, run `call()`. Returns its result, and its wall-clock time in seconds."""
+    time.sleep(_PAUSE)
+    start = time.perf_counter()
+    result = call()
+    return result, time.perf_counter() - start
 
 
 def seconds(call):
-    time.sleep(0 if SMALL else 0.2)  # Thread pools spin for a moment after their last job.
-    start = time.perf_counter()
-    call()
-    return time.perf_counter() - start
+    """The wall-clock time of `call()`, after a pause."""
+    _, duration = timed(call)
+    return duration
+
+
+def median_seconds(call, turns):
+    """The median wall-clock time of `turns` runs of `call()`."""
+    return float(np.median([seconds(call) for _ in range(turns)]))
 
 
 def ratio(first, second, turns=7):
-    """The median time of `first` over that of `second`, taken in turns after a warm-up of each."""
-    times = [(seconds(first), seconds(second)) for _ in range(1 + (1 if SMALL else turns))]
-    return float(np.divide(*np.median(times[1:], axis=0)))
+    """The median time of `first()` over that of `second()`, run alternately `turns` times after a warm-up."""
+    first()
+    second()
+    first_times = []
+    second_times = []
+    for _ in range(1 if SMALL else turns):
+        first_times.append(seconds(first))
+        second_times.append(seconds(second))
+    return float(np.median(first_times) / np.median(second_times))
 
 
 def in_runs(duration):
-    """`duration` over the time of Color Retinex at 640x480, measured now."""
-    from .retinex import baseline
+    """`duration`, in seconds, over the time of Color Retinex at 640x480, measured now."""
+    from .retinex import baseline  # PyAMG would add to the peak memory of every other benchmark.
 
     run = baseline(photo())
-    return duration / float(np.median([seconds(run) for _ in range(6)][1:]))
+    run()
+    return duration / median_seconds(run, turns=5)
 
 
 def decomposing(image, preset="default", threads=2, **options):
-    """A call of `decompose`, with its kernels already loaded."""
-    settings = csfnumba.Settings.preset(preset) if isinstance(preset, str) else preset
-    corner = {name: plane[:24, :24] for name, plane in options.items() if isinstance(plane, np.ndarray)}
-    for working_pixels in (None, 200):
-        tiny = settings.replace(rounds=2, working_pixels=working_pixels, min_light_correlation=-1)
-        csfnumba.decompose(image[:24, :24], preset=tiny, threads=threads, **corner)
+    """Make a call of `decompose` to measure, and load its kernels. Skips if this commit cannot run it.
+
+    Parameters
+    ----------
+    image : (H, W, 3) array
+    preset : str or Settings
+    threads : int
+    **options
+        Further arguments of `decompose`.
+
+    Returns
+    -------
+    callable
+        Takes no arguments, and returns the `Decomposition`.
+    """
+    require_arguments(*options)
+    settings = settings_or_skip(preset) if isinstance(preset, str) else preset
+    corners = {name: plane[_CORNER] for name, plane in options.items() if isinstance(plane, np.ndarray)}
+    for working_pixels in (None, 200):  # At full size, and through the kernels that shrink and upsample.
+        warm_up = settings.replace(rounds=2, working_pixels=working_pixels, min_light_correlation=-1)
+        csfnumba.decompose(image[_CORNER], preset=warm_up, threads=threads, **corners)
     return lambda: csfnumba.decompose(image, preset=settings, threads=threads, **options)
 
 
-def in_new_process(code, **variables):
-    """Run `code`, and return what it printed as JSON, if anything."""
-    folder = Path(__file__).parents[1]
-    command = [sys.executable, "-c", code]
-    done = subprocess.run(
-        command, cwd=folder, env={**os.environ, **variables}, stdout=subprocess.PIPE, check=True
+def first_call():
+    """All that a short program does: decompose one photo."""
+    csfnumba.decompose(photo(), threads=2)
+
+
+def in_new_process(function, *arguments, **variables):
+    """Call a function in a new Python process.
+
+    Parameters
+    ----------
+    function : callable
+        Defined at the top level of a file in this folder.
+    *arguments
+        Its arguments, each a Python literal.
+    **variables : str
+        Environment variables to set.
+
+    Returns
+    -------
+    object
+        What the function returned, passed through JSON.
+    """
+    module = function.__module__.rpartition(".")[2]
+    code = (
+        f"import json; from benchmarks.{module} import {function.__name__} as function; "
+        f"print(json.dumps(function(*{arguments!r})))"
     )
-    return json.loads(done.stdout or "null")
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        cwd=Path(__file__).parents[1],
+        env={**os.environ, **variables},
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    return json.loads(done.stdout)
 
 
 def extra_megabytes(size, preset="default", **changes):
-    """The peak resident memory of one call above that of the idle process, photo and kernels loaded."""
-    code = f"from benchmarks.measure import _peak; _peak({size!r}, {preset!r}, {changes!r})"
-    return in_new_process(code) / 1e6
+    """The peak resident memory of one call above that of the idle process, photo and kernels loaded.
+
+    The call decomposes `photo(size)` with the preset of that name, and `changes` to its settings.
+    """
+    # This skips or compiles. Memory that a compiler has freed would hide a part of the peak.
+    decomposing(photo(size), settings_or_skip(preset, **changes))
+    return in_new_process(_extra_bytes, size, preset, changes) / 1e6
 
 
-def _peak(size, preset, changes):
-    def status(key):
-        return 1024 * int(Path("/proc/self/status").read_text().split(key + ":")[1].split()[0])
-
-    call = decomposing(photo(size), csfnumba.Settings.preset(preset).replace(**changes))
+def _extra_bytes(size, preset, changes):
+    call = decomposing(photo(size), settings_or_skip(preset, **changes))
     Path("/proc/self/clear_refs").write_text("5")  # Linux: forget the peak so far.
-    idle = status("VmRSS")
+    idle = _status_bytes("VmRSS")
     call()
-    print(status("VmHWM") - idle)
+    return _status_bytes("VmHWM") - idle
+
+
+def _status_bytes(key):
+    after_key = Path("/proc/self/status").read_text().partition(f"{key}:")[2]
+    return 1024 * int(after_key.split()[0])
 
 
 def unit(name):
+    """A decorator that tells asv the unit of a `track_` benchmark."""
+
     def mark(benchmark):
         benchmark.unit = name
         return benchmark

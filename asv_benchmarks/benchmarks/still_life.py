@@ -9,11 +9,14 @@ from __future__ import annotations
 import colorsys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from csfnumba._runtime.arrays import Array, Floats, Mask
+Array = NDArray[Any]
+Floats = NDArray[np.float32]
+Mask = NDArray[np.bool_]
 
 _EYE = np.array([[0.0], [2.1], [0.0]])
 _PITCH = np.radians(20)
@@ -21,8 +24,8 @@ _WORLD_TO_CAMERA = np.array(
     [[1, 0, 0], [0, -np.cos(_PITCH), -np.sin(_PITCH)], [0, -np.sin(_PITCH), np.cos(_PITCH)]]
 )
 _WALL_DISTANCE = 6.2
-_PENUMBRA_SLOPE = 0.035  # half the width of a shadow's edge, per unit of distance from what casts it
-_BAND_PIXELS = 1 << 15
+_PENUMBRA_SLOPE = 0.035  # Half the width of a shadow's edge, per unit of distance from what casts it.
+_BAND_PIXELS = 1 << 15  # Rays traced at a time, which bounds the working memory.
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ def render_scene(
     ambient: Sequence[float] = (0.08, 0.11, 0.17),
     noise: float = 0.0,
 ) -> Scene:
-    """Ray-cast three painted balls and a box on a tiled floor, in front of a striped wall.
+    """Ray-cast three patterned balls and a box on a tiled floor, in front of a striped wall.
 
     Each pixel is one ray, so its ground truth is never a mixture of two surfaces.
 
@@ -69,7 +72,7 @@ def render_scene(
     height, width : int
         The size in pixels. It changes the sampling, not the scene; shapes other than 4:3 are crops.
     seed : int
-        Chooses the layout, the paint, the light's position and the noise.
+        Chooses the layout, the albedos, the light's position and the noise.
     direct, ambient : three positive numbers
         The two lights' linear RGB (the paper's L_d and L_a).
     noise : float
@@ -84,33 +87,40 @@ def render_scene(
         raise ValueError(f"a scene of {height} x {width} has no pixels: give a positive height and width")
     if not 0 <= noise < np.inf:
         raise ValueError(f"noise is a standard deviation: give 0 or more, not {noise}")
-    direct_rgb, ambient_rgb = _light_colour("direct", direct), _light_colour("ambient", ambient)
+    direct_rgb = _light_colour("direct", direct)
+    ambient_rgb = _light_colour("ambient", ambient)
     full_light = direct_rgb + ambient_rgb
     brightening = np.log(full_light / ambient_rgb)
 
     random = np.random.default_rng(seed)
     surfaces, light = _arrange(random)
     focal = 1.1 * max(width, height * 4 / 3)
-    centre_x, centre_y = (width - 1) / 2, (height - 1) / 2
+    centre_x = (width - 1) / 2
+    centre_y = (height - 1) / 2
 
     count = height * width
-    image, reflectance, shading, normals, unshadowed = (np.empty((count, 3), np.float32) for _ in range(5))
-    depth, cast_shadow = np.empty(count, np.float32), np.empty(count, bool)
+    image = np.empty((count, 3), np.float32)
+    reflectance = np.empty_like(image)
+    shading = np.empty_like(image)
+    normals = np.empty_like(image)
+    unshadowed = np.empty_like(image)
+    depth = np.empty(count, np.float32)
+    cast_shadow = np.empty(count, bool)
     for start in range(0, count, _BAND_PIXELS):
         band = slice(start, min(start + _BAND_PIXELS, count))
         rows, columns = np.divmod(np.arange(band.start, band.stop), width)
         rays = np.stack([(columns - centre_x) / focal, (rows - centre_y) / focal, np.ones(rows.size)])
-        seen = _trace(_rotate(_WORLD_TO_CAMERA.T, rays), surfaces, light)
+        hits = _trace(_rotate(_WORLD_TO_CAMERA.T, rays), surfaces, light)
 
-        depth[band] = seen.depth
-        normals[band] = _rotate(_WORLD_TO_CAMERA, seen.normals).T
-        cast_shadow[band] = (seen.visibility < 1) & (seen.facing > 0)
-        reflectance[band] = (seen.paint * full_light).T
-        shading[band] = ((seen.facing * seen.visibility * direct_rgb + ambient_rgb) / full_light).T
-        open_shading = ((seen.facing * direct_rgb + ambient_rgb) / full_light).T.astype(np.float32)
-        grain = noise * random.standard_normal((rows.size, 3), np.float32) if noise else 0
-        image[band] = np.maximum(reflectance[band] * shading[band] + grain, 0)
-        unshadowed[band] = np.maximum(reflectance[band] * open_shading + grain, 0)
+        depth[band] = hits.depth
+        normals[band] = _rotate(_WORLD_TO_CAMERA, hits.normals).T
+        cast_shadow[band] = (hits.visibility < 1) & (hits.cosine > 0)
+        reflectance[band] = (hits.albedo * full_light).T
+        shading[band] = ((hits.cosine * hits.visibility * direct_rgb + ambient_rgb) / full_light).T
+        unshadowed_shading = ((hits.cosine * direct_rgb + ambient_rgb) / full_light).T.astype(np.float32)
+        sensor_noise = noise * random.standard_normal((rows.size, 3), np.float32) if noise else 0
+        image[band] = np.maximum(reflectance[band] * shading[band] + sensor_noise, 0)
+        unshadowed[band] = np.maximum(reflectance[band] * unshadowed_shading + sensor_noise, 0)
 
     return Scene(
         image=image.reshape(height, width, 3),
@@ -127,6 +137,7 @@ def render_scene(
 
 
 def _light_colour(name: str, rgb: Sequence[float]) -> Array:
+    """`rgb` as a 3 x 1 array, once it is checked. `name` is the argument's, for the error."""
     colour = np.asarray(rgb, float)
     if colour.shape != (3,) or not np.all((colour > 0) & np.isfinite(colour)):
         raise ValueError(f"{name} is a light's red, green and blue: give three positive numbers, not {rgb}")
@@ -142,18 +153,19 @@ def _dot(a: Array, b: Array) -> Array:
 
 
 def _rotate(rotation: Array, vectors: Array) -> Array:
+    """A 3 x 3 `rotation` times 3 x N `vectors`."""
     # Not `@`: BLAS would start threads that disturb a benchmark, and round differently from band to band.
     return np.stack([_dot(row, vectors) for row in rotation])
 
 
-def _turn(yaw: float, roll: float = 0.0) -> Array:
+def _rotation(yaw: float, roll: float = 0.0) -> Array:
     """The rotation about y by `yaw`, then about z by `roll`."""
     about_y = np.array([[np.cos(yaw), 0, np.sin(yaw)], [0, 1, 0], [-np.sin(yaw), 0, np.cos(yaw)]])
     about_z = np.array([[np.cos(roll), -np.sin(roll), 0], [np.sin(roll), np.cos(roll), 0], [0, 0, 1]])
     return _rotate(about_z, about_y)
 
 
-def _soft_step(signed: Array) -> Array:
+def _smoothstep(signed: Array) -> Array:
     """0 up to -1, 1 from +1, and a smooth cubic between."""
     along = np.clip(signed, -1, 1)
     return 0.5 + along * (0.75 - 0.25 * along * along)
@@ -195,9 +207,11 @@ class _Ball:
 
     def distance(self, rays: Array) -> Array:
         offset = self.centre - _EYE
-        length2, along = _dot(rays, rays), _dot(offset, rays)
-        discriminant = along**2 - length2 * (_dot(offset, offset) - self.radius**2)
-        return np.where(discriminant > 0, (along - np.sqrt(np.abs(discriminant))) / length2, np.inf)
+        squared_length = _dot(rays, rays)
+        along = _dot(offset, rays)
+        discriminant = along**2 - squared_length * (_dot(offset, offset) - self.radius**2)
+        nearer_root = (along - np.sqrt(np.abs(discriminant))) / squared_length
+        return np.where(discriminant > 0, nearer_root, np.inf)
 
     def normals(self, points: Array) -> Array:
         return (points - self.centre) / self.radius
@@ -206,7 +220,7 @@ class _Ball:
         offset = self.centre - points
         along = np.maximum(_dot(offset, to_light), 1e-6)
         clearance = np.sqrt(np.maximum(_dot(offset, offset) - along**2, 0)) - self.radius
-        return _soft_step(clearance / (_PENUMBRA_SLOPE * along))
+        return _smoothstep(clearance / (_PENUMBRA_SLOPE * along))
 
 
 @dataclass(frozen=True)
@@ -217,9 +231,11 @@ class _Box:
 
     def _crossing(self, origins: Array, rays: Array) -> tuple[Array, Array]:
         """Where rays enter and leave the box. One that misses leaves before it enters."""
-        starts, steps = _rotate(self.world_to_box, origins - self.centre), _rotate(self.world_to_box, rays)
+        starts = _rotate(self.world_to_box, origins - self.centre)
+        steps = _rotate(self.world_to_box, rays)
         inverse = 1 / np.where(steps == 0, 1e-12, steps)
-        middle, reach = -starts * inverse, self.half_size * np.abs(inverse)
+        middle = -starts * inverse
+        reach = self.half_size * np.abs(inverse)
         return (middle - reach).max(0), (middle + reach).min(0)
 
     def distance(self, rays: Array) -> Array:
@@ -235,11 +251,11 @@ class _Box:
         enter, leave = self._crossing(points, to_light)
         enter = np.maximum(enter, 1e-6)
         # The length of the chord through a corner is a few times the depth of the cut.
-        return _soft_step((enter - leave) / (3 * _PENUMBRA_SLOPE * enter))
+        return _smoothstep((enter - leave) / (3 * _PENUMBRA_SLOPE * enter))
 
 
 _Pattern = Callable[[Array], Array]
-"""Points in the paint's own frame to a number that is positive where the second colour lies."""
+"""Points in the texture's own frame to a number that is positive where the second colour lies."""
 
 
 def _stripes(points: Array) -> Array:
@@ -247,7 +263,8 @@ def _stripes(points: Array) -> Array:
 
 
 def _checks(points: Array) -> Array:
-    across, along = np.sin(np.pi * points[0]), np.sin(np.pi * points[2])
+    across = np.sin(np.pi * points[0])
+    along = np.sin(np.pi * points[2])
     return np.sign(across * along) * np.minimum(np.abs(across), np.abs(along))
 
 
@@ -257,26 +274,30 @@ def _dots(points: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class _Paint:
+class _Texture:
+    """A solid texture: two colours in a pattern of some period, in the world's units, and fine ripples."""
+
     colours: tuple[Array, Array]
     pattern: _Pattern
     period: float
     frame: Array
+    """The rotation from the world to the pattern."""
     ripples: Array
     """Wave vectors of the fine texture, one a row."""
 
-    def at(self, points: Array) -> Array:
+    def albedo(self, points: Array) -> Array:
+        """The linear RGB albedo at 3 x N points of the world."""
         # Edges have a width in the world, so that they look the same at any resolution.
         edge = 0.025 / self.period
-        share = _soft_step(self.pattern(_rotate(self.frame, points) / self.period) / edge)
-        texture = 1 + 0.012 * sum(np.sin(_dot(ripple, points).astype(np.float32)) for ripple in self.ripples)
+        share = _smoothstep(self.pattern(_rotate(self.frame, points) / self.period) / edge)
+        detail = 1 + 0.012 * sum(np.sin(_dot(ripple, points).astype(np.float32)) for ripple in self.ripples)
         first, second = self.colours
-        return (first + share * (second - first)) * texture
+        return (first + share * (second - first)) * detail
 
 
 class _Surface(NamedTuple):
     shape: _Shape
-    paint: _Paint
+    texture: _Texture
 
 
 def _arrange(random: np.random.Generator) -> tuple[list[_Surface], Array]:
@@ -288,9 +309,9 @@ def _arrange(random: np.random.Generator) -> tuple[list[_Surface], Array]:
         hue = (base_hue + hue + random.uniform(-0.03, 0.03)) % 1
         return _column(*colorsys.hsv_to_rgb(hue, saturation, value * random.uniform(0.92, 1)))
 
-    def paint(first: Array, second: Array, pattern: _Pattern, period: float, frame: Array) -> _Paint:
+    def texture(first: Array, second: Array, pattern: _Pattern, period: float, frame: Array) -> _Texture:
         ripples = random.normal(0, 35, (6, 3))
-        return _Paint((first, second), pattern, period * random.uniform(0.9, 1.1), frame, ripples)
+        return _Texture((first, second), pattern, period * random.uniform(0.9, 1.1), frame, ripples)
 
     def standing(x: float, height: float, z: float) -> Array:
         return _column(side * x + random.uniform(-0.12, 0.12), height, z + random.uniform(-0.12, 0.12))
@@ -300,57 +321,66 @@ def _arrange(random: np.random.Generator) -> tuple[list[_Surface], Array]:
         return _Ball(standing(x, radius, z), radius)
 
     def tilted() -> Array:
-        return _turn(random.uniform(-0.6, 0.6), random.uniform(0.5, 2.6))
+        return _rotation(random.uniform(-0.6, 0.6), random.uniform(0.5, 2.6))
 
     floor = _Plane(_column(0, 0, 0), _column(0, 1, 0))
     wall = _Plane(_column(0, 0, _WALL_DISTANCE), _column(0, 0, -1))
-    box_frame = _turn(side * random.uniform(0.45, 0.85))
+    box_frame = _rotation(side * random.uniform(0.45, 0.85))
     box_size = _column(0.42, random.uniform(0.5, 0.65), 0.42)
     box = _Box(standing(1.05, box_size[1, 0], 5.2), box_size, box_frame)
-    tiles = _turn(random.uniform(0.3, 1.2))
+    tiles = _rotation(random.uniform(0.3, 1.2))
     surfaces = [
-        _Surface(floor, paint(colour(0.08, 0.22, 0.85), colour(0.02, 0.52, 0.6), _checks, 0.7, tiles)),
-        _Surface(wall, paint(colour(0.5, 0.18, 0.85), colour(0.5, 0.48, 0.66), _stripes, 0.42, _turn(0))),
-        _Surface(box, paint(colour(0.62, 0.85, 0.55), colour(0.15, 0.5, 0.85), _stripes, 0.2, tilted())),
+        _Surface(floor, texture(colour(0.08, 0.22, 0.85), colour(0.02, 0.52, 0.6), _checks, 0.7, tiles)),
+        _Surface(
+            wall, texture(colour(0.5, 0.18, 0.85), colour(0.5, 0.48, 0.66), _stripes, 0.42, _rotation(0))
+        ),
+        _Surface(box, texture(colour(0.62, 0.85, 0.55), colour(0.15, 0.5, 0.85), _stripes, 0.2, tilted())),
         _Surface(
             ball(-0.85, 4.9, 0.68),
-            paint(colour(0.95, 0.88, 0.72), colour(0.12, 0.3, 0.88), _stripes, 0.22, tilted()),
+            texture(colour(0.95, 0.88, 0.72), colour(0.12, 0.3, 0.88), _stripes, 0.22, tilted()),
         ),
         _Surface(
             ball(0.3, 3.7, 0.42),
-            paint(colour(0.47, 0.88, 0.5), colour(0.14, 0.7, 0.86), _dots, 0.22, tilted()),
+            texture(colour(0.47, 0.88, 0.5), colour(0.14, 0.7, 0.86), _dots, 0.22, tilted()),
         ),
         _Surface(
             ball(-0.85, 3.3, 0.24),
-            paint(colour(0.12, 0.9, 0.85), colour(0.75, 0.65, 0.45), _checks, 0.2, tilted()),
+            texture(colour(0.12, 0.9, 0.85), colour(0.75, 0.65, 0.45), _checks, 0.2, tilted()),
         ),
     ]
     light = _column(-side * random.uniform(3, 4.5), random.uniform(4, 5.5), random.uniform(0, 1.5))
     return surfaces, light
 
 
-class _Seen(NamedTuple):
+class _Hits(NamedTuple):
+    """What each of N rays meets first."""
+
     depth: Array
     normals: Array
-    paint: Array
-    facing: Array
+    albedo: Array
+    cosine: Array
     """The cosine between the normal and the way to the light; 0 on the far side."""
     visibility: Array
+    """The share of the direct light that no other surface blocks."""
 
 
-def _trace(rays: Array, surfaces: list[_Surface], light: Array) -> _Seen:
+def _trace(rays: Array, surfaces: list[_Surface], light: Array) -> _Hits:
     """Follow rays of unit depth from the eye to the nearest surface, and on to the light."""
-    distances = np.stack([shape.distance(rays) for shape, _ in surfaces])
-    nearest, depth = distances.argmin(0), distances.min(0)
+    distances = np.stack([surface.shape.distance(rays) for surface in surfaces])
+    nearest = distances.argmin(0)
+    depth = distances.min(0)
     points = _EYE + depth * rays
     to_light = light - points
     to_light /= np.sqrt(_dot(to_light, to_light))
 
-    normals, colours, visibility = np.empty_like(points), np.empty_like(points), np.ones_like(depth)
-    for index, (shape, paint) in enumerate(surfaces):
+    normals = np.empty_like(points)
+    albedo = np.empty_like(points)
+    visibility = np.ones_like(depth)
+    for index, surface in enumerate(surfaces):
         own = nearest == index
-        normals[:, own] = shape.normals(points[:, own])
-        colours[:, own] = paint.at(points[:, own])
+        normals[:, own] = surface.shape.normals(points[:, own])
+        albedo[:, own] = surface.texture.albedo(points[:, own])
         # Every shape is convex, so none casts a shadow on itself.
-        visibility *= np.where(own, 1, shape.visibility(points, to_light))
-    return _Seen(depth, normals, colours, np.clip(_dot(normals, to_light), 0, 1), visibility)
+        visibility *= np.where(own, 1, surface.shape.visibility(points, to_light))
+    cosine = np.clip(_dot(normals, to_light), 0, 1)
+    return _Hits(depth, normals, albedo, cosine, visibility)
