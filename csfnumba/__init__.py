@@ -4,6 +4,7 @@ The names in ``__all__``, here and in `csfnumba.evaluation`, are the whole publi
 """
 
 from ._api.decompose import decompose
+from ._api.old_pickles import register_old_modules as _register_old_modules
 from ._api.precompile import precompile
 from ._api.result import Decomposition
 from ._api.shadows import remove_shadows
@@ -22,3 +23,5 @@ __all__ = [
     "precompile",
     "remove_shadows",
 ]
+
+_register_old_modules()

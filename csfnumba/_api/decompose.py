@@ -117,21 +117,19 @@ def decompose(
         picture, photo = call.read(image, encoding, mask, depth, intrinsics)
         origin = Origin.of(picture, photo.mask)
         del picture  # Its memory is needed for the layers.
-        solved = call.solve(photo, same_paint, same_light, None if like is None else like._sketch)
-        estimate = solved.estimate
+        solved = call.solve(photo, same_paint, same_light, None if like is None else like._low_resolution)
         with call.monitor.stage("layers", 0.95):
-            brightness = solved.lift(estimate.brightness)
-            reflectance, shading = solved.split(brightness, estimate.light.with_gain(estimate.log_gain))
-    direction = estimate.direction.astype(np.float32)
+            reflectance, shading = solved.layers()
+    estimate = solved.estimate
     return Decomposition(
-        reflectance,
-        shading,
-        direction,
-        call.settings,
-        call.monitor.timings,
-        estimate.converged,
-        estimate.trace,
-        origin,
-        threads,
-        estimate.low_resolution,
+        reflectance=reflectance,
+        shading=shading,
+        direction=estimate.direction.astype(np.float32),
+        settings=call.settings,
+        timings=call.monitor.timings,
+        converged=estimate.converged,
+        _trace=estimate.trace,
+        _origin=origin,
+        _threads=threads,
+        _low_resolution=estimate.low_resolution,
     )

@@ -25,6 +25,7 @@ def precompile() -> None:
     depth = 1 + photo[..., 0] / 100
     remove_shadows(photo, preset=Settings(working_pixels=100, smoothing=True))
     for settings in PRESETS.values():
+        # Every light counts as promising, so that the kernels of the shadow edges run.
         decompose(photo, depth=depth, preset=settings.replace(min_light_correlation=-1))
     result = decompose(photo, like=decompose(photo))
     for pair in (srgb_pair, linear_pair):

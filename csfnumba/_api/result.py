@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -65,7 +65,16 @@ class Decomposition:
     _trace: Trace = field(repr=False)
     _origin: Origin = field(repr=False, default_factory=Origin)
     _threads: int | None = field(repr=False, default=None)
-    _sketch: LowResolution | None = field(repr=False, default=None)
+    _low_resolution: LowResolution | None = field(repr=False, default=None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickle, and fill in what older releases did not keep. `old_pickles.py` finds their classes."""
+        attributes = vars(self)  # The class is frozen.
+        attributes.update(state)
+        attributes.setdefault("_origin", Origin())
+        attributes.setdefault("_low_resolution", attributes.pop("_sketch", None))
+        if "scene" not in vars(self.settings):  # From before there was a scene level.
+            attributes["settings"] = self.settings.replace(scene=False)
 
     def save(
         self,
@@ -120,8 +129,16 @@ class Decomposition:
         ['flower-reflectance.png', 'flower-shading.png']
         """
         with limited_threads(self._threads) as threads:
-            layers = self.reflectance, self.shading
-            return save_layers(*layers, self._origin, Path(folder), stem, format, keep_metadata, threads)
+            return save_layers(
+                self.reflectance,
+                self.shading,
+                self._origin,
+                Path(folder),
+                stem,
+                format,
+                keep_metadata,
+                threads,
+            )
 
     def plot(self) -> PIL.Image.Image:
         """Draw the photo, its reflectance and its shading side by side.

@@ -2,11 +2,8 @@
 
 from typing import Literal, overload
 
-import numpy as np
-
 from .._files import ImageLike, as_mask
-from .._pipeline.relighting.ceiling import ceiling_of, hold_down
-from .._pipeline.relighting.plan import plan_relighting, whitening
+from .._pipeline.relighting.relight import relight
 from .._runtime.arrays import Array, Floats
 from .._runtime.monitor import Progress
 from .._settings import Settings
@@ -122,13 +119,6 @@ def remove_shadows(
         marked = None if shadow is None else as_mask(shadow, picture.shape, "shadow mask", may_be_empty=True)
         solved = call.solve(photo, same_paint, same_light)
         with call.monitor.stage("relighting", 0.95):
-            share = None if marked is None else solved.shrunk(marked)
-            plan = plan_relighting(solved.small, solved.estimate, share, solved.hints, call.settings)
-            missing = np.maximum(solved.lift(plan.gain), np.float32(plan.least_gain))
-            light = whitening(plan, solved.estimate.samples) if whiten else plan.light
-            lit, shading = solved.split(-missing, light)
-            if marked is not None and not whiten:
-                hold_down(ceiling_of(solved.estimate.samples), lit, shading)
-            del shading
+            lit, matte = relight(solved, marked, whiten, call.settings, call.monitor)
             lit = picture.encode(lit)
-    return (lit, (solved.fold(missing) / np.float32(plan.full_shadow)).clip(0, 1)) if return_matte else lit
+    return (lit, matte.render(solved.sizes)) if return_matte else lit

@@ -1,4 +1,4 @@
-"""The first shading of a flat subject: its brightness with all thin dark marks closed over."""
+"""A grey closing, which removes thin dark marks such as print from a plane."""
 
 import numpy as np
 from numba import prange
@@ -7,28 +7,43 @@ from .._runtime import kernel
 from .._runtime.arrays import Floats
 from .._runtime.maths import f32, i64, index, raised
 
-_PRINT = 0.007  # Of the photo's side: half the width of the thickest stroke.
+_PRINT_RADIUS = 0.007  # As a fraction of the plane's side: half the width of the thickest mark.
 
 
 def envelope(brightness: Floats) -> Floats:
-    """A morphological closing. SciPy's takes a sixth of a whole call."""
-    radius, plane = round(_PRINT * brightness.size**0.5), np.ascontiguousarray(brightness)
-    for _ in range(2):
-        source, plane = plane, np.empty_like(plane)
-        _negated_maximum(source, radius, plane)
+    """The upper envelope of an (H, W) plane of `brightness`: its closing by a square as wide as print.
+
+    SciPy's `grey_closing` gives the same, but takes a sixth of a whole call.
+    """
+    radius = round(_PRINT_RADIUS * brightness.size**0.5)
+    plane = np.ascontiguousarray(brightness)
+    for _ in range(2):  # An erosion is the negated dilation of the negated plane.
+        source = plane
+        plane = np.empty_like(source)
+        _negated_dilation(source, radius, plane)
     return plane
 
 
 @kernel
-def _negated_maximum(plane: Floats, radius: int, out: Floats) -> None:
+def _negated_dilation(plane: Floats, radius: int, out: Floats) -> None:
+    """Write minus the maximum over a square around each pixel.
+
+    Parameters
+    ----------
+    plane : (H, W) float32
+    radius : int
+        The square's side is ``2 * radius + 1`` pixels. What lies beyond the border does not count.
+    out : (H, W) float32
+        Output.
+    """
     height, width = plane.shape
     for y in prange(height):
-        line = np.empty(width + 2 * radius, np.float32)
-        for x in range(len(line)):
-            line[x] = f32(-np.inf)
+        column_maxima = np.empty(width + 2 * radius, np.float32)
+        for x in range(len(column_maxima)):
+            column_maxima[x] = f32(-np.inf)
         for source in range(max(i64(y) - radius, 0), min(i64(y) + radius + 1, height)):
             for x in range(index(width)):
-                line[index(radius) + x] = raised(line[index(radius) + x], plane[source, x])
+                column_maxima[index(radius) + x] = raised(column_maxima[index(radius) + x], plane[source, x])
         for shift in range(index(2 * radius + 1)):
             for x in range(index(width)):
-                out[y, x] = -raised(line[shift + x], -out[y, x] if shift else f32(-np.inf))
+                out[y, x] = -raised(column_maxima[shift + x], -out[y, x] if shift else f32(-np.inf))

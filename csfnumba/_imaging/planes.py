@@ -1,4 +1,4 @@
-"""Weighted sums of a stack's planes, on all threads."""
+"""Weighted sums of a stack's planes, on all threads: a change of colour space, or a 1x1 convolution."""
 
 import numpy as np
 from numba import prange
@@ -8,8 +8,8 @@ from .._runtime.arrays import Floats
 from .._runtime.maths import f32, i64, index
 from .._runtime.products import affine
 
-_TILE = 128
-_NOTHING = np.empty((0, 0), np.float32)
+_CHUNK = 128  # Pixels at a time: a multiple of the 32 that `affine` needs, and few enough to stay in cache.
+_NO_RESIDUAL = np.empty((0, 0), np.float32)
 
 
 def mix_planes(
@@ -19,34 +19,68 @@ def mix_planes(
     onto: Floats | None = None,
     floors: tuple[float, float] = (-np.inf, -np.inf),
 ) -> Floats:
-    """`onto` plus `matrix` times `planes`. If it has one more column, that is added too.
+    """Multiply the vector of values at each pixel by a matrix.
 
-    `floors` are the least that a value counts as in `planes`, and in the result.
+    Parameters
+    ----------
+    matrix : (M, N) or (M, N + 1) float32
+        A last, further column holds biases.
+    planes : (N, H, W) float32
+    out : (M, H, W) float32, contiguous, optional
+        Receives the result.
+    onto : (M, H, W) float32, optional
+        A residual, which is added last.
+    floors : (float, float)
+        The lower bounds of the inputs, and of the products. 0 makes a ReLU.
+
+    Returns
+    -------
+    (M, H, W) float32
     """
     out = np.empty((len(matrix), *planes.shape[1:]), np.float32) if out is None else out
-    _mix(matrix, lines_of(planes), _NOTHING if onto is None else lines_of(onto), *floors, lines_of(out))
+    residual = _NO_RESIDUAL if onto is None else lines_of(onto)
+    input_floor, output_floor = floors
+    _mix(matrix, lines_of(planes), residual, input_floor, output_floor, lines_of(out))
     return out
 
 
 def lines_of(planes: Floats) -> Floats:
+    """(N, H, W) `planes` as (N, H * W): a view if they are contiguous, and else a copy."""
     return np.ascontiguousarray(planes).reshape(len(planes), -1)
 
 
 @kernel
-def _mix(matrix: Floats, inputs: Floats, onto: Floats, least_input: float, floor: float, out: Floats) -> None:
-    count, cells = inputs.shape
-    for task in prange((cells + _TILE - 1) // _TILE):
-        start, constants = index(i64(task) * _TILE), np.empty(len(out), np.float32)
-        size, least = index(min(_TILE, cells - i64(start))), f32(least_input)
-        lines, sums = np.empty((count, _TILE), np.float32), np.empty((len(out), _TILE), np.float32)
-        for unit in range(len(out)):
-            constants[unit] = matrix[unit, count] if matrix.shape[1] > count else 0
-        for j in range(count):
-            for i in range(size):
-                lines[j, i] = max(inputs[j, start + i], least)
-            for i in range(size, index(_TILE)):
-                lines[j, i] = 0
-        affine(matrix, constants, lines, f32(floor), sums)
-        for unit in range(len(out)):
-            for i in range(size):
-                out[unit, start + i] = sums[unit, i] + (onto[unit, start + i] if len(onto) else f32(0))
+def _mix(
+    matrix: Floats, inputs: Floats, residual: Floats, input_floor: float, output_floor: float, out: Floats
+) -> None:
+    """Write ``max(matrix @ max(inputs, input_floor) + biases, output_floor) + residual``.
+
+    Parameters
+    ----------
+    matrix : (M, N) or (M, N + 1) float32
+        With the biases as its last column, if there are any.
+    inputs : (N, pixels) float32
+    residual : (M, pixels) float32, or empty
+    input_floor, output_floor : float
+    out : (M, pixels) float32
+        Output.
+    """
+    count, pixels = inputs.shape
+    for task in prange((pixels + _CHUNK - 1) // _CHUNK):
+        start = index(i64(task) * _CHUNK)
+        length = index(min(_CHUNK, pixels - i64(start)))
+        least = f32(input_floor)
+        biases = np.empty(len(out), np.float32)
+        chunk = np.empty((count, _CHUNK), np.float32)
+        sums = np.empty((len(out), _CHUNK), np.float32)
+        for row in range(len(out)):
+            biases[row] = matrix[row, count] if matrix.shape[1] > count else 0
+        for plane in range(count):
+            for i in range(length):
+                chunk[plane, i] = max(inputs[plane, start + i], least)
+            for i in range(length, index(_CHUNK)):
+                chunk[plane, i] = 0
+        affine(matrix, biases, chunk, f32(output_floor), sums)
+        for row in range(len(out)):
+            for i in range(length):
+                out[row, start + i] = sums[row, i] + (residual[row, start + i] if len(residual) else f32(0))

@@ -13,7 +13,7 @@ from .._networks.scene.network import fuse_cells
 from .._networks.shadows import flat_subject_output
 from .._networks.weights import shipped_weights
 from .._runtime.arrays import Floats
-from .scene_level import Cells, interpolate_cells, upsample_along_edges
+from .scene_level import Cells, interpolate_cells, upsample_cells
 
 _FIRM_WEIGHT = 5.0  # In fully confident neighbourhoods: the pixels then hardly move from their guide.
 
@@ -57,7 +57,7 @@ def scene_prior(problem: Problem) -> Prior:
     """The shading of the fusion among cells, brought to the pixels along the photo's edges."""
     with problem.monitor.stage("scene", 0.17):
         cells = _fuse_scene(problem, flat=False)
-        return _prior_from_cells(problem, cells, upsample_along_edges, GUIDE_WEIGHT)
+        return _prior_from_cells(problem, cells, upsample_cells, GUIDE_WEIGHT)
 
 
 def flat_prior(problem: Problem) -> Prior:

@@ -19,7 +19,7 @@ from .._runtime.scratch import Workspace, borrowed_workspace
 from .._settings import Settings
 from .estimate import Estimate
 from .hints.correction import Correction, Hints, correct
-from .hints.low_resolution import Layers, LowResolution
+from .hints.low_resolution import LowResolution
 from .modes import Parts, choose_parts
 from .photo import Photo
 from .priors import Prior
@@ -78,7 +78,7 @@ def estimate_shading(photo: Photo, settings: Settings, monitor: Monitor, hints: 
                 so_far = prior.anchor.orders if fusion is None else fusion.shading
                 correction = correct(problem, so_far, prior.light(0), prior.cells, hints, parts.wrap)
         if correction is not None:
-            prior = correction.applied_to(prior)
+            prior = correction.applied_to(problem, prior)
         if correction is not None or fusion is None:
             fusion = _fuse_pixels(problem, parts, prior)
         estimate = finish_estimate(photo, problem, parts, prior, fusion, correction)
@@ -147,7 +147,7 @@ def finish_estimate(
     lit = np.float32(samples.lit_level(problem.settings.lit_percentile, has_lamps=not parts.flat_subject))
     light = prior.light(float(lit))
     if correction is not None:
-        light = correction.recoloured(light)
+        light = correction.recoloured(problem, light)
     # A guide is kept in place of the result, or along a video the pixels' changes to it would add up.
     kept = shading if prior.guide is None else prior.guide
     small = LowResolution.of(problem, kept, light.with_gain(-np.log(problem.white)))
@@ -157,7 +157,7 @@ def finish_estimate(
     brightness *= photo.mask
 
     if correction is not None and correction.likeness is not None:
-        log_gain: Array | float = correction.likeness.lacking(Layers.of(small.planes()))
+        log_gain: Array | float = correction.likeness.log_gain(small.layers().on_cells())
     else:
         log_gain = samples.excess(light)
     return Estimate(

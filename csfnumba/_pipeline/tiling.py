@@ -1,4 +1,8 @@
-"""Tiles: a picture is solved with a margin taken from its opposite sides, and the overlap is then blended."""
+"""Tiles: textures whose opposite sides meet.
+
+A tile is cut open, and *unfolded* by a margin from its opposite sides. It is solved like any photo, and then
+*folded* back by blending the overlap.
+"""
 
 import numpy as np
 
@@ -6,58 +10,86 @@ from .._imaging.resample import Span
 from .._runtime.arrays import Array, Floats
 from .photo import Photo
 
-_MARGIN = 1 / 7  # Of each side.
-_STITCHES = 24  # Along each cut.
+_MARGIN = 1 / 7  # As a fraction of each side.
+_TIES_PER_SEAM = 24
 
 
 class Tiling:
-    """The tile is cut open along its calmest row and column, so it does not matter where its file begins."""
+    """How a `photo` that is a tile unfolds.
+
+    The seams are its calmest row and column, so the result does not depend on where its file begins.
+    """
 
     def __init__(self, photo: Photo) -> None:
-        from scipy.ndimage import uniform_filter1d
+        from scipy.ndimage import uniform_filter1d  # Slow to import.
 
         self._margins = [int(side * _MARGIN) for side in photo.mask.shape]
-        self._cuts = []
-        roots = np.sqrt(photo.linear[..., 1]) * photo.mask
+        self._seams = []
+        lightness = np.sqrt(photo.linear[..., 1]) * photo.mask
         for axis, margin in enumerate(self._margins):
-            change = np.abs(roots - np.roll(roots, 1, axis)).sum(axis=1 - axis, dtype=np.float64)
-            self._cuts.append(int(uniform_filter1d(change, 2 * margin + 1, mode="wrap").argmin()))
+            steps = np.abs(lightness - np.roll(lightness, 1, axis)).sum(axis=1 - axis, dtype=np.float64)
+            self._seams.append(int(uniform_filter1d(steps, 2 * margin + 1, mode="wrap").argmin()))
 
-    def extend(self, values: Array) -> Array:
-        for axis, (margin, cut) in enumerate(zip(self._margins, self._cuts, strict=True)):
-            values = values.take(np.arange(-margin, values.shape[axis] + margin) + cut, axis, mode="wrap")
+    def unfold(self, values: Array) -> Array:
+        """(H, W, ...) `values` of the tile, from seam to seam and with a margin all round."""
+        for axis, (margin, seam) in enumerate(zip(self._margins, self._seams, strict=True)):
+            values = values.take(np.arange(-margin, values.shape[axis] + margin) + seam, axis, mode="wrap")
         return values
 
-    def unfold(self, photo: Photo) -> Photo:
+    def unfold_photo(self, photo: Photo) -> Photo:
+        """`unfold` for every array of the `photo`."""
+        unfolded = Photo(self.unfold(photo.linear), self.unfold(photo.mask))
         if photo.depth is None or photo.intrinsics is None:
-            return Photo(self.extend(photo.linear), self.extend(photo.mask), None, None)
+            return unfolded
         fx, fy, cx, cy = photo.intrinsics
-        camera = fx, fy, cx + self._margins[1], cy + self._margins[0]
-        return Photo(self.extend(photo.linear), self.extend(photo.mask), self.extend(photo.depth), camera)
+        margin_y, margin_x = self._margins
+        intrinsics = fx, fy, cx + margin_x, cy + margin_y
+        return unfolded._replace(depth=self.unfold(photo.depth), intrinsics=intrinsics)
 
     def fold(self, values: Array) -> Array:
-        """From the unfolded picture's size back to the tile's. `values` is overwritten."""
-        for axis, (margin, cut) in enumerate(zip(self._margins, self._cuts, strict=True)):
+        """Undo `unfold`, and cross-fade the places that were there twice. `values` is overwritten."""
+        for axis, (margin, seam) in enumerate(zip(self._margins, self._seams, strict=True)):
             lines = np.moveaxis(values, axis, 0)
-            side = len(lines) - 2 * margin
-            share = np.cos(np.linspace(0, np.pi / 2, 2 * margin, dtype=np.float32)) ** 2
-            share = share.reshape(-1, *[1] * (values.ndim - 1))
-            lines[: 2 * margin] += share * (lines[side:] - lines[: 2 * margin])
-            values = np.roll(np.moveaxis(lines[:side], 0, axis), cut - margin, axis)
+            overlap = 2 * margin
+            side = len(lines) - overlap
+            far_share = np.cos(np.linspace(0, np.pi / 2, overlap, dtype=np.float32)) ** 2
+            far_share = far_share.reshape(-1, *[1] * (values.ndim - 1))
+            lines[:overlap] += far_share * (lines[side:] - lines[:overlap])
+            values = np.roll(np.moveaxis(lines[:side], 0, axis), seam - margin, axis)
         return np.ascontiguousarray(values)
 
 
-def stitches(extent: tuple[Span, Span], grid: tuple[int, ...]) -> Floats:
-    """Planes that each mark two cells which are one place on the tile's cut. The cells cover an `extent`."""
-    along, cut = (np.arange(_STITCHES) + 0.5) / _STITCHES, _MARGIN / (1 + 2 * _MARGIN)
-    places = np.array(np.broadcast_arrays(along[:, None], [cut, 1 - cut]))
-    (start, stop), sides = np.array(extent).T[..., None, None], np.array(grid)[:, None, None]
-    cells = np.floor((np.hstack([places, places[::-1]]) - start) / (stop - start) * sides).astype(int)
-    y, x = cells[:, ((cells >= 0) & (cells < sides)).all(axis=(0, 2))]
-    planes = np.zeros((len(y), *grid), np.float32)
-    planes[np.arange(len(y))[:, None], y, x] = 1
+def unfolded_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The height and the width of a tile of `shape`, with its margins."""
+    return tuple(side + 2 * int(side * _MARGIN) for side in shape)
+
+
+def seam_ties(extent: tuple[Span, Span], grid: tuple[int, ...]) -> Floats:
+    """Pairs of cells of an unfolded tile that show the same place on a seam.
+
+    Parameters
+    ----------
+    extent : ((top, bottom), (left, right))
+        The part that the cells cover, as fractions of the unfolded photo's sides.
+    grid : (rows, columns)
+
+    Returns
+    -------
+    (pairs, rows, columns) float32
+        Each plane is 1 at a pair's two cells, and 0 elsewhere.
+    """
+    seam = _MARGIN / (1 + 2 * _MARGIN)
+    along = (np.arange(_TIES_PER_SEAM) + 0.5) / _TIES_PER_SEAM
+    along, across = np.meshgrid(along, [seam, 1 - seam], indexing="ij")
+    # (pairs, 2): first those on the left and right seams, then those on the top and bottom ones.
+    y = _cell_at(np.vstack([along, across]), extent[0], grid[0])
+    x = _cell_at(np.vstack([across, along]), extent[1], grid[1])
+    on_grid = ((y >= 0) & (y < grid[0]) & (x >= 0) & (x < grid[1])).all(axis=1)
+    planes = np.zeros((on_grid.sum(), *grid), np.float32)
+    planes[np.arange(len(planes))[:, None], y[on_grid], x[on_grid]] = 1
     return planes
 
 
-def unfolded_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(side + 2 * int(side * _MARGIN) for side in shape)
+def _cell_at(fractions: Array, span: Span, count: int) -> Array:
+    start, stop = span
+    return np.floor((fractions - start) / (stop - start) * count).astype(int)

@@ -1,191 +1,144 @@
-"""Large photos: shrinking one to the working size, and lifting its shading back along its edges."""
+"""Large photos: shrinking one to the working size, and upsampling its shading along its edges."""
+
+import math
 
 import numpy as np
 from numba import prange
 
-from .._imaging.blur import blur
 from .._imaging.fill import filled_outside
-from .._runtime import inline, kernel
+from .._imaging.guided import apply_to_photo, fit_local_linear
+from .._imaging.resample import taps
+from .._runtime import kernel
 from .._runtime.arrays import Array, Floats, Mask
-from .._runtime.maths import f32, i64, index, log
+from .._runtime.maths import f32, index
 from .photo import Photo
 
-_FLAT = 2e-3  # A variance of log RGB well below this is noise and texture, and moves no shading.
+_AREA = 3  # After red, green and blue, the line of `_average` that counts the pixels inside the mask.
+
+
+def working_shape(shape: tuple[int, ...], working_pixels: int | None) -> tuple[int, int]:
+    """A photo's `shape`, or the largest of about its proportions that has at most `working_pixels`."""
+    height, width = shape[:2]
+    if working_pixels is None or height * width <= working_pixels:
+        return height, width
+    scale = math.sqrt(working_pixels / (height * width))
+    small_height = min(max(int(height * scale), 1), working_pixels)
+    small_width = min(max(int(width * scale), 1), working_pixels)
+    return small_height, small_width
 
 
 def shrink(photo: Photo, shape: tuple[int, int]) -> Photo:
-    """`photo` at a smaller `shape`, each pixel the mean over its area of those inside the mask."""
+    """`photo` at a smaller `shape`, or itself at its own.
+
+    A small pixel is the mean of those under it that are inside the mask, and is inside if any of them is.
+    """
     if shape == photo.mask.shape:
         return photo
-    linear, mask = np.empty((*shape, 3), np.float32), np.empty(shape, bool)
-    _average(
-        photo.linear.reshape(len(photo.mask), -1), np.require(photo.mask, None, ["C", "W"]), linear, mask
-    )
+    height, width = photo.mask.shape
+    linear = np.empty((*shape, 3), np.float32)
+    mask = np.empty(shape, bool)
+    large_mask = np.require(photo.mask, requirements=["C", "W"])  # Any other kind would compile anew.
+    _average(photo.linear.reshape(height, -1), large_mask, linear, mask)
     if photo.depth is None or photo.intrinsics is None:
-        return Photo(linear, mask, None, None)
+        return Photo(linear, mask)
+
     # Depth is picked, not averaged: a mean across a jump would be a surface that is not there.
-    down, across = (small / large for small, large in zip(shape, photo.mask.shape, strict=True))
-    rows, columns = (
-        ((np.arange(n) + 0.5) / scale).astype(int) for n, scale in ((shape[0], down), (shape[1], across))
-    )
+    scale_y = shape[0] / height
+    scale_x = shape[1] / width
+    rows = ((np.arange(shape[0]) + 0.5) / scale_y).astype(int)
+    columns = ((np.arange(shape[1]) + 0.5) / scale_x).astype(int)
     fx, fy, cx, cy = photo.intrinsics
-    camera = fx * across, fy * down, (cx + 0.5) * across - 0.5, (cy + 0.5) * down - 0.5
-    return Photo(linear, mask, photo.depth[np.ix_(rows, columns)], camera)
+    intrinsics = fx * scale_x, fy * scale_y, (cx + 0.5) * scale_x - 0.5, (cy + 0.5) * scale_y - 0.5
+    return Photo(linear, mask, photo.depth[np.ix_(rows, columns)], intrinsics)
 
 
 def shrink_labels(labels: Array, shape: tuple[int, ...]) -> Array:
-    """Each pixel takes the label at its centre. Failing that it takes any, so that no thin stroke is lost."""
+    """(H, W) `labels` of strokes, 0 where there is none, at a smaller `shape`.
+
+    Each pixel takes the label at its centre. Failing that it takes any, so that no thin stroke is lost.
+    """
     if shape == labels.shape:
         return labels
-    rows, columns = (
-        np.arange(2 * new) * old // (2 * new) for old, new in zip(labels.shape, shape, strict=True)
-    )
-    centres = labels[np.ix_(rows[1::2], columns[1::2])]
-    some = np.maximum.reduceat(np.maximum.reduceat(labels, rows[::2]), columns[::2], axis=1)
-    return np.where(centres, centres, some)
+    # The first large pixel under each small one, and that at its centre, in turn.
+    rows = np.arange(2 * shape[0]) * labels.shape[0] // (2 * shape[0])
+    columns = np.arange(2 * shape[1]) * labels.shape[1] // (2 * shape[1])
+    at_centres = labels[np.ix_(rows[1::2], columns[1::2])]
+    largest = np.maximum.reduceat(np.maximum.reduceat(labels, rows[::2]), columns[::2], axis=1)
+    return np.where(at_centres, at_centres, largest)
 
 
-def lift(values: Floats, small: Photo, photo: Photo, black: float) -> Floats:
-    """A plane of `small`, at the size of `photo`, and zero outside its mask.
+def upsample(values: Floats, small: Photo, photo: Photo, black: float) -> Floats:
+    """Undo `shrink` for a plane, by guided upsampling.
 
-    Near each small pixel the plane is fitted as a linear function of log RGB, and a large pixel blends the
-    four functions around it. So a shadow's edge is as sharp as the photo's and paint, which did not move the
-    plane, adds nothing. `black` is added before the logarithm.
+    Parameters
+    ----------
+    values : (h, w) float32
+        Such as the shading brightness S^b.
+    small, photo : Photo
+        Of (h, w) and of (H, W) pixels. If they are one, `values` is returned.
+    black : float
+        The linear value that is added before taking logarithms.
+
+    Returns
+    -------
+    (H, W) float32
+        Zero outside the mask.
     """
     if small is photo:
         return values
-    planes = np.empty((4, *values.shape), np.float32)
-    planes[0] = filled_outside(values, small.mask)
-    np.add(filled_outside(small.linear, small.mask).transpose(2, 0, 1), f32(black), out=planes[1:])
-    np.log(planes[1:], out=planes[1:])
-    slopes = local_slopes(planes)
-    for slope, plane in zip(slopes, planes[1:], strict=True):
-        planes[0] -= slope * plane
-        plane[:] = slope
-    lifted = np.empty(photo.mask.shape, np.float32)
-    (above, _, down), columns = map(_neighbours, values.shape, lifted.shape)
-    starts, mask = (
-        np.searchsorted(above, np.arange(len(values) + 1)),
-        np.require(photo.mask, None, ["C", "W"]),
-    )
-    _lift(planes, starts, down, columns, photo.linear.reshape(len(lifted), -1), mask, f32(black), lifted)
-    return lifted
-
-
-def local_slopes(planes: Floats) -> Floats:
-    """How plane 0 changes with each of the three others, around each pixel."""
-    slopes = np.empty((3, *planes.shape[1:]), np.float32)
-    _fit_slopes(np.ascontiguousarray(planes), slopes)
-    return blur(slopes, 1.0)
-
-
-def _neighbours(small: int, large: int) -> tuple[Array, Array, Floats]:
-    """For each large pixel, the two small ones around its centre and the second one's share."""
-    place = ((np.arange(large) + 0.5) * small / large - 0.5).clip(0, small - 1)
-    first = place.astype(np.uint32)
-    return first, np.minimum(first + 1, small - 1).astype(np.uint32), (place - first).astype(np.float32)
+    guide = np.empty((3, *values.shape), np.float32)
+    np.add(filled_outside(small.linear, small.mask).transpose(2, 0, 1), f32(black), out=guide)
+    np.log(guide, out=guide)
+    model = fit_local_linear(filled_outside(values, small.mask), guide)
+    del guide  # Before the large plane is allocated.
+    rows = taps((0, values.shape[0]), photo.mask.shape[0])
+    columns = taps((0, values.shape[1]), photo.mask.shape[1])
+    return apply_to_photo(model, rows, columns, photo.linear, black, photo.mask)
 
 
 @kernel
 def _average(lines: Floats, mask: Mask, small: Floats, small_mask: Mask) -> None:
+    """Average the pixels inside the mask over the area of each small pixel.
+
+    Parameters
+    ----------
+    lines : (H, 3 * W) float32
+        The photo, with its channels interleaved.
+    mask : (H, W) bool
+    small : (h, w, 3) float32
+        Output: zero where no pixel is inside.
+    small_mask : (h, w) bool
+        Output: whether any is.
+    """
     height, width = mask.shape
-    tall, wide = height / small.shape[0], width / small.shape[1]
+    step_y = height / small.shape[0]
+    step_x = width / small.shape[1]
     for y in prange(small.shape[0]):
         sums = np.empty((4, width), np.float32)
         for plane in range(4):
             for x in range(width):
                 sums[plane, x] = 0
-        top, bottom = y * tall, (y + 1) * tall
+        top = y * step_y
+        bottom = (y + 1) * step_y
         for line in range(int(top), min(int(np.ceil(bottom)), height)):
-            share = f32((min(line + 1, bottom) - max(line, top)) / tall)
+            share = f32((min(line + 1, bottom) - max(line, top)) / step_y)
             for x in range(index(width)):
                 weight = share * f32(mask[line, x])
-                sums[3, x] += weight
+                sums[_AREA, x] += weight
                 for channel in range(3):
                     sums[channel, x] += weight * lines[line, index(3) * x + index(channel)]
         for x in range(small.shape[1]):
-            left, right = x * wide, (x + 1) * wide
+            left = x * step_x
+            right = (x + 1) * step_x
             red = green = blue = area = 0.0
             for column in range(int(left), min(int(np.ceil(right)), width)):
                 part = min(column + 1, right) - max(column, left)
                 red += part * sums[0, column]
                 green += part * sums[1, column]
                 blue += part * sums[2, column]
-                area += part * sums[3, column]
+                area += part * sums[_AREA, column]
             small_mask[y, x] = area > 0
             area = area if area > 0 else 1.0
-            small[y, x, 0], small[y, x, 1], small[y, x, 2] = red / area, green / area, blue / area
-
-
-@inline
-def _fit_line(y: int, planes: Floats, slopes: Floats) -> None:
-    """The ridge regression of plane 0 on planes 1 to 3, over each pixel's 3x3 window."""
-    count, height, width = planes.shape
-    window, mean = np.empty((count, 9, width), np.float32), np.empty(width, np.float32)
-    c = np.empty((count, count, width), np.float32)
-    for plane in range(count):
-        for x in range(width):
-            mean[x] = 0
-        for tap in range(window.shape[1]):
-            source, shift = min(max(y + tap // 3 - 1, 0), height - 1), tap % 3 - 1
-            for x in range(index(max(width - 2, 0))):
-                window[plane, tap, x + index(1)] = planes[plane, source, x + index(1 + shift)]
-            for x in (0, width - 1):
-                window[plane, tap, x] = planes[plane, source, min(max(x + shift, 0), width - 1)]
-            for x in range(width):
-                mean[x] += window[plane, tap, x] * f32(1 / 9)
-        for tap in range(window.shape[1]):
-            for x in range(width):
-                window[plane, tap, x] -= mean[x]
-        for other in range(plane + 1):
-            for x in range(width):
-                c[plane, other, x] = 9 * _FLAT * (other == plane)
-            for tap in range(window.shape[1]):
-                for x in range(width):
-                    c[plane, other, x] += window[plane, tap, x] * window[other, tap, x]
-    for x in range(width):  # Elimination, which float32 bears where a determinant would cancel.
-        g, b = c[2, 1, x] / c[1, 1, x], c[3, 1, x] / c[1, 1, x]
-        gg, gb, g0 = c[2, 2, x] - g * c[2, 1, x], c[3, 2, x] - g * c[3, 1, x], c[2, 0, x] - g * c[1, 0, x]
-        bb, b0 = c[3, 3, x] - b * c[3, 1, x] - gb * gb / gg, c[3, 0, x] - b * c[1, 0, x] - gb * g0 / gg
-        green = (g0 - gb * b0 / bb) / gg
-        slopes[0, y, x] = c[1, 0, x] / c[1, 1, x] - g * green - b * b0 / bb
-        slopes[1, y, x], slopes[2, y, x] = green, b0 / bb
-
-
-@kernel
-def _fit_slopes(planes: Floats, slopes: Floats) -> None:
-    for y in prange(planes.shape[1]):
-        _fit_line(i64(y), planes, slopes)
-
-
-@kernel
-def _lift(
-    model: Floats,
-    starts: Array,
-    down: Floats,
-    columns: tuple[Array, Array, Floats],
-    lines: Floats,
-    mask: Mask,
-    black: float,
-    lifted: Floats,
-) -> None:
-    """`model` is a constant and three slopes. The lines from ``starts[n]`` on lie below its line n."""
-    left, right, across = columns
-    width = lifted.shape[1]
-    for task in prange(model.shape[1]):
-        n = i64(task)
-        wide, logs = np.empty((2, len(model), width), np.float32), np.empty(3 * width, np.float32)
-        for side in range(len(wide)):
-            for plane in range(len(model)):
-                narrow = model[plane, min(n + side, model.shape[1] - 1)]
-                for x in range(width):
-                    wide[side, plane, x] = narrow[left[x]] + across[x] * (narrow[right[x]] - narrow[left[x]])
-        for y in range(starts[n], starts[n + 1]):
-            share = down[y]
-            for i in range(3 * width):
-                logs[i] = log(lines[y, i] + black)
-            for x in range(width):
-                red, green, blue = logs[3 * x], logs[3 * x + 1], logs[3 * x + 2]
-                upper = wide[0, 0, x] + wide[0, 1, x] * red + wide[0, 2, x] * green + wide[0, 3, x] * blue
-                lower = wide[1, 0, x] + wide[1, 1, x] * red + wide[1, 2, x] * green + wide[1, 3, x] * blue
-                lifted[y, x] = (upper + share * (lower - upper)) * f32(mask[y, x])
+            small[y, x, 0] = red / area
+            small[y, x, 1] = green / area
+            small[y, x, 2] = blue / area

@@ -146,7 +146,7 @@ class _User(RandomSource):
         strokes = Strokes.of(labels[0], labels[1], inside[0] >= 0)
         assert strokes is not None
         at = np.s_[:, strokes.rows, strokes.columns]
-        return strokes.demands(strokes.misses(photo[at], shading[at]), rough.shape, rough.shape)
+        return strokes.to_orders(strokes.residuals(photo[at], shading[at]), rough.shape, rough.shape)
 
     def _patch(self) -> Array:
         y, x = np.indices(self.known.shape) - self.uniform(0, self.known.shape)[:, None, None]

@@ -1,25 +1,21 @@
 import numpy as np
 import pytest
-from scipy import ndimage
 
 from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba import Settings, decompose
-from csfnumba._api.inputs import Photo
-from csfnumba._api.memory import working_shape
 from csfnumba._pipeline import working_size
+from csfnumba._pipeline.photo import Photo
 
 
 def random_photo(height, width):
     random = np.random.default_rng(0)
-    return Photo(
-        random.random((height, width, 3), np.float32), random.random((height, width)) > 0.3, None, None
-    )
+    return Photo(random.random((height, width, 3), np.float32), random.random((height, width)) > 0.3)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 40), (4000, 3000), (1, 10**6), (10**6, 2)])
 @pytest.mark.parametrize("pixels", [1, 100, 500_000])
 def test_the_working_shape_is_within_the_bound(shape, pixels):
-    height, width = working_shape(shape, pixels)
+    height, width = working_size.working_shape(shape, pixels)
     assert min(pixels, shape[0] * shape[1]) / 2 <= height * width <= pixels
 
 
@@ -39,35 +35,15 @@ def test_shrinking_is_a_masked_mean_over_areas(shape):
     )
 
 
-def test_lifting_matches_plain_regression_and_interpolation():
-    photo = random_photo(17, 23)._replace(mask=np.ones((17, 23), bool))
-    small = working_size.shrink(photo, (6, 9))
-    values = np.random.default_rng(1).random((6, 9), np.float32)
-    logs = np.log(small.linear + 0.01)
-    padded = np.pad(np.dstack([values, logs]), ((1, 1), (1, 1), (0, 0)), "edge")
-    slopes = np.empty((6, 9, 3))
-    for y, x in np.ndindex(6, 9):
-        moments = np.cov(padded[y : y + 3, x : x + 3].reshape(9, 4).T, bias=True)
-        slopes[y, x] = np.linalg.solve(moments[1:, 1:] + working_size._FLAT * np.eye(3), moments[0, 1:])
-    slopes = ndimage.gaussian_filter(slopes, (1, 1, 0), mode="nearest", truncate=3)
-
-    def enlarged(planes):
-        return ndimage.zoom(planes, (17 / 6, 23 / 9, 1), order=1, mode="nearest", grid_mode=True)
-
-    constant = enlarged((values - (slopes * logs).sum(axis=2))[..., None])[..., 0]
-    expected = constant + (enlarged(slopes) * np.log(photo.linear + 0.01)).sum(axis=2)
-    np.testing.assert_allclose(working_size.lift(values, small, photo, 0.01), expected, atol=1e-3)
-
-
 def test_a_shadow_edge_stays_sharp_and_fine_paint_stays_out_of_the_shading():
     y, x = np.indices((400, 600))
     light = np.where(x + y / 3 > 350, 1.0, 0.3)
     paint = np.where((y % 4 == 0) & (x < 150), 0.7, 1.0)
     image = (light * paint)[..., None] * [0.6, 0.5, 0.4]
-    photo = Photo(image.astype(np.float32), np.ones((400, 600), bool), None, None)
+    photo = Photo(image.astype(np.float32), np.ones((400, 600), bool))
     small = working_size.shrink(photo, (100, 150))
     values = np.log(light.reshape(100, 4, 150, 4).mean(axis=(1, 3))).astype(np.float32)
-    assert abs(working_size.lift(values, small, photo, 1e-3) - np.log(light)).max() < 0.1 * np.ptp(values)
+    assert abs(working_size.upsample(values, small, photo, 1e-3) - np.log(light)).max() < 0.1 * np.ptp(values)
 
 
 def test_a_large_photo_gives_the_layers_of_its_working_size():

@@ -1,1 +1,1 @@
-"""Hints: strokes and an earlier result, as more orders for the fusion."""
+"""Hints: strokes and an earlier result, as more orders for the fusion. Start reading at `correction`."""

@@ -1,15 +1,19 @@
-"""Hints as the prior of the fusion among pixels: a shading that they have corrected, and their own orders."""
+"""Hints as the prior of the fusion among pixels.
 
-from dataclasses import replace
+One more fusion among the cells finds the change that hints ask of a shading. The corrected shading then
+guides the pixels, and those under a stroke are held firmly.
+"""
+
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._imaging.fill import filled_outside
+from ..._imaging.fill import filled_planes
 from ..._imaging.opponent import from_log_rgb, to_log_rgb
 from ..._imaging.resample import resized
 from ..._method.canvas import REACH
-from ..._method.colour.light import Light
+from ..._method.colour.light import DIRECTION, TINT, Light
 from ..._method.colour.uvb import BRIGHTNESS, SHIFTED, uvb_basis
 from ..._method.problem import Problem
 from ..._networks.hints import HintOrders, fuse_correction
@@ -19,120 +23,174 @@ from ..._networks.planes import weighted_mean
 from ..._networks.weights import shipped_weights
 from ..._runtime.arrays import Array, Floats
 from ..priors import Prior
-from ..scene_level import Cells, upsample_along_edges
-from ..tiling import stitches
+from ..scene_level import Cells, cells_inside, upsample_cells
+from ..tiling import seam_ties
 from .earlier_result import Likeness, recognise
 from .low_resolution import Layers, LowResolution
 from .strokes import CERTAIN, Strokes
 
 LIKE_WEIGHT = 10.0
-"""Of a cell that is recognised. The model is fitted for it."""
-_UNDER_A_STROKE = 5.0  # A pixel's weight against the anchor, in fully confident neighbourhoods.
+"""The weight of a cell that an earlier result shows for certain. The hints' network is fitted for it."""
+_STROKE_WEIGHT = 5.0  # A marked pixel's weight against the anchor, in fully confident neighbourhoods.
 
 
-class Hints(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Hints:
+    """What the user knows of a photo at the working size. It is false if there is no hint."""
+
     same_paint: Array | None = None
-    """H x W labels at the working size, 0 where there is no stroke."""
+    """(H, W) labels, 0 where there is no stroke. The pixels under one label have one reflectance."""
     same_light: Array | None = None
+    """Likewise, for one shading."""
     like: LowResolution | None = None
+    """An earlier result, whose reflectance is to be kept."""
 
     def __bool__(self) -> bool:
-        return any(hint is not None for hint in self)
+        return self.same_paint is not None or self.same_light is not None or self.like is not None
+
+    def count_labels(self) -> int:
+        """At least the number of strokes, of both kinds."""
+        return sum(int(labels.max()) for labels in (self.same_paint, self.same_light) if labels is not None)
+
+
+class Correction(NamedTuple):
+    """The change that hints make to a shading. Its median is zero."""
+
+    cell_log_rgb: Floats
+    """(3, rows, columns): the change of each cell's shading."""
+    cell_brightness: Floats
+    """(1, rows, columns): the same, along the brightening direction."""
+    brightness: Floats
+    """A plane of the canvas: that change of S^b, upsampled."""
+    shading: Floats
+    """A plane of the canvas: the S^b that it is to be added to."""
+    strokes: Strokes | None
+    """In the mask's bounding box."""
+    likeness: Likeness | None
+    """What was recognised of an earlier result."""
+
+    def applied_to(self, problem: Problem, prior: Prior) -> Prior:
+        """`prior` with the corrected shading as its guide, and a firm order for each pixel under a stroke."""
+        guide = self.shading + self.brightness
+        if self.strokes is None:
+            return prior.guided_by(problem, guide)
+        marked = _positions(problem, self.strokes)
+        photo = problem.uvb[BRIGHTNESS].take(marked)
+        residuals = self.strokes.residuals(photo[None], guide.take(marked)[None])[0]
+        # A pixel under both kinds of stroke takes the mean of what they ask.
+        np.add.at(guide.reshape(-1), marked, (residuals / np.bincount(marked)[marked]).astype(np.float32))
+        corrected = prior.guided_by(problem, guide)
+        corrected.anchor.weights[marked] += _STROKE_WEIGHT * len(problem.pairs.offsets)
+        return corrected
+
+    def recoloured(self, problem: Problem, light: Light) -> Light:
+        """`light`, with the change of colour that the change of brightness does not bring by itself."""
+        planes = resized(light.planes, self.cell_log_rgb.shape[1:])
+        planes[TINT] += self.cell_log_rgb - planes[DIRECTION] * self.cell_brightness
+        return Light(planes, problem.canvas.extent)
 
 
 def correct(
     problem: Problem, shading: Floats, light: Light, cells: Cells | None, hints: Hints, wrap: bool
-) -> "Correction | None":
-    """What hints ask of a `shading` on the canvas, under `light`. None if they do not concern this photo."""
-    box, layers = problem.canvas.box, Layers.of(LowResolution.of(problem, shading, light).planes())
-    same_paint, same_light = (None if plane is None else plane[box] for plane in hints[:2])
-    strokes = Strokes.of(same_paint, same_light, problem.canvas.inside[problem.canvas.interior])
+) -> Correction | None:
+    """Find the change that hints ask of a shading.
+
+    Parameters
+    ----------
+    problem : Problem
+    shading : plane of the canvas, flat or not
+        The S^b so far.
+    light : Light
+        Its colour.
+    cells : Cells or None
+        From the scene level, if it ran. Its hidden features help to tell which surfaces are alike.
+    hints : Hints
+    wrap : bool
+        Whether the photo is an unfolded tile, so that a stroke's effect is to cross the seams.
+
+    Returns
+    -------
+    Correction or None
+        None if the hints do not concern this photo.
+    """
+    canvas = problem.canvas
+    shading = shading.reshape(canvas.shape)
+    layers = LowResolution.of(problem, shading, light).layers().on_cells()
+    strokes = Strokes.of(
+        None if hints.same_paint is None else hints.same_paint[canvas.box],
+        None if hints.same_light is None else hints.same_light[canvas.box],
+        canvas.inside[canvas.interior],
+    )
     likeness = None if hints.like is None else recognise(layers, hints.like)
-    if not (strokes or likeness):
+    if strokes is None and likeness is None:
         return None
+
+    if strokes is None:
+        no_ties = np.empty((0, *layers.shape), np.float32)
+        orders = HintOrders(Orders(np.zeros_like(layers.inside), np.zeros_like(layers.photo)), no_ties)
+    else:
+        orders = _stroke_orders(problem, strokes, shading, light, layers.shape, wrap)
+    if likeness is not None:
+        orders = replace(orders, anchor=orders.anchor + _likeness_orders(problem, likeness, layers))
+    # An earlier result covers whole areas, and leaves little for a second round to find.
+    change = _fuse_change(problem, layers, cells, orders, two_rounds=strokes is not None)
+
+    inside = cells_inside(layers.inside)
+    change -= np.median(change[:, inside][:, ::3], axis=1)[:, None, None]  # Every third cell is enough.
+    uvb = np.tensordot(uvb_basis(problem.direction), layers.photo, 1)
+    change, uvb = np.split(filled_planes(np.concatenate([change, uvb]), inside), 2)
     return Correction(
-        problem, shading, light, layers, cells.scene.hidden if cells else [], strokes, likeness, wrap
+        cell_log_rgb=np.tensordot(to_log_rgb(problem.direction), change, 1),
+        cell_brightness=change[BRIGHTNESS:],
+        brightness=upsample_cells(problem, change[BRIGHTNESS:], uvb, np.empty_like(shading)),
+        shading=shading,
+        strokes=strokes,
+        likeness=likeness,
     )
 
 
-class Correction:
-    def __init__(
-        self,
-        problem: Problem,
-        shading: Floats,
-        light: Light,
-        layers: Layers,
-        features: list[Floats],
-        strokes: Strokes | None,
-        likeness: Likeness | None,
-        wrap: bool,
-    ) -> None:
-        self._problem, self._strokes, self.likeness = problem, strokes, likeness
-        self._shading = shading.reshape(problem.canvas.shape)
-        self._basis = from_log_rgb(problem.direction)
-        demands = self._of_strokes(light, layers, wrap)
-        if self.likeness is not None:
-            demands = replace(demands, anchor=demands.anchor + self._of_likeness(self.likeness, layers))
-        photo, shading = (np.tensordot(self._basis, planes, 1) for planes in layers[:2])
-        operations = NumpyOperations(shipped_weights("hints"))
-        rounds = fuse_correction(operations, photo, shading, layers.inside, features, demands)
-        change, inside = next(rounds), layers.inside[0] >= min(0.3, layers.inside.max())
-        if strokes:  # An earlier result covers whole areas, and leaves little for a second round to find.
-            change[BRIGHTNESS:] = next(rounds)
-        change -= np.median(change[:, inside][:, ::3], axis=1)[:, None, None]
-        uvb = np.tensordot(uvb_basis(problem.direction), layers.photo, 1)
-        planes = filled_outside(np.concatenate([change, uvb]).transpose(1, 2, 0), inside).transpose(2, 0, 1)
-        self.cells: Floats = np.tensordot(to_log_rgb(problem.direction), planes[:3], 1)
-        """The change of each cell's shading, in log RGB."""
-        self._brightness = planes[BRIGHTNESS:SHIFTED]
-        self.pixels = upsample_along_edges(
-            problem, self._brightness, planes[SHIFTED:], np.empty_like(self._shading)
-        )
-        """The change of the shading's brightness, on the canvas."""
+def _fuse_change(
+    problem: Problem, layers: Layers, cells: Cells | None, orders: HintOrders, two_rounds: bool
+) -> Floats:
+    """(3, rows, columns): the change of the shading's warmth, tint and brightness, up to constants."""
+    to_opponent = from_log_rgb(problem.direction)
+    photo = np.tensordot(to_opponent, layers.photo, 1)
+    shading = np.tensordot(to_opponent, layers.shading, 1)
+    hidden = [] if cells is None else cells.scene.hidden
+    operations = NumpyOperations(shipped_weights("hints"))
+    rounds = fuse_correction(operations, photo, shading, layers.inside, hidden, orders)
+    change = next(rounds)
+    if two_rounds:
+        change[BRIGHTNESS:] = next(rounds)
+    return change
 
-    def applied_to(self, prior: Prior) -> Prior:
-        """`prior` with the corrected shading as its guide, and a firm order for each pixel under a stroke."""
-        problem = self._problem
-        guide = self._shading + self.pixels
-        if self._strokes is None:
-            return prior.guided_by(problem, guide)
-        at = self._positions(self._strokes)
-        misses = self._strokes.misses(problem.uvb[BRIGHTNESS].take(at)[None], guide.take(at)[None])[0]
-        np.add.at(guide.reshape(-1), at, (misses / np.bincount(at)[at]).astype(np.float32))
-        corrected = prior.guided_by(problem, guide)
-        corrected.anchor.weights[at] += _UNDER_A_STROKE * len(problem.pairs.offsets)
-        return corrected
 
-    def recoloured(self, light: Light) -> Light:
-        """With the change of colour that the change of brightness does not bring by itself."""
-        planes = resized(light.planes, (self.cells.shape[1], self.cells.shape[2]))
-        planes[3:] += self.cells - planes[:3] * self._brightness
-        return Light(planes, self._problem.canvas.extent)
+def _stroke_orders(
+    problem: Problem, strokes: Strokes, shading: Floats, light: Light, grid: tuple[int, int], wrap: bool
+) -> HintOrders:
+    canvas = problem.canvas
+    marked = _positions(problem, strokes)
+    rows, columns = canvas.box
+    height, width = canvas.image_shape
+    down = (strokes.rows + rows.start + 0.5) / height
+    across = (strokes.columns + columns.start + 0.5) / width
+    log_shading = light.at(np.array([down, across]), shading.take(marked))
+    log_photo = uvb_basis(problem.direction).T @ problem.uvb[:SHIFTED].reshape(3, -1).take(marked, axis=1)
+    residuals = from_log_rgb(problem.direction) @ strokes.residuals(log_photo, log_shading)
+    orders = strokes.to_orders(residuals, canvas.inside[canvas.interior].shape, grid)
+    if not wrap:
+        return orders
+    seams = np.float32(CERTAIN) * seam_ties(canvas.extent, grid)
+    return HintOrders(orders.anchor, np.concatenate([seams, orders.ties]), len(seams))
 
-    def _positions(self, strokes: Strokes) -> Array:
-        return (strokes.rows + REACH) * self._problem.canvas.shape[1] + strokes.columns + REACH
 
-    def _of_strokes(self, light: Light, layers: Layers, wrap: bool) -> HintOrders:
-        problem, strokes, box = self._problem, self._strokes, self._problem.canvas.box
-        if strokes is None:
-            return HintOrders(Orders(0 * layers.inside, 0 * layers.photo), layers.inside[:0])
-        at, sides = self._positions(strokes), problem.canvas.image_shape
-        places = [
-            (line + part.start + 0.5) / side
-            for line, part, side in zip(strokes[1:3], box, sides, strict=True)
-        ]
-        photo = uvb_basis(problem.direction).T @ problem.uvb[:SHIFTED].reshape(3, -1).take(at, axis=1)
-        misses = self._basis @ strokes.misses(photo, light.at(np.array(places), self._shading.take(at)))
-        demands = strokes.demands(
-            misses, problem.canvas.inside[problem.canvas.interior].shape, layers.inside.shape[1:]
-        )
-        if not wrap:
-            return demands
-        ties = np.float32(CERTAIN) * stitches(problem.canvas.extent, layers.inside.shape[1:])
-        return HintOrders(demands.anchor, np.concatenate([ties, demands.ties]), len(ties))
+def _likeness_orders(problem: Problem, likeness: Likeness, layers: Layers) -> Orders:
+    residuals = np.tensordot(from_log_rgb(problem.direction), likeness.shading - layers.shading, 1)
+    # Their mean is the layers' scale, which `Likeness.log_gain` sets at the end.
+    residuals = residuals - weighted_mean(residuals, likeness.confidence)
+    return Orders.of(residuals, np.float32(LIKE_WEIGHT) * likeness.confidence**2)
 
-    def _of_likeness(self, likeness: Likeness, layers: Layers) -> Orders:
-        misses = np.tensordot(self._basis, likeness.shading - layers.shading, 1)
-        return Orders.of(
-            misses - weighted_mean(misses, likeness.trust), np.float32(LIKE_WEIGHT) * likeness.trust**2
-        )
+
+def _positions(problem: Problem, strokes: Strokes) -> Array:
+    """(N,): the marked pixels' positions on the canvas."""
+    return (strokes.rows + REACH) * problem.canvas.shape[1] + strokes.columns + REACH

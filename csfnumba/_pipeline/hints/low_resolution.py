@@ -1,57 +1,83 @@
-"""A photo and its shading in small: what hints are measured against, and all that `like` needs to keep."""
+"""A low-resolution decomposition: what hints are measured against, and all that ``like=`` needs to keep."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._imaging.resample import resized
-from ..._method.colour.light import Light
+from ..._method.colour.light import DIRECTION, TINT, Light
 from ..._method.colour.uvb import SHIFTED, uvb_basis
 from ..._method.problem import Problem
 from ..._networks.grid import grid_shape
 from ..._runtime.arrays import Array, Floats
 
 
+class Layers(NamedTuple):
+    """A photo and its shading in log RGB, on one grid of (h, w) points."""
+
+    photo: Floats
+    """(3, h, w), over the photo's white level."""
+    shading: Floats
+    """(3, h, w)."""
+    inside: Floats
+    """(1, h, w): the fraction of each point's area that is inside the mask."""
+
+    @staticmethod
+    def from_stack(planes: Floats) -> "Layers":
+        """The inverse of `stack`."""
+        return Layers(photo=planes[:3], shading=planes[3:6], inside=planes[6:])
+
+    def stack(self) -> Floats:
+        """(7, h, w): all planes in one array, with `inside` last."""
+        return np.concatenate([self.photo, self.shading, self.inside])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(h, w)."""
+        return self.inside.shape[1], self.inside.shape[2]
+
+    def on_cells(self) -> "Layers":
+        """These layers, which have two by two points for each cell, on the grid of cells."""
+        height, width = self.shape
+        return Layers.from_stack(resized(self.stack(), (height // 2, width // 2)))
+
+
 class LowResolution(NamedTuple):
-    """Planes on the mask's bounding box, at two by two for each cell."""
+    """Planes on the mask's bounding box, with two by two points for each cell.
+
+    Results are pickled with it, so its fields must keep their order.
+    """
 
     uvb: Floats
+    """(3, h, w): the photo."""
     brightness: Floats
-    """Of the shading."""
+    """(1, h, w): the shading brightness S^b."""
     inside: Floats
+    """(1, h, w): the fraction of each point's area that is inside the mask."""
     direction: Array
+    """(3,): the brightening direction of `uvb`."""
     light: Light
+    """The shading's colour."""
 
     @staticmethod
     def of(problem: Problem, shading: Floats, light: Light) -> "LowResolution":
-        """`shading` is a plane of the canvas."""
-        canvas, box = problem.canvas, problem.canvas.interior
+        """Shrink a problem's photo, and an S^b `shading` that is a plane of its canvas, flat or not."""
+        canvas = problem.canvas
+        box = canvas.interior
         rows, columns = grid_shape(*canvas.inside[box].shape)
-        shape, shading = (2 * rows, 2 * columns), shading.reshape(1, *canvas.shape)
+        shape = 2 * rows, 2 * columns
+        shading = shading.reshape(1, *canvas.shape)
         if canvas.inside[box].all():
-            inside, brightness = np.ones((1, *shape), np.float32), resized(shading, shape, box)
+            inside = np.ones((1, *shape), np.float32)
+            brightness = resized(shading, shape, box)
         else:
             inside = resized(canvas.inside[None], shape, box)
             brightness = resized(shading * canvas.inside, shape, box) / inside.clip(1e-6)
-        return LowResolution(
-            resized(problem.uvb[:SHIFTED], shape, box), brightness, inside, problem.direction, light
-        )
+        uvb = resized(problem.uvb[:SHIFTED], shape, box)
+        return LowResolution(uvb, brightness, inside, problem.direction, light)
 
-    def planes(self) -> Floats:
-        """The log RGB of the photo, that of its shading, and the share that is inside the mask."""
-        direction, tint = np.split(resized(self.light.planes, (self.uvb.shape[1], self.uvb.shape[2])), 2)
+    def layers(self) -> Layers:
+        """The same in log RGB."""
+        light = resized(self.light.planes, self.uvb.shape[1:])
         photo = np.tensordot(uvb_basis(self.direction).T, self.uvb, 1)
-        return np.concatenate([photo, direction * self.brightness + tint, self.inside])
-
-
-class Layers(NamedTuple):
-    """Stacks of planes on the grid of cells."""
-
-    photo: Floats
-    shading: Floats
-    inside: Floats
-
-    @staticmethod
-    def of(planes: Floats) -> "Layers":
-        """From those of a sketch."""
-        return Layers(*np.split(resized(planes, (planes.shape[1] // 2, planes.shape[2] // 2)), [3, 6]))
+        return Layers(photo, light[DIRECTION] * self.brightness + light[TINT], self.inside)

@@ -1,1 +1,4 @@
-"""Telling cast shadows from the rest of the shading, and how much light they take."""
+"""`remove_shadows`: telling cast shadows from the rest of the shading, and relighting them.
+
+Start reading at `relight`. A pixel's *shadow gain* is the brightness that would bring it out of the shadow.
+"""

@@ -3,36 +3,49 @@
 import numpy as np
 
 from ..._imaging.blur import blur_plane
-from ..._method.colour.light import Light
+from ..._method.colour.light import DIRECTION, Light
+from ..._method.colour.uvb import white_level
 from ..._runtime.arrays import Floats
 from ..photo import Photo
 from ..scale import Samples
 
 _BELOW_WHITE = 0.97
-_LINES = 64
+_LEAST_DIRECTION = 0.05  # A channel that hardly gains must still not be divided by zero.
+_LINES = 64  # At a time, so that temporaries stay small.
 
 
 def ceiling_of(samples: Samples) -> np.float32:
-    """An HDR photo has a white of its own."""
-    return np.float32(_BELOW_WHITE * np.percentile(samples.linear, 99).clip(1))
+    """The linear value that relighting stays below: nearly 1, or nearly an HDR photo's own white level."""
+    return np.float32(_BELOW_WHITE * max(white_level(samples.linear), 1))
 
 
-def short_of(ceiling: np.float32, missing: Floats, photo: Photo, light: Light) -> Floats:
-    """`missing`, less what would pass `ceiling`. That comes off smoothly, or the grain would go with it."""
-    from scipy.ndimage import maximum_filter
+def limit_gain(gain: Floats, ceiling: np.float32, photo: Photo, light: Light) -> Floats:
+    """An (H, W) shadow `gain` under `light`, less what would take a channel of the `photo` past `ceiling`.
 
-    rooms = -np.log(photo.linear.transpose(2, 0, 1) / ceiling + np.float32(1e-9))
-    room = (rooms / light.on_image(missing.shape)[:3].clip(0.05)).min(axis=0).clip(0)
-    excess = (missing - room).clip(0)
+    That excess comes off smoothly, or the photo's grain would go with it.
+    """
+    from scipy.ndimage import maximum_filter  # Slow to import.
+
+    log_headroom = -np.log(photo.linear.transpose(2, 0, 1) / ceiling + np.float32(1e-9))
+    direction = light.on_image(gain.shape)[DIRECTION].clip(_LEAST_DIRECTION)
+    most_gain = (log_headroom / direction).min(axis=0).clip(0)
+    excess = (gain - most_gain).clip(0)
     if not excess.any():
-        return missing
-    return (missing - np.maximum(excess, blur_plane(maximum_filter(excess, 5), 1.0))).clip(0)
+        return gain
+    smooth_excess = blur_plane(maximum_filter(excess, 5), 1.0)  # Dilated by about the blur's reach.
+    return (gain - np.maximum(excess, smooth_excess)).clip(0)
 
 
-def hold_down(ceiling: np.float32, lit: Floats, shading: Floats) -> None:
-    """Dim the specks of `lit` that were too fine for the working size to see, but not below the photo."""
+def limit_specks(lit: Floats, shading: Floats, ceiling: np.float32) -> None:
+    """Dim, in place, the pixels above `ceiling` that were too fine for the working size to see.
+
+    `lit` is the (H, W, 3) relit photo, and `shading` what it was divided by. No pixel ends up darker
+    than it was before relighting.
+    """
     for top in range(0, len(lit), _LINES):
-        band, light = lit[top : top + _LINES], shading[top : top + _LINES]
+        rows = slice(top, top + _LINES)
+        band = lit[rows]
         peaks = np.maximum(np.maximum(band[..., 0], band[..., 1]), band[..., 2])
         over = peaks > ceiling
-        band[over] *= np.maximum(ceiling / peaks[over], light[over].max(axis=1).clip(max=1))[:, None]
+        least_factor = shading[rows][over].max(axis=1).clip(max=1)
+        band[over] *= np.maximum(ceiling / peaks[over], least_factor)[:, None]

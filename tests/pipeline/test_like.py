@@ -10,7 +10,6 @@ from sklearn.datasets import load_sample_image
 
 from csfnumba import Settings, decompose
 from csfnumba._files import to_linear
-from csfnumba._pipeline.hints.registration import _interpolate
 
 TEMPLE, FLOWER = (
     to_linear(np.asarray(Image.fromarray(load_sample_image(name)).resize((480, 320))) / 255)
@@ -101,15 +100,3 @@ def test_corrections_carry_over_through_masks_sizes_and_pickles(settings):
 def test_like_must_be_a_result():
     with pytest.raises(ValueError, match="result of decompose, not ndarray"):
         split(TEMPLE, like=TEMPLE)
-
-
-def test_interpolation_is_exact_for_a_quadratic_and_knows_the_border():
-    def bowl(y, x):
-        return 0.02 * y * y - 0.03 * x * y + 0.1 * x
-
-    places = np.random.default_rng(0).uniform(-3, 22, (2, 9, 40)).astype("f4")
-    found = np.empty_like(places)
-    _interpolate(np.array([bowl(*np.indices((20, 20))), np.ones((20, 20))], "f4"), places, found)
-    inner = (abs(places - 9.5) < 8.5).all(axis=0)
-    np.testing.assert_allclose(found[0, inner], bowl(*places)[inner], atol=1e-4)
-    np.testing.assert_allclose(found[1], (abs(places - 9.5) <= 10).all(axis=0), atol=1e-5)
