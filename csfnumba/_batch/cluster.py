@@ -8,12 +8,13 @@ from typing import Any
 
 
 def is_worker_death(outcome: object) -> bool:
+    """Whether a call's outcome is the error that a pool or Dask gives for a worker that has died."""
     killed_worker = getattr(sys.modules.get("distributed"), "KilledWorker", BrokenExecutor)
     return isinstance(outcome, (BrokenExecutor, killed_worker))
 
 
 def reporting_every_failure(executor: Executor) -> Executor:
-    """Dask's own futures never finish if the task does and its result then cannot be fetched."""
+    """The executor, or for Dask's a copy whose futures also finish if a result cannot be fetched."""
     if not hasattr(executor, "_wrap_future"):
         return executor
     mended: Any = copy.copy(executor)
@@ -52,6 +53,7 @@ class Connection:
         )
 
     def check(self) -> None:
+        """Raise ConnectionError if the connection is lost."""
         if self.is_lost:
             raise ConnectionError(
                 "The connection to the Dask scheduler is lost. When it is back, run again to do the rest."

@@ -1,11 +1,14 @@
 """The public batch function."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from os import PathLike
 from pathlib import Path
 
 from .._display import Format
+from .._files import printable
+from .._files.formats import PDF_CURE
 from .._files.reading import Content, is_content, read_content
 from .._settings import Settings, resolve
 from .results import FileResult
@@ -23,6 +26,7 @@ def decompose_files(
     format: Format = "png",
     diagnostics: bool = False,
     keep_metadata: bool = False,
+    keep_folders: bool = False,
     mask: str | PathLike[str] | Content | None = None,
     depth: str | PathLike[str] | Content | None = None,
     intrinsics: Sequence[float] | None = None,
@@ -40,31 +44,53 @@ def decompose_files(
 ) -> list[FileResult]:
     """Decompose many files and save their layers. A bad file is reported, and the rest go on.
 
+    Each input gets ``<stem>-reflectance`` and ``<stem>-shading``. Every page of a TIFF is done: the second
+    has the stem ``<stem>-page2``, and so on. A stem that is taken gets a tag, as in ``photo-3fa81c07``.
+
     A rerun does only what is missing or stale. No input is overwritten, nor are another input's outputs.
     An output that someone has changed is left as it is, and its input is reported as failed.
 
     Parameters
     ----------
-    inputs : path or paths
-        Files, and folders, which are searched for images to any depth.
+    inputs : path or iterable of paths
+        Files, and folders, which are searched for images to any depth. The search leaves out hidden names,
+        the masks, depth maps and strokes, and earlier outputs.
     folder : path
-        Where the outputs go. Created if it is missing.
-    format, keep_metadata
-        As in `Decomposition.save`.
-    diagnostics : bool
-        Also write ``<stem>-diagnostics.png``.
-    mask, depth, intrinsics, same_paint, same_light, encoding, preset
-        As in `decompose`, for every input alike. Masks, depth maps and strokes are files, not arrays. Each
-        may be a folder, whose files pair with the inputs by stem. An input may be without strokes.
-    like : file, optional
-        A photo whose reflectance every input is to keep, where it shows the same paints.
+        Where the outputs go. Created if it is missing. Its hidden folder ``.csfnumba`` holds the records.
+    format : {"png", "png16", "tiff", "npy"}, default "png"
+        "png" is 8-bit sRGB, and "png16" is linear. "tiff" and "npy" hold the layers exactly, as float32.
+    diagnostics : bool, default False
+        Also write ``<stem>-diagnostics.png``, the picture of `Decomposition.plot_diagnostics`.
+    keep_metadata : bool, default False
+        Copy each photo's EXIF, which may hold its position. Not for "npy".
+    keep_folders : bool, default False
+        Put the outputs in subfolders like those of their inputs: ``photos/oak/a.png`` in ``folder/oak``, if
+        ``photos`` is named. Of several named folders or files, the deepest folder around them is mirrored.
+    mask : path, bytes or binary file object, optional
+        Non-zero where a photo is to be split. One file serves every input. The files in a folder pair with
+        the inputs by stem, and a TIFF's pages with their pages. Not an array.
+    depth : path, bytes or binary file object, optional
+        Depth in any unit, where 0 and NaN are holes. A file or a folder, as for `mask`.
+    intrinsics : (fx, fy, cx, cy), optional
+        The depth camera, in pixels, for every input alike. Only with `depth`.
+    same_paint : path, bytes or binary file object, optional
+        Strokes: the pixels under one label or colour get one reflectance. A file or a folder, as for `mask`,
+        but an input may be without strokes.
+    same_light : path, bytes or binary file object, optional
+        The same for one shading.
+    like : path, bytes or binary file object, optional
+        A photo whose reflectance every input is to keep, where it shows the same surfaces.
+    encoding : {"srgb", "linear"}, optional
+        Overrules the files' own tags. By default they decide, and a file without any is sRGB.
+    preset : str or Settings, default "default"
+        As in `decompose`.
     threads : int, optional
-        For each file. By default all cores, or one with an executor.
+        For each file. By default all cores, or one with an executor. The outputs do not depend on it.
     executor : concurrent.futures.Executor, optional
         Its workers must see the same paths. It is left open. By default the calling thread does the work.
-    max_pending : int
-        The most files handed to the executor at a time. Raise it if that has more workers.
-    overwrite : bool
+    max_pending : int, default 64
+        The most files or pages handed to the executor at a time. Raise it if that has more workers.
+    overwrite : bool, default False
         Redo files that are up to date, and replace changed outputs and other files that have their names.
     report : path, optional
         A JSON file for each input's status and time. It is written even if the run is interrupted.
@@ -75,14 +101,24 @@ def decompose_files(
     Returns
     -------
     list of FileResult
-        In the order of the inputs.
+        One for each input, in their order.
 
     Raises
     ------
     ValueError, OSError
-        For a bad option, a missing mask or depth file, or a folder that cannot be written.
+        Before anything is written: for a bad option, for a file that serves every input and cannot be read,
+        and for a folder that cannot be written.
     ConnectionError
         If a Dask executor loses its scheduler.
+
+    Warns
+    -----
+    UserWarning
+        For PDF files in a folder, which are passed over, and for PNG layers that clip their photo.
+
+    See Also
+    --------
+    decompose : One photo, in memory.
 
     Examples
     --------
@@ -114,11 +150,19 @@ def decompose_files(
     return run_batch(
         Job(task, _path(folder, "folder").absolute(), threads, overwrite),
         [_path(path, "Each input") for path in named],
+        keep_folders=bool(keep_folders),
         executor=executor,
         max_pending=max_pending,
         report=None if report is None else _path(report, "report"),
         progress=progress,
+        passed_over=_warn_of_pdfs,
     )
+
+
+def _warn_of_pdfs(paths: list[Path]) -> None:
+    names = printable(", ".join(map(str, paths)))
+    # Past run_batch and decompose_files, to the caller.
+    warnings.warn(f"Passed over: {names}. Each {PDF_CURE}", stacklevel=4)
 
 
 def _side(source: object, role: str) -> Side | None:

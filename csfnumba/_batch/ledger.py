@@ -8,7 +8,7 @@ import contextlib
 import json
 import os
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,14 +25,18 @@ from .records import (
 
 _VERSION = 2
 _LONGEST_STEM = 200  # In bytes. Leaves room for a tag and an ending within the usual limit of 255.
-_WAITS, _WAIT_SECONDS = 20, 0.05
+_WAITS = 20
+_WAIT_SECONDS = 0.05
 # Fixed for good: a format that is added must not take the names that these have always had.
 _SENIOR_SUFFIXES = ".bmp .exr .heic .heif .jfif .jpe .jpeg .jpg .npy .png .tif .tiff .webp".split()  # noqa: SIM905
 
 
 class Claim(NamedTuple):
     source: str
-    """Relative to the output folder, so that the two can move together. In version 1, a link's target."""
+    """Relative to the output folder, so that the two can move together. In version 1, a link's target.
+
+    For a page after the first, "//" and its number follow, which no path has.
+    """
     stem: str
     names: list[str]
     """Recorded before they are written, so that the files of a killed run are known to be ours."""
@@ -40,22 +44,53 @@ class Claim(NamedTuple):
 
 
 class Ledger:
-    def __init__(self, folder: Path, inputs: Iterable[Path], overwrite: bool) -> None:
+    """The names in one folder, which is made if it is missing.
+
+    Parameters
+    ----------
+    folder : Path
+    inputs : iterable of str
+        The names of the files in `folder` that the run reads. No output gets one of them.
+    overwrite : bool
+        Whether an output may take the name of a file that no run has claimed.
+    """
+
+    def __init__(self, folder: Path, inputs: Iterable[str], overwrite: bool) -> None:
         prepare_records(folder)
         self._folder = folder.resolve()
-        self._inputs = _names_within(folder, inputs)
+        self._inputs = set(map(folded, inputs))
         # Before the claims are read: whatever another run has written by now, it has also claimed.
         self._in_the_way = self._inputs | (set() if overwrite else set(map(folded, os.listdir(folder))))
         claims = _read_claims(folder)
         self._claims = {(claim.version, claim.source): claim for claim in claims.values() if claim}
         _drop_unfinished(folder, [path for path, claim in claims.items() if claim is None])
 
-    def stem_for(self, source: Path, endings: Sequence[str]) -> str:
-        """The stem that `source` has in this folder, with its names for `endings` reserved."""
+    def stem_for(
+        self, source: Path, endings: Sequence[str], page: int = 1, rivals: Container[str] = ()
+    ) -> str:
+        """The stem that a page of an input has in this folder, with its names reserved.
+
+        Parameters
+        ----------
+        source : Path
+            The input.
+        endings : sequence of str
+            What follows the stem in each name.
+        page : int
+            From 1. A later page's stem is that of the first, and its number.
+        rivals : container of str
+            The folded stems of the inputs that write here. A page leaves those to them.
+        """
         identity = self._identity(place(source))
         with explained_lockout(self._folder):
             claim = self._claims.get((_VERSION, identity)) or self._inherited(source)
-            claim = claim or self._new_claim(source, identity, endings)
+            claim = claim or self._new_claim(_stems(source.stem, identity), identity, endings)
+            self._claims[_VERSION, identity] = claim
+            if page > 1:
+                identity += f"//{page}"
+                stems = _stems(claim.stem, identity, page_ending(page))
+                free = [stem for stem in stems if folded(stem) not in rivals]
+                claim = self._claims.get((_VERSION, identity)) or self._new_claim(free, identity, endings)
             self._extend(claim, identity, [claim.stem + ending for ending in endings])
         return claim.stem
 
@@ -69,10 +104,10 @@ class Ledger:
         """Of all the links to a file, a claim of version 1 goes to the first whose name gave its stem."""
         target = self._identity(Path(os.path.realpath(source)))
         claim = self._claims.get((1, target))
-        return self._claims.pop((1, target)) if claim and claim.stem in _stems(source, target) else None
+        return self._claims.pop((1, target)) if claim and claim.stem in _stems(source.stem, target) else None
 
-    def _new_claim(self, source: Path, identity: str, endings: Sequence[str]) -> Claim:
-        for stem in _stems(source, identity):
+    def _new_claim(self, stems: Iterable[str], identity: str, endings: Sequence[str]) -> Claim:
+        for stem in stems:
             wanted = Claim(identity, stem, [stem + ending for ending in endings])
             if self._in_the_way.isdisjoint(map(folded, wanted.names)):
                 holder = self._holder(wanted)
@@ -105,9 +140,14 @@ class Ledger:
             write_record(path, _encoded(extended))
 
 
+def page_ending(number: int) -> str:
+    """What follows a file's stem in the names for its page `number`. The first page has the plain stem."""
+    return "" if number == 1 else f"-page{number}"
+
+
 def naming_rank(source: Path) -> int:
     """Of inputs with one stem, the lowest should ask first: `photo.jpg` before `photo.gif`."""
-    return source.suffix.lower() not in _SENIOR_SUFFIXES
+    return 0 if source.suffix.lower() in _SENIOR_SUFFIXES else 1
 
 
 def recorded_outputs(folder: Path) -> set[str]:
@@ -115,19 +155,12 @@ def recorded_outputs(folder: Path) -> set[str]:
     return {folded(name) for claim in _read_claims(folder).values() if claim for name in claim.names}
 
 
-def _names_within(folder: Path, paths: Iterable[Path]) -> set[str]:
-    """The folded names of those `paths`, and of their links' targets, that lie directly in `folder`."""
-    entries = [entry for path in paths for entry in (path, Path(os.path.realpath(path)))]
-    parents = {entry.parent for entry in entries}
-    same = {parent for parent in parents if os.path.isdir(parent) and parent.samefile(folder)}
-    return {folded(entry.name) for entry in entries if entry.parent in same}
-
-
-def _stems(source: Path, identity: str) -> tuple[str, ...]:
-    """Those that it may get, the best first."""
-    plain, tag = source.stem, text_digest(identity)
-    while len(os.fsencode(plain)) > _LONGEST_STEM:
-        plain = plain[:-1]
+def _stems(wanted: str, identity: str, page: str = "") -> tuple[str, ...]:
+    """The stems that an input may get, the best first. `page` survives the shortening of a long one."""
+    while len(os.fsencode(wanted)) > _LONGEST_STEM:
+        wanted = wanted[:-1]
+    plain = wanted + page
+    tag = text_digest(identity)
     return plain, f"{plain}-{tag[:8]}", f"{plain}-{tag}"
 
 
@@ -168,7 +201,7 @@ def _read_claim(path: Path) -> Claim | None:
     try:
         document = json.loads(path.read_bytes())
         if document["version"] <= _VERSION:
-            return Claim(*(document[field] for field in Claim._fields))
+            return Claim(**{field: document[field] for field in Claim._fields})
     except (OSError, ValueError, LookupError, TypeError):
         return None
     raise ValueError(f"A newer csfnumba wrote to {path.parent.parent}. Upgrade, or use another folder.")

@@ -10,10 +10,12 @@ import psutil
 
 
 def mark_as_ours(folder: Path) -> None:
+    """Leave an empty file in `folder` whose name tells this machine and process."""
     (folder / f"{_machine()}.{os.getpid()}").touch()
 
 
 def owner_is_dead(folder: Path) -> bool:
+    """Whether a process of this machine has marked `folder` as its own, and has ended since."""
     return any(_is_dead(int(mark.suffix[1:])) for mark in folder.glob(f"{_machine()}.*"))
 
 

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import NamedTuple
 
-from .._files.reading import opened
+from .._files.reading import Page, opened
 from .records import write_record
 
 _VERSION = 2
@@ -15,7 +15,9 @@ class Receipt(NamedTuple):
     """Files are known by content: copying tools and coarse clocks make times unreliable both ways."""
 
     recipe: str
+    """The digest of all but the input that decides the outputs."""
     input: str
+    """The digest of the input's whole file."""
     outputs: dict[str, str]
     """The digest of each name."""
     converged: bool | None
@@ -24,8 +26,9 @@ class Receipt(NamedTuple):
     shadow_found: bool | None = None
 
     def digests(self, name: str) -> list[str]:
-        """Of all that we may have left under `name`."""
-        return [*self.earlier.get(name, []), *([self.outputs[name]] if name in self.outputs else [])]
+        """The digests of all that our runs may have left under `name`."""
+        latest = [self.outputs[name]] if name in self.outputs else []
+        return [*self.earlier.get(name, []), *latest]
 
     def following(self, previous: "Receipt", replaced: dict[str, str | None]) -> "Receipt":
         """This receipt, to be written before its outputs take the place of files with these digests."""
@@ -36,29 +39,35 @@ class Receipt(NamedTuple):
 
 
 def read_receipt(path: Path) -> Receipt:
-    """One that is missing or damaged vouches for nothing."""
+    """The receipt at `path`. If that is missing or damaged, one that vouches for nothing."""
     try:
         document = json.loads(path.read_bytes())
-        earlier = {} if document["version"] == 1 else dict(document["earlier"])
-        outputs = dict(document["outputs"])
-        origin = document["recipe"], document["input"]
-        return Receipt(*origin, outputs, document["converged"], earlier, document.get("shadow_found"))
+        return Receipt(
+            recipe=document["recipe"],
+            input=document["input"],
+            outputs=dict(document["outputs"]),
+            converged=document["converged"],
+            earlier={} if document["version"] == 1 else dict(document["earlier"]),
+            shadow_found=document.get("shadow_found"),
+        )
     except (OSError, ValueError, LookupError, TypeError):
-        return Receipt("", "", {}, None, {})
+        return Receipt(recipe="", input="", outputs={}, converged=None, earlier={})
 
 
 def write_receipt(path: Path, receipt: Receipt) -> None:
+    """Create or replace the receipt at `path`, whole or not at all."""
     write_record(path, json.dumps({"version": _VERSION, **receipt._asdict()}).encode())
 
 
-def content_digest(source: Path | bytes) -> str:
+def content_digest(source: Path | bytes | Page) -> str:
+    """The SHA-256 of a file, or of the whole file that has this page."""
     digest = hashlib.sha256()
-    with opened(source) as file:
+    with opened(source.source if isinstance(source, Page) else source) as file:
         while block := file.read(1 << 20):
             digest.update(block)
     return digest.hexdigest()
 
 
 def output_digest(path: Path) -> str | None:
-    """None where there is nothing to lose."""
+    """The digest of the file at `path`, or None where there is nothing to lose."""
     return content_digest(path) if path.is_file() and path.stat().st_size else None

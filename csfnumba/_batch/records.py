@@ -19,19 +19,49 @@ _ABANDONED_SECONDS = 24 * 3600
 
 
 def prepare_records(folder: Path) -> None:
-    """Make the hidden folder, open to whoever may write to `folder`."""
+    """Make `folder` and its hidden folder, which is open to whoever may write to `folder`."""
     hidden = folder / _HIDDEN_FOLDER
     hidden.mkdir(parents=True, exist_ok=True)
-    outer = folder.stat()
-    if not hidden.is_symlink():  # Only its owner may change it, and not on every file system.
-        with contextlib.suppress(OSError, AttributeError):
-            os.chown(hidden, -1, outer.st_gid)
-        with contextlib.suppress(OSError):
-            shared = stat.S_IRWXO | stat.S_ISGID | stat.S_IRWXG * (hidden.stat().st_gid == outer.st_gid)
-            # A group that is not the folder's own counts among the others there.
-            rights = outer.st_mode & shared | (outer.st_mode & stat.S_IRWXO) << 3
-            # Never the sticky bit: one user's run adds to the records of another's.
-            hidden.chmod(stat.S_IMODE(hidden.stat().st_mode) | rights)
+    _share(hidden)  # Never with the sticky bit: one user's run adds to the records of another's.
+
+
+def prepare_subfolder(root: Path, subfolder: Path) -> None:
+    """Make a `subfolder`, given relative to the output folder `root`, and record that it belongs to that."""
+    folder = root
+    for name in subfolder.parts:
+        folder /= name
+        with contextlib.suppress(FileExistsError):
+            folder.mkdir()
+            _share(folder, stat.S_ISVTX)
+        if not folder.is_dir():
+            raise ValueError(f"{folder} is a file, where a folder is needed. Move it, or write elsewhere.")
+    prepare_records(folder)
+    with explained_lockout(folder), contextlib.suppress(FileExistsError):
+        (folder / _HIDDEN_FOLDER / f"{len(subfolder.parts)}.depth").touch(exist_ok=False)
+
+
+def output_roots(folder: Path) -> set[Path]:
+    """The real paths of the output folders whose runs have written to `folder` as one of their subfolders."""
+    depths = {mark.stem for mark in record_paths(folder, "depth")}
+    parents = Path(os.path.realpath(folder)).parents
+    return {parent for depth, parent in enumerate(parents, 1) if str(depth) in depths}
+
+
+def _share(folder: Path, more_bits: int = 0) -> None:
+    """Give others the rights that they have in the folder around it, and its `more_bits` if it has them."""
+    if folder.is_symlink():
+        return
+    outer = folder.parent.stat()
+    # Only its owner may change it, and not on every file system.
+    with contextlib.suppress(OSError, AttributeError):
+        os.chown(folder, -1, outer.st_gid)
+    with contextlib.suppress(OSError):
+        copied = stat.S_IRWXO | stat.S_ISGID | more_bits
+        if folder.stat().st_gid == outer.st_gid:
+            copied |= stat.S_IRWXG
+        # A group that is not the outer folder's own counts among the others there.
+        rights = outer.st_mode & copied | (outer.st_mode & stat.S_IRWXO) << 3
+        folder.chmod(stat.S_IMODE(folder.stat().st_mode) | rights)
 
 
 def clear_scraps(folder: Path) -> None:
@@ -44,15 +74,17 @@ def clear_scraps(folder: Path) -> None:
 
 
 def record_path(folder: Path, stem: str, kind: str) -> Path:
+    """Where the output `folder` has its record of this `kind`, such as "claim", for the outputs of `stem`."""
     return folder / _HIDDEN_FOLDER / f"{text_digest(folded(stem))}.{kind}"
 
 
 def record_paths(folder: Path, kind: str) -> Iterator[Path]:
+    """All of the output folder's records of this `kind`."""
     return (folder / _HIDDEN_FOLDER).glob(f"*.{kind}")
 
 
 def write_record(path: Path, data: bytes) -> None:
-    """By way of a staging folder, so that what a kill leaves of it has an owner."""
+    """Create or replace a record, by way of a staging folder, so that what a kill leaves has an owner."""
     with staging_folder(path.parent.parent) as staging:
         write_atomically(staging / "record", data)
         os.replace(staging / "record", path)
@@ -75,6 +107,7 @@ def staging_folder(folder: Path) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def explained_lockout(folder: Path) -> Iterator[None]:
+    """Turn a PermissionError about the records of the output `folder` into a ValueError with the cure."""
     try:
         yield
     except PermissionError as error:
@@ -85,14 +118,15 @@ def explained_lockout(folder: Path) -> Iterator[None]:
 
 
 def folded(name: str) -> str:
-    """Equal for any two names that some file system takes for one."""
+    """`name` in a form that is equal for any two names that some file system takes for one."""
     return unicodedata.normalize("NFD", unicodedata.normalize("NFD", name).casefold())
 
 
 def place(path: Path) -> Path:
-    """Equal for all spellings of one entry in a folder. Two links to one file are two places."""
+    """`path` in a form that is equal for all its spellings. Two links to one file are two places."""
     return Path(os.path.realpath(path.parent), path.name)
 
 
 def text_digest(text: str) -> str:
+    """24 hexadecimal digits that stand for `text` in a file's name."""
     return hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:24]

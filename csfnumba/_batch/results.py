@@ -20,24 +20,34 @@ _WORKER_DIED = "A worker process died, perhaps for lack of memory. Run again, wi
 class FileResult:
     """What became of one input of `decompose_files`.
 
+    A TIFF with several pages is one input, whose result covers all of them.
+
     Attributes
     ----------
     input : pathlib.Path
         As it was given, or as it was found in a given folder.
     status : {"done", "skipped", "failed", "pending"}
-        Skipped means that its outputs were up to date. Only a stopped run's report has pending files.
+        "skipped" means that its outputs were up to date, and "failed" that at least one page failed. Only
+        the report of a stopped run has "pending" files.
     outputs : tuple of pathlib.Path
-        Its output files.
+        The reflectance, the shading and any diagnostic picture, page by page. A failed page has none.
     seconds : float
-        Spent by the worker on this file, reading and writing included.
+        The time that workers spent on it, reading and writing included.
     converged : bool or None
-        As in `Decomposition`; None where no decomposition was returned.
+        False if the solver stopped at its limit on some page. None where there is no decomposition: after a
+        failure, and for ``csfnumba remove-shadows``.
     error : str or None
-        Why it failed, in one line.
+        Why it failed, in one line. Of several failed pages, it explains the first and lists the others.
     shadow_found : bool or None
-        Whether ``csfnumba remove-shadows`` found any; None for all else.
+        Whether ``csfnumba remove-shadows`` found a shadow on any page. None for all else.
     clipped : bool
         Whether this run wrote PNG layers that cannot multiply to all of the photo's colours.
+    dropped : tuple of str
+        What the input has and the outputs that this run wrote do not, such as ``"the georeferencing"``.
+
+    See Also
+    --------
+    decompose_files : Returns one for each input.
 
     Examples
     --------
@@ -59,15 +69,46 @@ class FileResult:
     error: str | None = None
     shadow_found: bool | None = None
     clipped: bool = False
+<<<<<<< HEAD
+=======
+    dropped: tuple[str, ...] = ()
+>>>>>>> f6050fe (Lose nothing silently from masks, strokes, scans and GeoTIFFs)
 
 
 def failure(path: Path, error: Exception, seconds: float = 0.0) -> FileResult:
+    """The result of an input that `error` has failed."""
     reason = _WORKER_DIED if is_worker_death(error) else explain(error)
     return FileResult(path, "failed", seconds=seconds, error=reason)
 
 
+def combined(path: Path, pages: Sequence[FileResult]) -> FileResult:
+    """The result of the input at `path`, from those of its pages in their order."""
+    errors = {number: page.error for number, page in enumerate(pages, 1) if page.error is not None}
+    error = None
+    status: Status = "done" if any(page.status == "done" for page in pages) else "skipped"
+    if errors:
+        status = "failed"
+        first, *others = errors
+        error = errors[first] if len(pages) == 1 else f"Page {first} of {len(pages)}: {errors[first]}"
+        if others:
+            error += f" Other pages that failed: {', '.join(map(str, others))}."
+    converged = [page.converged for page in pages if page.converged is not None]
+    shadows = [page.shadow_found for page in pages if page.shadow_found is not None]
+    return FileResult(
+        path,
+        status,
+        outputs=tuple(output for page in pages for output in page.outputs),
+        seconds=sum(page.seconds for page in pages),
+        converged=all(converged) if converged else None,
+        error=error,
+        shadow_found=any(shadows) if shadows else None,
+        clipped=any(page.clipped for page in pages),
+        dropped=tuple(dict.fromkeys(part for page in pages for part in page.dropped)),
+    )
+
+
 def explain(error: BaseException) -> str:
-    """One line. Our own errors explain themselves; any other also needs its type."""
+    """The error in one line. Our own errors explain themselves; any other also needs its type."""
     if isinstance(error, OSError) and error.strerror and error.filename:
         text = f"{error.filename}: {error.strerror}"
     elif isinstance(error, ValueError | OSError):
@@ -78,17 +119,21 @@ def explain(error: BaseException) -> str:
 
 
 def count_statuses(results: Sequence[FileResult]) -> dict[str, int]:
+    """How many of the results have each status."""
     return {status: sum(result.status == status for result in results) for status in get_args(Status)}
 
 
 def prepare_report(path: Path) -> None:
-    """Fail now rather than after a long run, and never let a slip replace an input."""
+    """Make the report's folder, or raise now rather than after a long run. It may replace only a report."""
     if path.exists() and not (path.is_file() and _is_report_or_empty(path)):
         raise ValueError(f"{path} exists and is not an earlier report. Give the report another name.")
     path.parent.mkdir(parents=True, exist_ok=True)
 
 
-def write_report(path: Path, job: dict[str, Any], results: Sequence[FileResult], seconds: float) -> None:
+def write_report(
+    path: Path, job: dict[str, Any], results: Sequence[FileResult], passed_over: list[Path], seconds: float
+) -> None:
+    """Write the JSON report of a run that took `seconds`. `job` is from `Job.describe`."""
     document = {
         "format": _REPORT_FORMAT,
         "version": _REPORT_VERSION,
@@ -96,6 +141,7 @@ def write_report(path: Path, job: dict[str, Any], results: Sequence[FileResult],
         "seconds": seconds,
         "counts": count_statuses(results),
         "files": [asdict(result) for result in results],
+        "passed_over": passed_over,
     }
     write_atomically(path, (json.dumps(document, indent=2, default=str) + "\n").encode())
 

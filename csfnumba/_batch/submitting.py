@@ -4,29 +4,33 @@ import itertools
 import queue
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
+from typing import TypeVar
 
 from .cluster import Connection, is_worker_death, reporting_every_failure
 from .results import FileResult
 
-Call = tuple[int, Callable[[], FileResult]]
-"""An input's index, and its work."""
+Key = TypeVar("Key")
+Call = tuple[Key, Callable[[], FileResult]]
+"""Something to know a piece of work by, and that work."""
 
 _WAKE_SECONDS = 0.2
 
 
 def run_calls(
-    calls: Iterator[Call], executor: Executor | None, max_pending: int
-) -> Generator[tuple[int, FileResult | Exception], None, None]:
-    """Yield each call's index and result, or what kept the executor from giving one, as they finish.
+    calls: Iterator[Call[Key]], executor: Executor | None, max_pending: int
+) -> Generator[tuple[Key, FileResult | Exception], None, None]:
+    """Yield each call's key and result, or what kept the executor from giving one, as they finish.
 
-    Raises ConnectionError if the executor loses its scheduler.
+    Without an executor, this thread does the work. With one, at most `max_pending` calls are handed over at a
+    time. Raises ConnectionError if the executor loses its scheduler.
     """
     if executor is None:
-        yield from ((index, work()) for index, work in calls)
+        yield from ((key, work()) for key, work in calls)
         return
-    executor, connection = reporting_every_failure(executor), Connection(executor)
+    connection = Connection(executor)
+    executor = reporting_every_failure(executor)
     for first in calls:
-        suspects: list[Call] = []
+        suspects: list[Call[Key]] = []
         yield from _until_broken(itertools.chain([first], calls), executor, connection, max_pending, suspects)
         # A dead worker fails every call in its pool. Where the pool recovers, a call alone shows its guilt.
         for suspect in suspects:
@@ -34,33 +38,34 @@ def run_calls(
 
 
 def _until_broken(
-    calls: Iterable[Call],
+    calls: Iterable[Call[Key]],
     executor: Executor,
     connection: Connection,
     max_pending: int,
-    suspects: list[Call] | None,
-) -> Iterator[tuple[int, FileResult | Exception]]:
+    suspects: list[Call[Key]] | None,
+) -> Iterator[tuple[Key, FileResult | Exception]]:
     """Given a list of `suspects`, the calls that a dead worker fails go there, and no more are taken."""
     remaining = iter(calls)
-    pending: dict[Future[FileResult], Call] = {}
+    pending: dict[Future[FileResult], Call[Key]] = {}
     finished: queue.SimpleQueue[Future[FileResult]] = queue.SimpleQueue()
     try:
         while True:
-            for call in itertools.islice(remaining, 0 if suspects else max_pending - len(pending)):
+            for key, work in itertools.islice(remaining, 0 if suspects else max_pending - len(pending)):
                 connection.check()
-                future = _submit(executor, call[1])
-                pending[future] = call
+                future = _submit(executor, work)
+                pending[future] = key, work
                 future.add_done_callback(finished.put)
             if not pending:
                 return
             future = _next(finished, connection)
-            call, outcome = pending.pop(future), _outcome(future)
+            key, work = pending.pop(future)
+            outcome = _outcome(future)
             if isinstance(outcome, Exception):
                 connection.check()  # Then the file is not to blame, and stays pending.
             if suspects is not None and is_worker_death(outcome):
-                suspects.append(call)
+                suspects.append((key, work))
             else:
-                yield call[0], outcome
+                yield key, outcome
     finally:
         for future in pending:
             if not connection.is_lost:  # Each attempt would wait for the scheduler.

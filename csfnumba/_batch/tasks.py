@@ -2,30 +2,39 @@
 
 import functools
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import ClassVar, NamedTuple, cast
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from .._api.decompose import decompose
 from .._api.inputs import checked_picture
+from .._api.memory import require_memory_for_size
 from .._api.result import Decomposition
 from .._api.shadows import remove_shadows
-from .._display import Format, Origin, layer_endings, stamped_png, stamped_tiff
+from .._display import Format, Origin, layer_endings, stamped_png
 from .._display.pairs import is_clipped
-from .._files import ImageLike, write_atomically
-from .._files.channels import quantised
+from .._display.relit import (
+    RelitFormat,
+    dropped_from_relit,
+    dropped_place,
+    encode_matte,
+    encode_relit,
+    relit_format,
+)
+from .._files import ImageLike, Page, list_pages, write_atomically
 from .._files.picture import check_encoding
+from .._files.reading import load
+from .._files.stored import Request
 from .._settings import Settings
 from .receipts import content_digest
 
 _DIAGNOSTICS = "-diagnostics.png"
-_LIT_PNG, _LIT_TIFF, _MATTE = "-lit.png", "-lit.tiff", "-matte.png"
 _FAINT = 0.2  # A matte that stays below this changes a photo by a few levels at most.
 
-Side = Path | bytes
-"""What a photo is read with: a file, its content, or until each photo has been paired, a folder."""
+Side = Path | bytes | Page
+"""What a photo is read with: a file, its content or a page; until each photo has been paired, a folder."""
 
 
 class Written(NamedTuple):
@@ -35,6 +44,7 @@ class Written(NamedTuple):
     converged: bool | None = None
     shadow_found: bool | None = None
     clipped: bool = False
+    dropped: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,15 +63,35 @@ class Task(ABC):
         check_encoding(self.encoding)
 
     def sides(self) -> dict[str, Side]:
+        """The files that are read with each photo, by their role, such as "mask"."""
         return {field: value for field, value in vars(self).items() if isinstance(value, Side)}
+
+    def options(self) -> dict[str, Any]:
+        """The fields, as the report and the recipe have them."""
+        return asdict(self)
+
+    def check_readable(self, role: str, side: Side) -> None:
+        """Decode a file that serves every input, and raise what would otherwise fail each of them."""
+        if role != "like":
+            load(side, Request(self._admit, depth=role == "depth"))
+            return
+        try:
+            checked_picture(_first_page(side), self.encoding, False, self.settings).linear()
+        except MemoryError:
+            raise
+        except ValueError as error:
+            raise ValueError(f"The reference (like) cannot be used. {error}") from error
+
+    def _admit(self, height: int, width: int) -> None:
+        require_memory_for_size((height, width), False, self.settings)
 
     @abstractmethod
     def endings(self) -> list[str]:
         """All that can follow the stem in an output's name."""
 
     @abstractmethod
-    def run(self, source: Path, folder: Path, stem: str, threads: int | None) -> Written:
-        """Write the outputs for `source` into `folder`."""
+    def run(self, page: Page, folder: Path, stem: str, threads: int | None) -> Written:
+        """Write the outputs for `page` into `folder`, under names that begin with `stem`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,11 +111,12 @@ class DecomposeTask(Task):
             )
 
     def endings(self) -> list[str]:
-        return [*layer_endings(self.format, self.keep_metadata), *[_DIAGNOSTICS] * self.diagnostics]
+        layers = layer_endings(self.format, self.keep_metadata)
+        return [*layers, _DIAGNOSTICS] if self.diagnostics else [*layers]
 
-    def run(self, source: Path, folder: Path, stem: str, threads: int | None) -> Written:
+    def run(self, page: Page, folder: Path, stem: str, threads: int | None) -> Written:
         result = decompose(
-            source,
+            page,
             mask=self.mask,
             depth=self.depth,
             intrinsics=self.intrinsics,
@@ -100,8 +131,12 @@ class DecomposeTask(Task):
         if self.diagnostics:
             picture = np.asarray(result.plot_diagnostics())
             paths.append(_write(folder / (stem + _DIAGNOSTICS), stamped_png(picture)))
-        clipped = is_clipped(result.reflectance, result.shading, self.format)
-        return Written(paths, converged=bool(result.converged), clipped=clipped)
+        return Written(
+            paths,
+            converged=bool(result.converged),
+            clipped=is_clipped(result.reflectance, result.shading, self.format),
+            dropped=tuple(dropped_place(result._origin.tags, self.format)),
+        )
 
     def _reference(self, like: Side, threads: int | None) -> Decomposition:
         return _reference(like, content_digest(like), self.settings, self.encoding, threads)
@@ -112,10 +147,8 @@ def _reference(
     photo: Side, _digest: str, settings: Settings, encoding: str | None, threads: int | None
 ) -> Decomposition:
     """Once in each process, and kept without its layers, which `like` does not read."""
-    result, nothing = (
-        decompose(photo, encoding=encoding, preset=settings, threads=threads),
-        np.empty(0, np.float32),
-    )
+    result = decompose(_first_page(photo), encoding=encoding, preset=settings, threads=threads)
+    nothing = np.empty(0, np.float32)
     return replace(result, reflectance=nothing, shading=nothing, _origin=Origin())
 
 
@@ -125,13 +158,20 @@ class RemoveShadowsTask(Task):
     shadow: Side | None
     whiten: bool
     matte: bool
+    format: RelitFormat | None
+
+    def options(self) -> dict[str, Any]:
+        options = super().options()
+        if self.format is None:  # So that the recipe is that of the releases without this option.
+            del options["format"]
+        return options
 
     def endings(self) -> list[str]:
-        return [_LIT_PNG, _LIT_TIFF, *[_MATTE] * self.matte]
+        endings = ["-lit.png", "-lit.tiff"] if self.format is None else [f"-lit.{self.format}"]
+        return [*endings, f"-matte.{self.format or 'png'}"] if self.matte else endings
 
-    def run(self, source: Path, folder: Path, stem: str, threads: int | None) -> Written:
-        picture = checked_picture(source, self.encoding, False, self.settings)
-        encoding, tags = picture.encoding, picture.tags
+    def run(self, page: Page, folder: Path, stem: str, threads: int | None) -> Written:
+        picture = checked_picture(page, self.encoding, False, self.settings)
         lit, matte = remove_shadows(
             cast(ImageLike, picture),  # The gate lets a picture through that has passed it before.
             mask=self.mask,
@@ -143,18 +183,21 @@ class RemoveShadowsTask(Task):
             whiten=self.whiten,
             return_matte=True,
         )
-        if lit.dtype.kind == "f" and encoding == "linear":
-            paths = [_write(folder / (stem + _LIT_TIFF), stamped_tiff(lit, tags, self.keep_metadata))]
-        else:
-            if lit.dtype.kind != "u":
-                lit = quantised(lit.astype(np.float32, copy=False), np.dtype(np.uint16))
-            paths = [_write(folder / (stem + _LIT_PNG), stamped_png(lit, encoding, tags, self.keep_metadata))]
+        data = encode_relit(lit, picture, self.format, self.keep_metadata)
+        paths = [_write(folder / f"{stem}-lit.{relit_format(picture, self.format)}", data)]
         if self.matte:
-            shares = quantised(matte, np.dtype(np.uint8))
-            paths.append(
-                _write(folder / (stem + _MATTE), stamped_png(shares, "linear", tags, self.keep_metadata))
-            )
-        return Written(paths, shadow_found=bool(matte.max() > _FAINT))
+            format = self.format or "png"
+            data = encode_matte(matte, picture.tags, format, self.keep_metadata)
+            paths.append(_write(folder / f"{stem}-matte.{format}", data))
+        return Written(
+            paths,
+            shadow_found=bool(matte.max() > _FAINT),
+            dropped=tuple(dropped_from_relit(lit, picture, self.format)),
+        )
+
+
+def _first_page(side: Side) -> Page:
+    return side if isinstance(side, Page) else list_pages(side)[0]
 
 
 def _write(path: Path, data: bytes) -> Path:

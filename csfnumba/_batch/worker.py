@@ -1,4 +1,4 @@
-"""One file, on a worker: skip it if its receipt still holds, else make its outputs and a new receipt."""
+"""One page of one file, on a worker: skip it if its receipt still holds, else make its outputs anew."""
 
 import functools
 import hashlib
@@ -6,16 +6,17 @@ import json
 import os
 import time
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from .._files import Page
 from .._version import __version__
 from .receipts import Receipt, content_digest, output_digest, read_receipt, write_receipt
 from .records import record_path, staging_folder
-from .results import FileResult, Status, failure
-from .tasks import Task
+from .results import FileResult, failure
+from .tasks import Task, Written
 
 _COEFFICIENTS = "csfnumba._networks.weights"
 _STAGED_STEM = "x"  # Not the real one, which may be long.
@@ -23,7 +24,7 @@ _STAGED_STEM = "x"  # Not the real one, which may be long.
 
 @dataclass(frozen=True)
 class Job:
-    """All that the files of one run share."""
+    """What to do to a file, and where. Only the task decides what the outputs hold."""
 
     task: Task
     folder: Path
@@ -31,12 +32,15 @@ class Job:
     overwrite: bool
 
     def describe(self) -> dict[str, Any]:
+        """The version, the command and its options, for the report."""
         sides = self.task.sides().items()
         in_memory = {field: f"<{len(side)} bytes>" for field, side in sides if isinstance(side, bytes)}
-        return {"csfnumba": __version__, "command": self.task.name, "options": asdict(self.task) | in_memory}
+        options = self.task.options() | in_memory
+        return {"csfnumba": __version__, "command": self.task.name, "options": options}
 
     def recipe(self) -> str:
         """A digest of everything but the input that decides the outputs."""
+        # Receipts hold this digest, so a key that is renamed or added makes every earlier output stale.
         description = self.describe() | {"coefficients": _coefficient_digests()}
         description["options"] |= {field: content_digest(side) for field, side in self.task.sides().items()}
         return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()
@@ -52,52 +56,71 @@ def _coefficient_digests() -> dict[str, str]:
     }
 
 
-def process_file(job: Job, source: Path, stem: str) -> FileResult:
-    """Safe to run again, as Dask does when it loses a worker, and to run twice at once."""
+def process_page(job: Job, page: Page, digest: str | None, stem: str) -> FileResult:
+    """Bring one page's outputs up to date. Any error is returned as its result.
+
+    It is safe to run again, as Dask does when it loses a worker, and to run twice at once.
+
+    Parameters
+    ----------
+    job : Job
+        With the page's own mask, depth map and strokes, and the folder that its outputs go to.
+    page : Page
+        Of a file with an absolute path.
+    digest : str or None
+        That of the file, if it is known. Each of a thousand pages should not read all the others.
+    stem : str
+        The start of the outputs' names, which the ledger has reserved.
+    """
     start = time.perf_counter()
+    source = cast(Path, page.source)
     try:
-        status, receipt, clipped = _bring_up_to_date(job, source, stem)
+        receipt, written = _bring_up_to_date(job, page, digest or content_digest(page), stem)
     except Exception as error:  # Whatever one file does, the rest go on.
         return failure(source, error, time.perf_counter() - start)
-    outputs = tuple(job.folder / name for name in receipt.outputs)
     return FileResult(
         source,
-        status,
-        outputs,
-        time.perf_counter() - start,
-        receipt.converged,
+        "skipped" if written is None else "done",
+        outputs=tuple(job.folder / name for name in receipt.outputs),
+        seconds=time.perf_counter() - start,
+        converged=receipt.converged,
         shadow_found=receipt.shadow_found,
-        clipped=clipped,
+        clipped=written is not None and written.clipped,
+        dropped=() if written is None else written.dropped,
     )
 
 
-def _bring_up_to_date(job: Job, source: Path, stem: str) -> tuple[Status, Receipt, bool]:
-    """The last is whether it wrote outputs that are clipped."""
+def _bring_up_to_date(job: Job, page: Page, digest: str, stem: str) -> tuple[Receipt, Written | None]:
+    """The receipt that holds now, and what was written, if anything had to be."""
     path = record_path(job.folder, stem, f"{job.task.name}.receipt")
-    origin = job.recipe(), content_digest(source)
+    recipe = job.recipe()
     if not job.overwrite:
-        found, receipt = _survey(job, [stem + ending for ending in job.task.endings()], path)
-        written = {name: digest for name, digest in found.items() if name in receipt.outputs}
-        if (receipt.recipe, receipt.input) == origin and written == receipt.outputs:
-            return "skipped", receipt, False
-        _refuse_edited(written, receipt)  # Now, to spare the work.
+        found, receipt = _outputs_and_receipt(job, [stem + end for end in job.task.endings()], path)
+        ours = {name: found[name] for name in found if name in receipt.outputs}
+        if receipt.recipe == recipe and receipt.input == digest and ours == receipt.outputs:
+            return receipt, None
+        _refuse_edited(ours, receipt)  # Now, to spare the work.
     with staging_folder(job.folder) as staging:
-        paths, converged, shadow_found, clipped = job.task.run(source, staging, _STAGED_STEM, job.threads)
-        staged = {stem + file.name.removeprefix(_STAGED_STEM): file for file in paths}
+        written = job.task.run(page, staging, _STAGED_STEM, job.threads)
+        staged = {stem + file.name.removeprefix(_STAGED_STEM): file for file in written.paths}
         outputs = {name: content_digest(file) for name, file in staged.items()}
-        found, previous = _survey(job, staged, path)
+        found, previous = _outputs_and_receipt(job, staged, path)
         if not job.overwrite:
             _refuse_edited({name: found[name] for name in found if found[name] != outputs[name]}, previous)
         # The receipt goes first, so that a kill leaves no file of ours that looks like someone's edit.
-        receipt = Receipt(*origin, outputs, converged, {}, shadow_found).following(previous, found)
+        receipt = Receipt(
+            recipe, digest, outputs, written.converged, earlier={}, shadow_found=written.shadow_found
+        ).following(previous, found)
         write_receipt(path, receipt)
         for name, file in staged.items():
             if job.overwrite or found[name] != outputs[name]:
                 os.replace(file, job.folder / name)
-    return "done", receipt, clipped
+    return receipt, written
 
 
-def _survey(job: Job, names: Iterable[str], receipt: Path) -> tuple[dict[str, str | None], Receipt]:
+def _outputs_and_receipt(
+    job: Job, names: Iterable[str], receipt: Path
+) -> tuple[dict[str, str | None], Receipt]:
     """The files are read first: if another run has written one by then, the receipt lists it."""
     return {name: output_digest(job.folder / name) for name in names}, read_receipt(receipt)
 

@@ -18,6 +18,7 @@ _INTERRUPTED = 130  # What a shell reports for Ctrl-C.
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    """Run a command line, by default the process's own, and return its exit status."""
     arguments = _parser().parse_args(words)
     notice = CompileNotice(threading.Semaphore())
     try:

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from pathlib import Path
+from typing import NamedTuple, get_args
 
 from tqdm import tqdm
 
@@ -18,6 +19,8 @@ from .._batch.run import run_batch
 from .._batch.tasks import DecomposeTask, RemoveShadowsTask, Task
 from .._batch.worker import Job
 from .._display.layers import CLIPPED, SUFFIXES
+from .._display.relit import RelitFormat
+from .._files.formats import PDF_CURE
 from .._runtime.machine import usable_cores
 from .cluster import dask_executor
 from .messages import ignore_warnings_about_a_file, say
@@ -25,7 +28,16 @@ from .options import absolute_path, add_method_options, chosen_settings, count, 
 from .pool import WorkerPool
 
 
+class _Workers(NamedTuple):
+    executor: Executor | None
+    max_pending: int
+    """The most pages to hand it at a time."""
+    threads: int | None
+    """For each page, unless --threads is given."""
+
+
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+    """Add both commands."""
     parser = subparsers.add_parser(
         DecomposeTask.name,
         help="split photos into reflectance and shading",
@@ -63,7 +75,12 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
         help="a rough mask of the shadows to remove, or a folder of them, paired by stem",
     )
     parser.add_argument("--whiten", action="store_true", help="make a page's lit paper white")
-    parser.add_argument("--matte", action="store_true", help="also write STEM-matte.png, white in shadow")
+    parser.add_argument("--matte", action="store_true", help="also write STEM-matte, white in shadow")
+    parser.add_argument(
+        "--format",
+        choices=get_args(RelitFormat),
+        help="tiff keeps a GeoTIFF's place and extra bands (default: png, or tiff for linear floats)",
+    )
 
 
 def _set_up(parser: argparse.ArgumentParser, task_type: type[Task]) -> None:
@@ -91,6 +108,9 @@ def _set_up(parser: argparse.ArgumentParser, task_type: type[Task]) -> None:
     )
     add_method_options(parser)
     group = parser.add_argument_group("many files")
+    group.add_argument(
+        "--keep-folders", action="store_true", help="put the outputs in subfolders like their inputs'"
+    )
     place = group.add_mutually_exclusive_group()
     place.add_argument("--jobs", type=count, metavar="N", help="work on N files at once, in N processes")
     place.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
@@ -107,7 +127,7 @@ def _run(arguments: argparse.Namespace) -> int:
     options = vars(arguments) | {"settings": chosen_settings(arguments)}
     task = arguments.task_type(**{f.name: options[f.name] for f in dataclasses.fields(arguments.task_type)})
     with (
-        _workers(arguments) as (executor, max_pending, default_threads),
+        _workers(arguments) as workers,
         tqdm(desc=task.name, unit="file", disable=None, leave=False) as bar,
         warnings.catch_warnings(),
     ):
@@ -116,45 +136,59 @@ def _run(arguments: argparse.Namespace) -> int:
         def advance(result: FileResult, _finished: int, total: int) -> None:
             bar.total = total
             bar.update()
-            if result.error is not None:
-                say(_naming(result.input, result.error))
-            elif result.converged is False:
-                say(f"{result.input}: the solver did not converge; its best is saved. Raise max_iterations.")
-            elif result.shadow_found is False:
-                say(f"{result.input}: no shadow was found. Try --shadow, or for a page --preset flat.")
-            if result.clipped:
-                say(f"{result.input}: {CLIPPED}")
+            _remark_on(result, task)
 
         results = run_batch(
-            Job(task, arguments.output, arguments.threads or default_threads, arguments.overwrite),
+            Job(task, arguments.output, arguments.threads or workers.threads, arguments.overwrite),
             arguments.inputs,
-            executor=executor,
-            max_pending=max_pending,
+            keep_folders=arguments.keep_folders,
+            executor=workers.executor,
+            max_pending=workers.max_pending,
             report=arguments.report,
             progress=advance,
+            passed_over=_name_pdfs,
         )
     counts = count_statuses(results)
     print(f"{counts['done']} done, {counts['skipped']} up to date, {counts['failed']} failed")
     return 1 if counts["failed"] else 0
 
 
+def _remark_on(result: FileResult, task: Task) -> None:
+    if result.error is not None:
+        say(_naming(result.input, result.error))
+    elif result.converged is False:
+        say(f"{result.input}: the solver did not converge; its best is saved. Raise max_iterations.")
+    elif result.shadow_found is False:
+        say(f"{result.input}: no shadow was found. Try --shadow, or for a page --preset flat.")
+    if result.clipped:
+        say(f"{result.input}: {CLIPPED}")
+    if result.dropped:
+        cure = "" if task.options().get("format") == "tiff" else " Use --format tiff."
+        say(f"{result.input}: dropped {' and '.join(result.dropped)}.{cure}")
+
+
+def _name_pdfs(paths: list[Path]) -> None:
+    for path in paths:
+        say(f"{path}: passed over. It {PDF_CURE}")
+
+
 def _naming(path: Path, error: str) -> str:
     """The error with the file's name in front, once."""
     for spelling in (path.absolute(), path):
         name = " ".join(str(spelling).splitlines())  # As in the error, which is one line.
+        error = error.replace(f": {name} ", ": The file ", 1)  # After a page's number.
         if error.startswith((f"{name} ", f"{name}:")):
             return f"{path}{error.removeprefix(name)}"
     return f"{path}: {error}"
 
 
 @contextlib.contextmanager
-def _workers(arguments: argparse.Namespace) -> Iterator[tuple[Executor | None, int, int | None]]:
-    """The executor, the most files to hand it at a time, and the threads for each file."""
+def _workers(arguments: argparse.Namespace) -> Iterator[_Workers]:
     if arguments.scheduler is not None:
         with dask_executor(arguments.scheduler) as (executor, slots):
-            yield executor, max(MAX_PENDING, 2 * slots), 1
+            yield _Workers(executor, max_pending=max(MAX_PENDING, 2 * slots), threads=1)
     elif (jobs := arguments.jobs or 1) > 1:
         with WorkerPool(jobs) as pool:
-            yield pool, jobs + 1, max(1, usable_cores() // jobs)
+            yield _Workers(pool, max_pending=jobs + 1, threads=max(1, usable_cores() // jobs))
     else:
-        yield None, 1, None
+        yield _Workers(None, max_pending=1, threads=None)

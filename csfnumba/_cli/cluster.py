@@ -24,7 +24,8 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
         # A lost scheduler makes Dask, Tornado and asyncio log a traceback for each file. We say it once.
         undo.callback(logging.disable, logging.root.manager.disable)
         logging.disable()
-        client, ended = Client(address, set_as_default=False), threading.Event()
+        client = Client(address, set_as_default=False)
+        ended = threading.Event()
         undo.callback(_close, client)
         undo.callback(ended.set)
         threading.Thread(target=_tell_of_waits, args=(client, address, ended), daemon=True).start()

@@ -13,6 +13,7 @@ from .._files import printable, write_atomically
 
 
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+    """Add the command."""
     parser = subparsers.add_parser(
         "demo",
         help="try it on two sample photos",
@@ -28,7 +29,8 @@ def _run(arguments: argparse.Namespace) -> int:
     from sklearn.datasets import load_sample_images
 
     arguments.output.mkdir(parents=True, exist_ok=True)
-    samples, rows = load_sample_images(), []
+    samples = load_sample_images()
+    rows = []
     for name, photo in zip(samples.filenames, samples.images, strict=True):
         result = decompose(photo)
         for path in result.save(arguments.output, Path(name).stem):

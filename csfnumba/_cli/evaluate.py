@@ -14,6 +14,7 @@ from .options import add_method_options, chosen_settings
 
 
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+    """Add the command."""
     parser = subparsers.add_parser(
         "evaluate",
         help="score the method on a data set",

@@ -12,7 +12,7 @@ _RETRY_SECONDS = 0.02
 
 @contextlib.contextmanager
 def interrupts_kept_from_llvm() -> Iterator[None]:
-    """Python discards an exception in one of LLVM's callbacks, so Ctrl-C would be lost while compiling."""
+    """Put Ctrl-C off while LLVM runs. Python discards an exception in its callbacks, so it would be lost."""
     with contextlib.ExitStack() as undo:
         if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # A background job ignores it.
             undo.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, _raise_or_retry))

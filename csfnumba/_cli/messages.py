@@ -19,7 +19,7 @@ def say(message: str) -> None:
 
 
 def ignore_warnings_about_a_file() -> None:
-    """The command says these itself, with the file's name."""
+    """Silence the warnings that the command gives itself, with the file's name."""
     for category in (ClippingWarning, ConvergenceWarning):
         warnings.simplefilter("ignore", category)
 

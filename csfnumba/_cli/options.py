@@ -12,6 +12,7 @@ _OVERRIDES = ("smoothing", "working_pixels", "direction", "wrap")
 
 
 def add_method_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `chosen_settings` reads, and --threads."""
     group = parser.add_argument_group("method")
     origin = group.add_mutually_exclusive_group()
     origin.add_argument(
@@ -37,6 +38,7 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
 
 
 def chosen_settings(arguments: argparse.Namespace) -> Settings:
+    """The preset or the settings file, with the options that go on top of it."""
     if arguments.settings:
         settings = Settings.load(arguments.settings)
     else:
@@ -45,12 +47,15 @@ def chosen_settings(arguments: argparse.Namespace) -> Settings:
 
 
 def count(text: str) -> int:
+    """An argparse type: a whole number from 1 up."""
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"give a whole number from 1 up, not {text!r}")
     return int(text)
 
 
 def numbers(length: int) -> Callable[[str], tuple[float, ...]]:
+    """An argparse type: `length` numbers with commas between them."""
+
     def parse(text: str) -> tuple[float, ...]:
         try:
             values = tuple(map(float, text.split(",")))
@@ -64,7 +69,7 @@ def numbers(length: int) -> Callable[[str], tuple[float, ...]]:
 
 
 def absolute_path(text: str) -> Path:
-    """For a path that workers will read, each from its own working folder."""
+    """An argparse type: a path that workers will read, each from its own working folder."""
     return Path(text).absolute()
 
 

@@ -38,13 +38,13 @@ class WorkerPool(Executor):
                 return self._pool.submit(work, *arguments, **options)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        for end in self._lifeline:
-            end.close()
+        self._workers_end.close()
+        self._our_end.close()
         self._pool.shutdown(wait, cancel_futures=cancel_futures)
 
     def _start(self) -> None:
-        self._lifeline = _CONTEXT.Pipe(duplex=False)
-        shared = self._lifeline[0], _CONTEXT.RLock(), self._notice_unsaid
+        self._workers_end, self._our_end = _CONTEXT.Pipe(duplex=False)  # Workers exit when it closes.
+        shared = self._workers_end, _CONTEXT.RLock(), self._notice_unsaid
         self._pool = ProcessPoolExecutor(self._size, _CONTEXT, _prepare_worker, shared)
 
 

@@ -8,6 +8,7 @@ from .._api.precompile import precompile
 
 
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+    """Add the command."""
     parser = subparsers.add_parser(
         "precompile",
         help="compile every kernel now",

@@ -2,6 +2,6 @@
 
 from .layers import Format, layer_endings, save_layers
 from .origin import Origin
-from .stamps import stamped_png, stamped_tiff
+from .stamps import stamped_png
 
-__all__ = ["Format", "Origin", "layer_endings", "save_layers", "stamped_png", "stamped_tiff"]
+__all__ = ["Format", "Origin", "layer_endings", "save_layers", "stamped_png"]

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from .._files import to_srgb
+from .._files.channels import brightest_channel
 from .._runtime.arrays import Array, Floats, Mask
 
 _WHITE_PERCENTILE = 90  # Lamps and windows may fill the rest.
@@ -15,7 +16,10 @@ FINE_BITS = 12
 
 
 def display_white(linear: Floats, inside: Mask | None = None) -> float:
-    """The value to show as white: as near to 1 as leaves something `inside` white and clips little of it."""
+    """The value to show as white: 1, unless nothing is so bright or over a tenth of the pixels are brighter.
+
+    `linear` is H x W x 3. With the H x W mask `inside`, only those pixels count.
+    """
     count = linear.shape[0] * linear.shape[1] if inside is None else np.count_nonzero(inside)
     step = math.ceil(math.sqrt(count / _WHITE_SAMPLES))
     picked = linear[::step, ::step]
@@ -27,17 +31,13 @@ def display_white(linear: Floats, inside: Mask | None = None) -> float:
 
 
 def for_display(linear: Floats, white: float = 1.0) -> Array:
+    """Linear light as uint8 sRGB of the same shape, in which `white` and all above it are 255."""
     values = np.where(linear > 0, np.minimum(linear, white), 0).astype(np.float32) / np.float32(white)
     return srgb_table().take(values.view(np.int32) >> FINE_BITS)
 
 
 @functools.cache
 def srgb_table() -> Array:
-    """The 8-bit sRGB of each float32 from 0 to 1, by its bits less the FINE_BITS."""
+    """The 8-bit sRGB of each float32 from 0 to 1. The index is its bits, shifted right by FINE_BITS."""
     middles = np.arange(1 << FINE_BITS - 1, np.float32(1.001).view(np.int32), 1 << FINE_BITS, dtype=np.int32)
     return np.rint(255 * to_srgb(middles.view(np.float32))).astype(np.uint8)
-
-
-def brightest_channel(colours: Array) -> Array:
-    # Many times faster than a reduction along an axis of length 3.
-    return np.maximum(np.maximum(colours[..., 0], colours[..., 1]), colours[..., 2])

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from .._files import encode_npy, write_atomically
 from .._runtime.arrays import Floats
 from .origin import Origin
@@ -18,7 +20,10 @@ CLIPPED = "what is brighter than white or outside sRGB is clipped. The formats t
 
 
 def layer_endings(format: str, keep_metadata: bool) -> tuple[str, str]:
-    """What follows the stem in the names of the reflectance file and the shading file."""
+    """What follows the stem in the names of the reflectance file and the shading file.
+
+    Raises ValueError for an unknown format, and for one that has no place for the metadata to keep.
+    """
     if not isinstance(format, str) or format not in SUFFIXES:
         raise ValueError(f"format must be {' or '.join(map(repr, SUFFIXES))}, not {format!r}.")
     if keep_metadata and format == "npy":
@@ -36,26 +41,45 @@ def save_layers(
     keep_metadata: bool,
     threads: int,
 ) -> tuple[Path, Path]:
+    """Write ``<stem>-reflectance`` and ``<stem>-shading``, and return their paths. Warns if they are clipped.
+
+    Parameters
+    ----------
+    reflectance, shading : (H, W, 3) float32
+        Linear.
+    origin : Origin
+        The photo's alpha and tags.
+    folder, stem, format, keep_metadata
+        As in `Decomposition.save`.
+    threads : int
+        For the compression.
+    """
     if not isinstance(stem, str) or not stem or Path(f"{stem}-").name != f"{stem}-":
         raise ValueError(f"stem must be the start of a file name, without a folder, not {stem!r}.")
-    first, second = (folder / (stem + ending) for ending in layer_endings(format, keep_metadata))
+    reflectance_ending, shading_ending = layer_endings(format, keep_metadata)
+    paths = folder / (stem + reflectance_ending), folder / (stem + shading_ending)
     files = _encoded(reflectance, shading, origin, format, keep_metadata, threads)
     folder.mkdir(parents=True, exist_ok=True)
-    for path in (first, second):
+    for path in paths:
         write_atomically(path, next(files))
     if is_clipped(reflectance, shading, format):
         warnings.warn(f"In the two PNG files, {CLIPPED}", ClippingWarning, stacklevel=3)
-    return first, second
+    return paths
 
 
 def _encoded(
     reflectance: Floats, shading: Floats, origin: Origin, format: str, keep_metadata: bool, threads: int
 ) -> Iterator[bytes]:
     """The two files, one at a time, so that only one is ever in memory."""
-    if format in ("png", "png16"):
-        pair, encoding = (srgb_pair, "srgb") if format == "png" else (linear_pair, "linear")
-        for samples in pair(reflectance, shading, origin):
-            yield stamped_png(origin.with_alpha(samples), encoding, origin.tags, keep_metadata, threads)
+    if format == "png":
+        for samples in srgb_pair(reflectance, shading, origin):
+            yield stamped_png(origin.with_alpha(samples), "srgb", origin.tags, keep_metadata, threads)
+    elif format == "png16":
+        for samples in linear_pair(reflectance, shading, origin):
+            yield stamped_png(origin.with_alpha(samples), "linear", origin.tags, keep_metadata, threads)
+    elif format == "tiff":
+        for layer in (reflectance, shading):
+            yield stamped_tiff(np.asarray(layer, np.float32), "linear", origin.tags, keep_metadata)
     else:
         for layer in (reflectance, shading):
-            yield stamped_tiff(layer, origin.tags, keep_metadata) if format == "tiff" else encode_npy(layer)
+            yield encode_npy(layer)

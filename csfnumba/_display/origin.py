@@ -12,6 +12,8 @@ from .._runtime.arrays import Array, Mask
 
 @dataclass(frozen=True, eq=False)
 class Origin:
+    """What the layers' files need to know of the photo, once its pixels are gone."""
+
     alpha: Array | None = None
     """H x W, as it was stored. None if the picture is opaque."""
     inside: Mask | None = None
@@ -22,12 +24,13 @@ class Origin:
 
     @classmethod
     def of(cls, picture: Picture, inside: Mask) -> "Origin":
-        alpha = split_alpha(picture.samples)[1]
+        """That of a picture whose pixels `inside`, H x W, are split. It shares no memory with the picture."""
+        _, alpha = split_alpha(picture.samples)
         return cls(
-            None if alpha is None or alpha.min() >= white_level(alpha.dtype) else alpha.copy(),
-            None if inside.all() else inside,
-            picture.tags,
-            picture.is_hdr,
+            alpha=None if alpha is None or alpha.min() >= white_level(alpha.dtype) else alpha.copy(),
+            inside=None if inside.all() else inside,
+            tags=picture.tags,
+            is_hdr=picture.is_hdr,
         )
 
     def with_alpha(self, colours: Array) -> Array:

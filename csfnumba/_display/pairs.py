@@ -4,14 +4,17 @@ import numpy as np
 from numba import prange
 
 from .._files.bands import bands
+from .._files.channels import brightest_channel
 from .._runtime import inline, kernel
 from .._runtime.arrays import Array, Floats
 from .._runtime.maths import f32, i32, i64, index
-from .display import FINE_BITS, brightest_channel, display_white, srgb_table
+from .display import FINE_BITS, display_white, srgb_table
 from .origin import Origin
 
 _TOP = np.float32(65535)
 _SAMPLES = 100_000
+_ABOVE_WHITE = 1.01  # About one 8-bit level.
+_CLIPPED_SHARE = 0.01  # Most photos in Display P3 have a few pixels above white.
 
 
 class ClippingWarning(UserWarning):
@@ -19,26 +22,30 @@ class ClippingWarning(UserWarning):
 
 
 def is_clipped(reflectance: Floats, shading: Floats, format: str) -> bool:
-    """Whether enough of the photo exceeds white to matter in this format."""
-    if format == "png":  # Most photos in Display P3 have a few such pixels.
-        some = (slice(None, None, 1 + int((shading.size / 3 / _SAMPLES) ** 0.5)),) * 2
-        return bool(np.mean(brightest_channel(reflectance[some] * shading[some]) > 1.01) > 0.01)
+    """Whether enough of the product of two H x W x 3 layers exceeds white to matter in this format."""
+    if format == "png":
+        step = 1 + int((shading.size / 3 / _SAMPLES) ** 0.5)
+        photo = reflectance[::step, ::step] * shading[::step, ::step]
+        return bool(np.mean(brightest_channel(photo) > _ABOVE_WHITE) > _CLIPPED_SHARE)
     return format == "png16" and _peak(reflectance, shading) > 1 + 0.5 / float(_TOP)
 
 
 def srgb_pair(reflectance: Floats, shading: Floats, origin: Origin) -> tuple[Array, Array]:
-    """Both layers as sRGB uint8. Each is rounded alone, or the shading's steps would show in the paint."""
+    """Both H x W x 3 layers as sRGB uint8. The shading of an HDR photo may be darkened.
+
+    Each is rounded alone, or the shading's steps would show in the reflectance.
+    """
     white = 1.0
     if origin.is_hdr and is_clipped(reflectance, shading, "png"):  # In its own unit, all might be white.
         white = max(1.0, display_white(reflectance * shading, origin.inside))
     stored = np.empty((2, *shading.shape), np.uint8)
-    table = srgb_table(), FINE_BITS
-    _in_srgb(_lines(reflectance), _lines(shading), f32(white), *table, stored.reshape(2, len(shading), -1))
+    lines = stored.reshape(2, len(shading), -1)
+    _in_srgb(_lines(reflectance), _lines(shading), f32(white), srgb_table(), FINE_BITS, lines)
     return stored[0], stored[1]
 
 
 def linear_pair(reflectance: Floats, shading: Floats, origin: Origin) -> tuple[Array, Array]:
-    """Both layers as linear uint16."""
+    """Both H x W x 3 layers as linear uint16. Raises ValueError for an HDR photo that exceeds white."""
     if origin.is_hdr and is_clipped(reflectance, shading, "png16"):
         raise ValueError(
             f"The photo reaches {_peak(reflectance, shading):.3g} times white (it is HDR), "
@@ -60,7 +67,8 @@ def _within_white(reflectance: Floats, shading: Floats, white: float) -> Floats:
     The photo is clipped at white. One factor for a pixel's three channels keeps the hue of both layers.
     """
     width = index(len(shading) // 3)
-    layers, gains = np.empty((2, 3, len(shading) // 3), np.float32), np.empty(len(shading) // 3, np.float32)
+    layers = np.empty((2, 3, len(shading) // 3), np.float32)
+    gains = np.empty(len(shading) // 3, np.float32)
     for x in range(width):
         for channel in range(3):
             i = index(3) * x + index(channel)
@@ -74,7 +82,8 @@ def _within_white(reflectance: Floats, shading: Floats, white: float) -> Floats:
         for x in range(width):
             photo = layers[0, channel, x] * layers[1, channel, x]
             light = max(layers[1, channel, x] * gains[x], photo)
-            layers[0, channel, x], layers[1, channel, x] = photo / light, light
+            layers[0, channel, x] = photo / light
+            layers[1, channel, x] = light
     return layers
 
 
@@ -82,10 +91,25 @@ def _within_white(reflectance: Floats, shading: Floats, white: float) -> Floats:
 def _in_srgb(
     reflectance: Floats, shading: Floats, white: float, table: Array, fine_bits: int, stored: Array
 ) -> None:
+    """Store both layers as 8-bit sRGB.
+
+    Parameters
+    ----------
+    reflectance, shading : (H, 3W) float32
+        Linear.
+    white : float
+        The shading is divided by it.
+    table, fine_bits
+        `srgb_table()` and FINE_BITS.
+    stored : (2, H, 3W) uint8
+        Receives the reflectance, and then the shading.
+    """
     for y in prange(len(shading)):
         layers = _within_white(reflectance[i64(y)], shading[i64(y)], white)
         for layer in range(len(layers)):
-            line, places, last = stored[layer, y], layers[layer].view(np.uint32), index(len(table) - 1)
+            line = stored[layer, y]
+            places = layers[layer].view(np.uint32)
+            last = index(len(table) - 1)
             for x in range(index(layers.shape[2])):
                 for channel in range(3):
                     place = min(index(places[channel, x]) >> index(fine_bits), last)
@@ -94,15 +118,26 @@ def _in_srgb(
 
 @kernel
 def _in_16_bits(reflectance: Floats, shading: Floats, stored: Array) -> None:
+    """Store both layers as linear 16-bit numbers.
+
+    Parameters
+    ----------
+    reflectance, shading : (H, 3W) float32
+        Linear.
+    stored : (2, H, 3W) uint16
+        Receives the reflectance, and then the shading.
+    """
     for y in prange(len(shading)):
         layers = _within_white(reflectance[i64(y)], shading[i64(y)], f32(1))
         for x in range(layers.shape[2]):
             for channel in range(3):
-                paint, exact, i = layers[0, channel, x], layers[1, channel, x], index(3 * x + channel)
-                light = min(max(np.rint(_TOP * exact), f32(1)), _TOP)
+                photo = layers[0, channel, x] * layers[1, channel, x]
+                light = min(max(np.rint(_TOP * layers[1, channel, x]), f32(1)), _TOP)
                 # Dividing by the rounded shading leaves one rounding error in the product, not two.
-                paint = np.rint(paint * exact * (_TOP * _TOP / light))
-                stored[0, y, i], stored[1, y, i] = i32(min(paint, _TOP)), i32(light)
+                albedo = np.rint(photo * (_TOP * _TOP / light))
+                i = index(3 * x + channel)
+                stored[0, y, i] = i32(min(albedo, _TOP))
+                stored[1, y, i] = i32(light)
 
 
 def _peak(reflectance: Floats, shading: Floats) -> float:

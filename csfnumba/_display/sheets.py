@@ -27,10 +27,12 @@ class Panel(NamedTuple):
 
 
 def plot_layers(reflectance: Floats, shading: Floats, inside: Mask | None) -> Image.Image:
+    """The photo and its two H x W x 3 linear layers, side by side. The pixels `inside` set the white."""
     white = display_white(reflectance, inside)
     # Skipping pixels down to a few times the panel's size bounds the work, and hardly shows.
     step = max(1, max(shading.shape) // (2 * _LAYER_SIDE))
-    reflectance, shading = reflectance[::step, ::step], shading[::step, ::step]
+    reflectance = reflectance[::step, ::step]
+    shading = shading[::step, ::step]
     photo = reflectance * shading
     shown = {
         "Photo": for_display(photo, display_white(photo)),
@@ -50,6 +52,7 @@ def fitted(pixels: Array, longest_side: int) -> Image.Image:
 
 
 def lay_out(rows: Sequence[Sequence[Panel]]) -> Image.Image:
+    """One picture of the panels, in columns of one width, each under its caption."""
     pitch = _GAP + max(_NARROWEST_CELL, *(panel.picture.width for row in rows for panel in row))
     heights = [max(_height(panel) for panel in row) + _GAP for row in rows]
     sheet = Image.new("RGB", (_GAP + pitch * max(map(len, rows)), _GAP + sum(heights)), BACKGROUND)
@@ -64,7 +67,8 @@ def _height(panel: Panel) -> int:
 
 
 def _draw(sheet: Image.Image, panel: Panel, left: int, top: int) -> None:
-    pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(14)
+    pen = ImageDraw.Draw(sheet)
+    font = ImageFont.load_default(14)
     pen.text((left, top), panel.caption, _INK, font)
     sheet.paste(panel.picture, (left, top + _LINE))
     top += _LINE + panel.picture.height + _GAP

@@ -9,9 +9,18 @@ from .reading import ImageLike
 
 
 def read_depth(depth: ImageLike, shape: tuple[int, int]) -> Floats:
-    """A new H x W array of depths in their own unit, with holes as 0.
+    """Read a depth map. 0, NaN, infinity and fully transparent pixels are holes. Colour tags are ignored.
 
-    0, NaN, infinity and fully transparent pixels are holes. Colour tags are ignored.
+    Parameters
+    ----------
+    depth : array, path, bytes, binary file object or Pillow image
+    shape : (H, W)
+        Of the upright photo.
+
+    Returns
+    -------
+    (H, W) float32 array
+        A new one, of depths in their own unit, with holes as 0.
     """
     channels, alpha = split_alpha(load_covering(depth, shape, "depth map", depth=True).samples)
     others = np.moveaxis(channels, 2, 0)[1:]

@@ -74,5 +74,7 @@ def _parametric_curve(tag: bytes) -> Curve:
     # The letters are those of the ICC specification, whose last kind of curve contains all the others.
     g, a, b, c, d, e, f = given + [1, 1, 0, 0, 0, 0, 0][len(given) :]
     if kind in (1, 2):
-        c, d, e, f = 0, -b / a, c, c
+        e = f = c  # In these kinds, the fourth parameter is an offset.
+        c = 0
+        d = -b / a
     return lambda x: np.where(x >= d, np.maximum(a * x + b, 0) ** g + e, c * x + f)

@@ -84,7 +84,8 @@ def _tables(space: ColourSpace, top_level: int) -> Floats:
 
 def _check_floats(colours: Array, space: ColourSpace) -> None:
     with np.errstate(invalid="ignore"):
-        low, high = float(colours.min()), float(colours.max())
+        low = float(colours.min())
+        high = float(colours.max())
     if not -_FLOAT32_MAX <= low <= high <= _FLOAT32_MAX:
         raise ValueError(
             "The image contains NaN or infinite values (as float32). Replace them, for example with "
@@ -104,9 +105,12 @@ def _check_floats(colours: Array, space: ColourSpace) -> None:
 
 @inline
 def _change_primaries(out: Floats, y: int, matrix: Array) -> None:
+    """Multiply each pixel of row `y` of the H x 3W `out` by the 3 x 3 `matrix`, and clip it at 0."""
     for pixel in range(out.shape[1] // 3):
         x = 3 * pixel
-        red, green, blue = out[y, index(x)], out[y, index(x + 1)], out[y, index(x + 2)]
+        red = out[y, index(x)]
+        green = out[y, index(x + 1)]
+        blue = out[y, index(x + 2)]
         for channel in range(3):
             mixed = matrix[channel, 0] * red + matrix[channel, 1] * green + matrix[channel, 2] * blue
             mixed = mixed if mixed > 0 else 0.0
@@ -115,6 +119,19 @@ def _change_primaries(out: Floats, y: int, matrix: Array) -> None:
 
 @kernel
 def _look_up(rows: Array, tables: Floats, matrix: Array, out: Floats) -> None:
+    """Convert whole numbers to linear light.
+
+    Parameters
+    ----------
+    rows : (H, 3W) uint8 or uint16
+        The stored values.
+    tables : (3, levels + 1) float32
+        Each channel's linear value at each level.
+    matrix : (3, 3) float64
+        To sRGB primaries. Empty where the picture has those.
+    out : (H, 3W) float32
+        Receives the linear light.
+    """
     for y in prange(rows.shape[0]):
         for pixel in range(rows.shape[1] // 3):
             for channel in range(3):
@@ -128,7 +145,23 @@ def _look_up(rows: Array, tables: Floats, matrix: Array, out: Floats) -> None:
 def _interpolate(
     rows: Array, tables: Floats, matrix: Array, ceiling: float, out: Floats, strays: Array
 ) -> None:
-    """Without tables the values are linear already. `strays` counts each row's values out of range."""
+    """Convert floats to linear light, and count those that are out of range.
+
+    Parameters
+    ----------
+    rows : (H, 3W) float32 or float64
+        The stored values, where 1 is white.
+    tables : (3, 65537) float32
+        Each channel's linear value at each 16-bit level. Empty where the values are linear already.
+    matrix : (3, 3) float64
+        To sRGB primaries. Empty where the picture has those.
+    ceiling : float
+        The largest value that is in range.
+    out : (H, 3W) float32
+        Receives the linear light.
+    strays : (H,) int32
+        Receives each row's count of values that are NaN or out of range.
+    """
     for y in prange(rows.shape[0]):
         count = 0
         for x in range(rows.shape[1]):

@@ -1,7 +1,10 @@
 """What a picture's tags mean, and which of them still hold for a picture made from it."""
 
+import math
+
 from .exif import EXIF, GPS, INTEROPERABILITY, Entry, Tags, directory_at, number_at, text_at
 from .orientation import ORIENTATION_TAG, orientation
+from .resolution import upright_resolution, with_resolution
 from .spaces import ADOBE_RGB, SRGB, ColourSpace
 
 # Description, make, model, resolution, software, time, artist, host, rating, copyright, and Windows's own.
@@ -13,13 +16,15 @@ USED_TAGS = frozenset({*_DESCRIPTIVE, *_GEOGRAPHIC, _NO_DATA, ORIENTATION_TAG, E
 """Those of a file's first directory."""
 
 _COLOUR_SPACE, _WIDTH, _HEIGHT, _GAMMA = 0xA001, 0xA002, 0xA003, 0xA500
+_INTEROPERABILITY_INDEX = 1
 _SRGB, _ADOBE_RGB, _UNCALIBRATED = 1, 2, 0xFFFF
 
 
 def camera_space(tags: Tags) -> ColourSpace:
     """The space of a picture that has no colour tag but its EXIF."""
     details = directory_at(tags, EXIF)
-    code, rules = number_at(details, _COLOUR_SPACE), text_at(directory_at(details, INTEROPERABILITY), 1)
+    code = number_at(details, _COLOUR_SPACE)
+    rules = text_at(directory_at(details, INTEROPERABILITY), _INTEROPERABILITY_INDEX)
     return ADOBE_RGB if code == _ADOBE_RGB or (code == _UNCALIBRATED and rules == b"R03") else SRGB
 
 
@@ -34,13 +39,35 @@ def camera_tags(tags: Tags, shape: tuple[int, ...], encoding: str) -> Tags:
             _HEIGHT: Entry.of(shape[0]),
             _WIDTH: Entry.of(shape[1]),
         }
+    kept = with_resolution(kept, upright_resolution(tags))
     return kept | {ORIENTATION_TAG: Entry.of(1)} if kept else {}
 
 
-def geographic_tags(tags: Tags) -> Tags:
-    """Where a GeoTIFF lies. Nothing if it was turned upright, since they describe the rows as stored."""
+def is_georeferenced(tags: Tags) -> bool:
+    """Whether the tags say where on Earth the picture lies."""
+    return not _GEOGRAPHIC.isdisjoint(tags)
+
+
+def geographic_tags(tags: Tags, keeps_no_data: bool = False) -> Tags:
+    """Where a GeoTIFF lies. Nothing if it was turned upright, since the tags describe the rows as stored.
+
+    `keeps_no_data` says that the output still has the value that stands for "no data". Otherwise only 0 is
+    taken to survive, since black stays black.
+    """
     if orientation(tags) in range(2, 9):
         return {}
-    # Black stays black, but any other value that stood for "no data" does not survive.
-    kept = _GEOGRAPHIC | ({_NO_DATA} if text_at(tags, _NO_DATA) == b"0" else set())
+    kept = _GEOGRAPHIC | {_NO_DATA} if keeps_no_data or no_data_value(tags) == 0 else _GEOGRAPHIC
     return {tag: entry for tag, entry in tags.items() if tag in kept}
+
+
+def no_data_value(tags: Tags) -> float:
+    """The stored value that marks a GeoTIFF's empty pixels, or NaN if it has none."""
+    try:
+        return float(text_at(tags, _NO_DATA))
+    except ValueError:
+        return math.nan
+
+
+def without_no_data(tags: Tags) -> Tags:
+    """The tags for an output in which every value is data."""
+    return {tag: entry for tag, entry in tags.items() if tag != _NO_DATA}

@@ -6,10 +6,13 @@ from .._runtime.arrays import Array
 from .exif import Entry, Tags, number_at
 
 ORIENTATION_TAG = 274
+TRANSPOSING = (5, 6, 7, 8)
+"""The orientations in which the stored rows are the upright picture's columns."""
 _IN_XMP = re.compile(rb"""tiff:Orientation\s*(?:=\s*["']|>)\s*([1-8])""")
 
 
 def orientation(tags: Tags) -> int:
+    """The EXIF orientation. 1 is upright, and 2 to 8 are turned or mirrored."""
     return number_at(tags, ORIENTATION_TAG) or 1
 
 
@@ -21,8 +24,8 @@ def with_xmp_orientation(tags: Tags, xmp: object) -> Tags:
 
 
 def upright(samples: Array, orientation: int) -> Array:
-    """A view of `samples` as a viewer shows them."""
-    if orientation in (5, 6, 7, 8):
+    """A view of H x W (x C) `samples` with this EXIF orientation, as a viewer shows them."""
+    if orientation in TRANSPOSING:
         samples = samples.swapaxes(0, 1)
     if orientation in (2, 3, 6, 7):
         samples = samples[:, ::-1]

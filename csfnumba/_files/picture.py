@@ -13,9 +13,10 @@ from .exif import Tags
 from .icc import converted_to_srgb, profile_space
 from .linearise import linearise
 from .metadata import camera_space
+from .pages import warn_of_further_pages
 from .reading import ImageLike, load
 from .spaces import LINEAR, SRGB, ColourSpace, to_srgb
-from .stored import Request, Stored
+from .stored import ExtraBands, Request, Stored
 
 _NAMED_SPACES = {"srgb": SRGB, "linear": LINEAR}
 
@@ -30,6 +31,7 @@ class Picture:
     """H x W, False where fully transparent; None if no pixel is."""
     space: ColourSpace
     tags: Tags
+    extra_bands: ExtraBands | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -53,7 +55,8 @@ class Picture:
 
         Raises ValueError for floats that are not finite or are far out of range.
         """
-        return linearise(split_alpha(self.samples)[0], self.space)
+        colours, _ = split_alpha(self.samples)
+        return linearise(colours, self.space)
 
     def encode(self, linear: Array) -> Array:
         """H x W x 3 linear light in the shape and dtype of `samples`, with their alpha, in `encoding`."""
@@ -76,18 +79,28 @@ def open_picture(
 ) -> Picture:
     """Decode `image` and check its shape and dtype, without yet converting it to floats.
 
-    `encoding`, "srgb" or "linear", overrules the picture's own tags. With neither, the picture is sRGB.
-    `admit` is told a file's height and width before it is decoded, and raises to refuse it.
+    Parameters
+    ----------
+    image : array, path, bytes, binary file object, Page or Pillow image
+        Of a TIFF with several pages, the first is read, with a warning.
+    encoding : "srgb" or "linear", optional
+        Overrules the picture's own tags. With neither, the picture is sRGB.
+    admit : callable, optional
+        Is told a file's height and width before it is decoded, and raises to refuse it.
     """
     check_encoding(encoding)
     stored = load(image, Request(admit))
     _check_dtype(stored.samples.dtype)
     _check_shape(stored.samples.shape, most_channels=5 if stored.cmyk else 4)
     samples, space = _plain_colours(stored, encoding)
-    return Picture(samples, _opaque(split_alpha(samples)[1]), space, stored.tags)
+    _, alpha = split_alpha(samples)
+    if stored.has_further_pages:
+        warn_of_further_pages(image)
+    return Picture(samples, _opaque(alpha), space, stored.tags, stored.extra_bands)
 
 
 def check_encoding(encoding: str | None) -> None:
+    """Raise ValueError unless `encoding` is "srgb", "linear" or None."""
     if encoding not in (None, *_NAMED_SPACES):
         raise ValueError(f"encoding must be 'srgb', 'linear' or None, not {encoding!r}.")
 
@@ -133,10 +146,12 @@ def _plain_colours(stored: Stored, encoding: str | None) -> tuple[Array, ColourS
         if described := profile_space(stored.profile):
             space = described
         elif (converted := converted_to_srgb(colours, stored.profile)) is not None:
-            colours, space = converted, SRGB
+            colours = converted
+            space = SRGB
     if colours.shape[2] == 1:  # Primaries leave grey as it is.
         space = space if space.matrix is None else ColourSpace(space.curves)
-    return stored.samples if colours is original else with_alpha(colours, alpha), space
+    samples = stored.samples if colours is original else with_alpha(colours, alpha)
+    return samples, space
 
 
 def _opaque(alpha: Array | None) -> Mask | None:

@@ -6,12 +6,13 @@ import os
 import stat
 import sys
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import IO, TYPE_CHECKING, Any, BinaryIO, TypeAlias, TypeGuard, Union
 
 import numpy as np
 
 from .._runtime.arrays import Array
-from .formats import FORMAT_NAMES, START_BYTES, UNREAD_SUFFIXES, reader_for
+from .formats import FORMAT_NAMES, PDF_CURE, START_BYTES, UNREAD_SUFFIXES, reader_for
 from .stored import Request, Stored, UnusableFile
 
 if TYPE_CHECKING:
@@ -20,12 +21,29 @@ if TYPE_CHECKING:
 PathLike: TypeAlias = str | os.PathLike[str]
 Content: TypeAlias = bytes | bytearray | memoryview | IO[bytes]
 """A file that is given without a path."""
-ImageLike: TypeAlias = Union[Array, PathLike, Content, "PIL.Image.Image"]
+
+
+@dataclass(frozen=True)
+class Page:
+    """One page of a file, as `list_pages` finds it. It is read wherever a file is."""
+
+    source: PathLike | bytes
+    directory: int | None = None
+    """Its index among a TIFF's directories, which thumbnails have too. None in any other format."""
+
+
+ImageLike: TypeAlias = Union[Array, PathLike, Content, Page, "PIL.Image.Image"]
 
 _ANYTHING = Request()
 
 
 def load(image: ImageLike, request: Request = _ANYTHING) -> Stored:
+    """The stored values of a picture in any form, upright and unchecked. An array is not copied.
+
+    Raises OSError for a file that cannot be opened, and ValueError for one that cannot be decoded.
+    """
+    if isinstance(image, Page):
+        return load(image.source, replace(request, directory=image.directory))
     pillow = sys.modules.get("PIL.Image")  # Whoever has a Pillow image has imported this.
     if isinstance(image, getattr(pillow, "Image", ())):
         from .formats.pillow import from_pillow
@@ -35,7 +53,7 @@ def load(image: ImageLike, request: Request = _ANYTHING) -> Stored:
     if isinstance(image, str | os.PathLike) or is_content(image):
         with opened(image) as file:
             return _decoded(file, request)
-    return Stored(np.asarray(image))
+    return Stored(np.asarray(image), is_array=True)
 
 
 def read_samples(file: PathLike | Content) -> Array:
@@ -47,6 +65,7 @@ def read_samples(file: PathLike | Content) -> Array:
 
 
 def is_content(source: object) -> TypeGuard[Content]:
+    """Whether `source` is a file without a path: its bytes, or a file object."""
     if isinstance(source, memoryview):  # With more axes, it is an array.
         return source.ndim == 1
     return isinstance(source, bytes | bytearray) or (
@@ -55,7 +74,7 @@ def is_content(source: object) -> TypeGuard[Content]:
 
 
 def read_content(source: Content) -> bytes:
-    """All of it. A file object is left open, and if it can seek, at the position that it had."""
+    """A whole file's bytes. A file object is left open, and if it can seek, at the position that it had."""
     if isinstance(source, bytes | bytearray | memoryview):
         return bytes(source)
     if getattr(source, "closed", False):
@@ -87,7 +106,8 @@ def opened(source: PathLike | Content) -> Iterator[BinaryIO]:
         file = open(name, "rb")  # noqa: SIM115
     else:
         given = getattr(source, "name", None)
-        name, file = given if isinstance(given, str) else "The given data", io.BytesIO(read_content(source))
+        name = given if isinstance(given, str) else "The given data"
+        file = io.BytesIO(read_content(source))
     with file, _explained(name):
         if not file.read(1):
             raise UnusableFile("is an empty file. Copy or export it again.")
@@ -108,7 +128,10 @@ def _explained(name: str) -> Iterator[None]:
 
 
 def _decoded(file: BinaryIO, request: Request) -> Stored:
-    reader = reader_for(file.read(START_BYTES))
+    start = file.read(START_BYTES)
+    if start.startswith(b"%PDF-"):
+        raise UnusableFile(PDF_CURE)
+    reader = reader_for(start)
     file.seek(0)
     if reader is not None:
         return reader(file, request)

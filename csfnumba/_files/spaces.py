@@ -17,6 +17,8 @@ Chromaticities = Sequence[float]
 
 @dataclass(frozen=True, eq=False)
 class ColourSpace:
+    """How stored values become linear light: a curve for each channel, and then a matrix."""
+
     curves: tuple[Curve, ...]
     """One for each of red, green and blue."""
     matrix: Array | None = None
@@ -28,6 +30,7 @@ class ColourSpace:
 
 
 def unchanged(values: Array) -> Array:
+    """The curve of values that are linear already."""
     return values
 
 
@@ -54,6 +57,7 @@ _SRGB_CHROMATICITIES = (*_D65, 0.64, 0.33, 0.30, 0.60, 0.15, 0.06)
 
 
 def power(exponent: float) -> Curve:
+    """The curve of a plain gamma, such as 2.2."""
     return lambda values: values**exponent
 
 
@@ -78,7 +82,8 @@ def primaries_to_xyz(chromaticities: Chromaticities | None) -> Array | None:
     points = np.array([x, y, 1 - x - y])
     if not (y[0] > 0 and abs(np.linalg.det(points[:, 1:])) > 1e-6 and (_BRADFORD @ points[:, 0] > 0).all()):
         return None
-    white, primaries = points[:, 0] / y[0], points[:, 1:]
+    white = points[:, 0] / y[0]
+    primaries = points[:, 1:]
     gains = (_BRADFORD @ _D50_XYZ) / (_BRADFORD @ white)
     adaptation = np.linalg.solve(_BRADFORD, gains[:, None] * _BRADFORD)
     return np.asarray(adaptation @ (primaries * np.linalg.solve(primaries, white)))

@@ -6,7 +6,8 @@ from PIL import Image
 
 from csfnumba import decompose, decompose_files, remove_shadows
 from csfnumba._cli import main
-from csfnumba._files import read_samples, to_srgb
+from csfnumba._files import encode_npy, read_samples, to_srgb
+from tests.files.image_files import noise, png
 
 
 @pytest.fixture
@@ -67,3 +68,23 @@ def test_a_folder_of_strokes_that_fit_no_input_fails_the_call():
 def test_a_reference_that_is_no_file_fails_the_call(like):
     with pytest.raises((ValueError, FileNotFoundError), match=like):
         statuses(like=like)
+
+
+@pytest.mark.parametrize("role", ["like", "mask", "depth", "same_paint"])
+@pytest.mark.parametrize("content", [b"no picture", png(noise(12, 16, 3))[:99], b"%PDF-1.4"])
+def test_an_unreadable_file_for_all_inputs_stops_the_run_at_once(photos, capsys, role, content):
+    Path("bad.png").write_bytes(content)
+    assert (
+        main(["decompose", *photos("a.png", "b.png"), "-o", "out", f"--{role.replace('_', '-')}", "bad.png"])
+        == 1
+    )
+    assert capsys.readouterr().err.count("bad.png") == 1
+    with pytest.raises(ValueError, match="given data"):
+        decompose_files("a.png", "out", **{role: content})
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("values", [np.full((4, 4), np.nan), np.ones((4, 4), int), np.zeros((4, 4, 4))])
+def test_so_does_a_reference_that_is_no_photo(photos, values):
+    with pytest.raises(ValueError, match=r"The reference.*image"):
+        decompose_files(photos("a.png"), "out", like=encode_npy(values))

@@ -7,6 +7,7 @@ import pytest
 
 from csfnumba import Settings, decompose_files
 from csfnumba._batch import worker
+from csfnumba._cli import main
 
 
 def statuses(*arguments, **options):
@@ -89,3 +90,13 @@ def test_moving_the_whole_tree_or_changing_threads_redoes_nothing(photos):
     decompose_files(photos("old/a.png"), "old/out")
     os.rename("old", "new")
     assert statuses("new/a.png", "new/out", threads=1) == ["skipped"]
+
+
+@pytest.mark.parametrize(
+    ("command", "own"),
+    [("decompose", "depth like intrinsics format diagnostics"), ("remove-shadows", "shadow whiten matte")],
+)
+def test_options_that_are_left_out_add_nothing_to_the_recipe_of_release_0_3(photos, command, own):
+    assert main([command, *photos("a.png"), "-o", "out", "--keep-folders", "--report", "r.json"]) == 0
+    shared = "settings mask same_paint same_light encoding keep_metadata"
+    assert list(json.loads(Path("r.json").read_text())["options"]) == f"{shared} {own}".split()

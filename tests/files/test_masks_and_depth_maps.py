@@ -80,3 +80,36 @@ def test_real_depth_files(data):
     assert kinect.min() == 0
     assert 1000 < kinect.max() <= 10000
     assert read_depth(data / "sintel/0002/depth.mat", (436, 1024)).min() > 0
+
+
+SOFT_EDGE = np.where(INSIDE, 0.55, 0.45)
+SOFT_EDGE[0] = np.where(INSIDE[0], 1, 1e-4)
+ALMOST = np.where(INSIDE, 255, 1).astype("u1")
+
+
+@pytest.mark.parametrize(
+    "mask",
+    [
+        ALMOST,
+        png(ALMOST),
+        png(ALMOST.astype("u2") * 257),
+        np.asfortranarray(np.dstack([ALMOST, 1 + 0 * ALMOST, 0 * ALMOST])),
+        Image.fromarray(ALMOST).convert("CMYK"),
+        Image.fromarray(ALMOST).convert("RGBA"),
+        np.dstack([noise(*SHAPE, 3) // 2 + 1, ALMOST]),
+        np.where(INSIDE, 1, -1),
+        SOFT_EDGE.astype("f2"),
+        encode_tiff(SOFT_EDGE),
+    ],
+    ids=["bytes", "png", "16 bits", "red", "cmyk", "opaque", "alpha", "signs", "soft", "float file"],
+)
+def test_a_mask_whose_black_is_nearly_zero_is_cut_at_half(mask):
+    found = as_mask(mask, SHAPE)
+    np.testing.assert_array_equal(found, INSIDE, strict=True)
+    assert found.flags.c_contiguous
+
+
+@pytest.mark.parametrize("values", [(0, 1, 255), (6, 100, 255), (1, 2, 3), (1e-4,), (-1, -255), (1, 50)])
+def test_in_any_other_mask_all_but_zero_is_inside(values):
+    mask = np.resize(values, SHAPE)
+    np.testing.assert_array_equal(as_mask(mask, SHAPE), mask != 0)

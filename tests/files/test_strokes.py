@@ -3,8 +3,12 @@ import io
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageFilter
+from scipy import ndimage
+from sklearn.datasets import load_sample_image
 
-from csfnumba._files import as_labels
+from csfnumba._files import as_labels, encode_npy
+from csfnumba._files.strokes import forms
+from tests.files.test_picture_files import tiff
 
 SHAPE = 150, 200
 LINES = [(20, 20, 170, 40), (30, 130, 90, 60), (120, 70, 180, 135), (110, 120, 112, 122)]
@@ -118,3 +122,116 @@ def test_a_blank_layer_has_no_strokes(blank):
 def test_what_is_wrong_is_named(strokes, cause):
     with pytest.raises(ValueError, match=cause):
         as_labels(strokes, SHAPE, "same_light")
+
+
+def on_white(colour, white=255, width=7, scale=1):
+    layer = Image.new("RGB", (scale * SHAPE[1], scale * SHAPE[0]), (white,) * 3)
+    ImageDraw.Draw(layer).line([scale * end for end in (10, 61, 150, 61)], colour, scale * width)
+    return layer.resize(SHAPE[::-1], Image.Resampling.LANCZOS)
+
+
+ON_WHITE = {
+    "black": saved(on_white("black")),
+    "thin": saved(on_white("red", width=1)),
+    "254": saved(on_white("red", 254)),
+    "pale grey": saved(on_white("blue", 235)),
+    "broad": saved(on_white("red", width=80)),
+    "soft": saved(on_white("black", scale=3)),
+    "grey file": saved(on_white("black").convert("L")),
+    "one bit": saved(on_white("black").convert("1")),
+    "16 bits": tiff(np.array(on_white("black", 254), "u2") * 257),
+    "floats": np.array(on_white("black", 254)) / 255,
+    "cmyk": on_white("black").convert("CMYK"),
+    "opaque alpha": saved(on_white("black").convert("RGBA")),
+    "nearly opaque": np.dstack([on_white("black"), 255 - np.eye(*SHAPE, dtype="u1")]),
+    "scanned": np.array(on_white("black"))
+    // 255
+    * np.random.default_rng(0).integers(251, 256, (*SHAPE, 3), "u1"),
+}
+
+
+@pytest.mark.parametrize("kind", ON_WHITE)
+def test_strokes_on_opaque_white_are_refused(kind):
+    with pytest.raises(ValueError, match="white background"):
+        as_labels(ON_WHITE[kind], SHAPE, "same_paint")
+
+
+def test_white_is_a_stroke_where_it_is_no_background():
+    y, x = np.indices(SHAPE)
+    most = np.hypot(y - 75, x - 100) > 20
+    for stroke, form in (
+        (x < 120, Image.fromarray(x < 120)),
+        (x >= 0, Image.fromarray(x >= 0)),
+        (most, np.dstack([most * np.uint8(255)] * 4)),
+        (most, most * np.uint8(255)),
+    ):
+        np.testing.assert_array_equal(as_labels(form, SHAPE, "x"), stroke)
+
+
+@pytest.mark.parametrize("mode", ["RGB", "RGBA"])
+def test_a_background_that_is_nearly_zero_is_no_stroke(mode):
+    assert_same_strokes(as_labels(np.maximum(drawn(mode, COLOURS), 1), SHAPE, "x"), LABELS)
+
+
+def label_maps():
+    y, x = np.indices(SHAPE)
+    random = np.random.default_rng(0)
+    field = ndimage.gaussian_filter(random.normal(size=SHAPE), 6)
+    field = (field - field.min()) / np.ptp(field) * 0.999
+    wavy = 1 + (y + 3 * np.sin(x / 2)).clip(0, 149) // 22 * 8 + (x + 3 * np.sin(y / 2)).clip(0, 199) // 25
+    wavy[:, 59:62] = wavy[:, 60:61] + np.array([-1, 0, 1])
+    maps = {
+        "wavy": wavy,
+        "contours": 1 + field * 56 // 1,
+        "islands": (field * 28 // 1 - 13).clip(0) * 18,
+        "speckled": (1 + (field * 14 + random.normal(size=SHAPE)).clip(0, 13) // 1) * 18,
+        "stripes": 1 + x // 2,
+        "nearly white": 255 - y // 11,
+    }
+    return {name: labels.astype("u1") for name, labels in maps.items()}
+
+
+PALETTE = np.vstack([[0, 0, 0], np.random.default_rng(0).integers(1, 256, (255, 3))]).astype("u1")
+LABEL_FILES = {
+    "png": lambda labels: saved(Image.fromarray(labels)),
+    "png 16": lambda labels: saved(Image.fromarray(labels.astype("u2") * 257)),
+    "grey as rgb": lambda labels: saved(Image.fromarray(labels).convert("RGB")),
+    "colours": lambda labels: saved(Image.fromarray(PALETTE[labels])),
+    "transparent": lambda labels: saved(Image.fromarray(np.dstack([labels, (labels > 0) * np.uint8(255)]))),
+    "npy": encode_npy,
+    "npy large": lambda labels: encode_npy(labels.astype("i8") * (2**40 + 1)),
+    "npy negative": lambda labels: encode_npy(-labels.astype("i2")[..., None]),
+    "tiff 32": lambda labels: tiff(
+        np.where(labels, labels.astype("u4") + 2**31, 0).astype("u4"), "minisblack"
+    ),
+    "tiff float": lambda labels: tiff(labels * np.float32(-1000), "minisblack"),
+    "three planes": lambda labels: np.dstack([labels.astype("i4") * 70_000] * 3),
+    "pillow 32": lambda labels: Image.fromarray(labels.astype("i4") * 200),
+}
+
+
+@pytest.mark.parametrize("form", LABEL_FILES)
+def test_a_label_map_is_the_same_in_a_file_as_in_an_array(form):
+    for labels in label_maps().values():
+        assert_same_strokes(as_labels(LABEL_FILES[form](labels), SHAPE, "x"), labels)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2", "f2"])
+@pytest.mark.parametrize("edges", ["soft", "soft and not stated", "crisp"])
+def test_premultiplied_strokes_keep_their_labels(edges, dtype):
+    straight = np.array(drawn("RGBA", COLOURS, 1 if edges == "crisp" else 4)) / 255
+    if edges == "crisp":
+        straight[:, 100:, 3] *= 0.37
+    values = np.dstack([straight[..., :3] * straight[..., 3:], straight[..., 3]])
+    values = (values if dtype == "f2" else np.rint(values * np.iinfo(dtype).max)).astype(dtype)
+    layer = values if "not stated" in edges else tiff(values, extrasamples=["assocalpha"])
+    assert_same_strokes(as_labels(layer, SHAPE, "x"), LABELS, 1 if edges == "crisp" else 0.75)
+
+
+@pytest.mark.parametrize("mode", ["RGB", "RGBA", "CMYK", "L"])
+def test_a_photo_is_refused_and_in_colour_from_a_sample_alone(mode, monkeypatch):
+    photo = Image.fromarray(load_sample_image("china.jpg")).resize(SHAPE[::-1]).convert(mode)
+    if mode != "L":
+        monkeypatch.delattr(forms, "_painted_labels")
+    with pytest.raises(ValueError, match="a photo"):
+        as_labels(photo, SHAPE, "x")

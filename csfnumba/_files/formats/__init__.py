@@ -65,13 +65,16 @@ UNREAD_SUFFIXES = {
     **dict.fromkeys(_OTHER.split(), "is a picture in a format that is not read. Export it as PNG or TIFF."),
 }
 """Those of pictures that nothing here reads, with what to say after the file's name."""
+PDF_CURE = "is a PDF, which is not read. Export its pages as TIFF or PNG, for example with pdftoppm."
 
 
 def format_of(start: bytes) -> _Format | None:
+    """The format of a file that begins with these START_BYTES, or None."""
     return next((known for known in _FORMATS if re.match(known.start, start, re.DOTALL)), None)
 
 
 def reader_for(start: bytes) -> Reader | None:
+    """The reader for a file that begins with these START_BYTES, or None."""
     if (known := format_of(start)) is None:
         return None
     module, function = known.reader.split(".")

@@ -78,7 +78,10 @@ def read_netpbm(file: BinaryIO, request: Request) -> Stored:
     data = file.read()
     if not (header := _NETPBM_HEADER.match(data)):
         raise EOFError("the header is not complete")
-    kind, width, height, scale = header[1], int(header[2]), int(header[3]), float(header[4])
+    kind = header[1]
+    width = int(header[2])
+    height = int(header[3])
+    scale = float(header[4])
     request.check_size(height, width)
     shape = (height, width, 3) if kind in b"6F" else (height, width)
     if kind in b"fF":  # The sign of the scale is the byte order, and the rows go upwards.

@@ -6,6 +6,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from ..._runtime.arrays import Array
+from ..resolution import Resolution, with_resolution
 from ..spaces import colour_space, primaries_to_xyz, unchanged
 from ..stored import Request, Stored, UnusableFile, missing_package
 
@@ -64,7 +65,16 @@ def read(file: BinaryIO, request: Request) -> Stored:
         *primaries, white_x, white_y = struct.unpack("<8f", header[b"chromaticities"])
         chromaticities = (white_x, white_y, *primaries)
     space = colour_space([unchanged], primaries_to_xyz(chromaticities))
-    return Stored(planes[0] if len(planes) == 1 else np.dstack(planes), space, premultiplied=True)
+    samples = planes[0] if len(planes) == 1 else np.dstack(planes)
+    return Stored(samples, space, premultiplied=True, tags=with_resolution({}, _resolution(header)))
+
+
+def _resolution(header: dict[bytes, bytes]) -> Resolution | None:
+    if len(header.get(b"xDensity", b"")) != 4:
+        return None
+    (across,) = struct.unpack("<f", header[b"xDensity"])
+    (aspect,) = struct.unpack("<f", header[b"pixelAspectRatio"])
+    return Resolution(across, across * aspect)
 
 
 def _layers(parts: list[Any]) -> list[_Layer]:
@@ -131,7 +141,8 @@ def _checked_headers(file: BinaryIO, request: Request) -> list[dict[bytes, bytes
     first = last = _number(file, 8)
     while file.tell() < first:
         offset = _number(file, 8)
-        first, last = min(first, offset), max(last, offset)
+        first = min(first, offset)
+        last = max(last, offset)
     if first < file.tell():
         raise EOFError("the OpenEXR data was never completed")
     file.seek(last)

@@ -32,7 +32,9 @@ def read(file: BinaryIO, request: Request) -> Stored:
 
 def _split(data: bytes) -> tuple[bytes, bytes | None, bytes]:
     """The header without its EXIF block, about whose flaws Pillow would warn; that block; and the rest."""
-    header, exif, position = [data[:2]], None, 2
+    header = [data[:2]]
+    exif = None
+    position = 2
     while segment := _SEGMENT_START.search(data, position):
         marker, length = segment.groups()
         if marker == _START_OF_SCAN:

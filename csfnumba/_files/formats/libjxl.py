@@ -31,7 +31,9 @@ class Header(NamedTuple):
 
 
 def jpeg_xl_header(data: bytes) -> Header:
-    library, fields = _library(), ctypes.create_string_buffer(1024)
+    """The header of the JPEG XL file in `data`. No pixels are decoded."""
+    library = _library()
+    fields = ctypes.create_string_buffer(1024)  # Room for either of the two structures.
     with contextlib.ExitStack() as undo:
         decoder = ctypes.c_void_p(library.JxlDecoderCreate(None))
         undo.callback(library.JxlDecoderDestroy, decoder)
@@ -44,7 +46,8 @@ def jpeg_xl_header(data: bytes) -> Header:
         is_coded = not library.JxlDecoderGetColorAsEncodedProfile(decoder, _OF_THE_PIXELS, fields)
         space = _coded_space(fields.raw) if is_coded else None
         profile = None if space else _profile(library, decoder)
-    return Header((height, width), colours + bool(alpha_bits), bits, bool(premultiplied), space, profile)
+    channels = colours + 1 if alpha_bits else colours
+    return Header((height, width), channels, bits, bool(premultiplied), space, profile)
 
 
 def _coded_space(fields: bytes) -> ColourSpace | None:

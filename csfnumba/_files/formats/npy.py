@@ -16,4 +16,4 @@ def read(file: BinaryIO, request: Request) -> Stored:
     height, width, *channels = (*shape, 1, 1)
     request.check_size(height, width, math.ceil(math.prod(channels) / 4))
     file.seek(0)
-    return Stored(npy.read_array(file, allow_pickle=False))
+    return Stored(npy.read_array(file, allow_pickle=False), is_array=True)

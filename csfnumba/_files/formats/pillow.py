@@ -10,6 +10,7 @@ from ..._runtime.arrays import Array
 from ..channels import white_level, with_alpha
 from ..exif import exif_in_text, parse_exif
 from ..orientation import orientation, upright, with_xmp_orientation
+from ..resolution import with_resolution
 from ..spaces import SRGB, gamma_space
 from ..stored import Request, Stored
 
@@ -37,12 +38,14 @@ def read(file: BinaryIO, request: Request) -> Stored:
 
 
 def from_pillow(image: Any, request: Request) -> Stored:
+    """The current frame of a Pillow image, with the tags in its `info`."""
     request.check_size(image.height, image.width)
     image.load()  # Some tags follow the pixels.
     return with_tags(_samples(image), image)
 
 
 def with_tags(samples: Array, image: Any) -> Stored:
+    """`samples`, which are not yet upright, with the tags in the `info` of the Pillow `image`."""
     info = image.info
     tags = parse_exif(info.get("exif") or exif_in_text(info.get("Raw profile type exif", "")))
     tags = with_xmp_orientation(tags, info.get("XML:com.adobe.xmp") or info.get("xmp"))
@@ -51,7 +54,8 @@ def with_tags(samples: Array, image: Any) -> Stored:
         SRGB if "srgb" in info else gamma_space(info.get("gamma"), info.get("chromaticity")),
         profile=info.get("icc_profile"),
         cmyk=image.mode == "CMYK",
-        tags=tags,
+        tags=with_resolution(tags, info.get("dpi")),
+        is_array=image.mode == "I",
     )
 
 

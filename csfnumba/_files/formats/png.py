@@ -17,6 +17,7 @@ from ..._runtime.arrays import Array
 from ..bands import bands
 from ..exif import HEADER, Tags, encode_tags, exif_in_text, parse_exif
 from ..orientation import orientation, upright, with_xmp_orientation
+from ..resolution import INCHES_IN_A_METRE, Resolution, with_resolution
 from ..spaces import SRGB, ColourSpace, coded_space, gamma_space
 from ..stored import Request, Stored
 from .quiet import silenced
@@ -27,6 +28,9 @@ _UP = 2  # The filter that stores each line less the one above.
 _ZLIB_HEADER = b"\x78\x01"
 _PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
+_PHYSICAL_SIZE = struct.Struct(">IIB")  # The chunk pHYs: dots across and down, and their unit.
+_METRE = 1
+_ADLER_MODULUS = 65521
 _LARGEST_TAG = 1 << 24
 _ENCODING_TAGS = {
     "srgb": {b"sRGB": b"\0", b"gAMA": struct.pack(">I", 45455)},
@@ -54,10 +58,20 @@ def read(file: BinaryIO, request: Request) -> Stored:
         samples = imagecodecs.png_decode(b"".join(pixel_chunks))
     exif = parse_exif(tags.get(b"eXIf") or exif_in_text(_text(texts, b"Raw profile type exif")))
     exif = with_xmp_orientation(exif, _text(texts, b"XML:com.adobe.xmp"))
-    return Stored(upright(samples, orientation(exif)), *_colour_tags(tags), tags=exif)
+    exif = with_resolution(exif, _resolution(tags.get(b"pHYs", b"")))
+    space, profile = _colour_tags(tags)
+    return Stored(upright(samples, orientation(exif)), space, profile, tags=exif)
 
 
-def encode(samples: Array, encoding: str, software: str | None, exif: Tags | None, threads: int) -> bytes:
+def encode(
+    samples: Array,
+    encoding: str,
+    software: str | None,
+    exif: Tags | None,
+    threads: int,
+    resolution: Resolution | None,
+) -> bytes:
+    """See `encode_png`."""
     if samples.dtype.kind != "u" or samples.dtype.itemsize > 2:
         raise ValueError(f"A PNG holds uint8 or uint16, not {samples.dtype}.")
     if encoding not in _ENCODING_TAGS:
@@ -65,6 +79,10 @@ def encode(samples: Array, encoding: str, software: str | None, exif: Tags | Non
     height, width, channels = np.atleast_3d(samples).shape
     header = struct.pack(">IIBBxxx", width, height, 8 * samples.itemsize, _COLOUR_TYPES[channels])
     tags = {b"IHDR": header} | ({b"tEXt": b"Software\0" + software.encode()} if software else {})
+    if resolution:
+        across = round(resolution.across * INCHES_IN_A_METRE)
+        down = round(resolution.down * INCHES_IN_A_METRE)
+        tags[b"pHYs"] = _PHYSICAL_SIZE.pack(across, down, _METRE)
     if exif:
         tags[b"eXIf"] = HEADER + encode_tags(exif, len(HEADER))
     chunks = [_chunk(name, body) for name, body in (tags | _ENCODING_TAGS[encoding]).items()]
@@ -79,18 +97,21 @@ def _image_data(lines: Array, threads: int) -> Iterator[bytes]:
     def pack(rows: slice) -> tuple[bytes, int, int]:
         band = lines[rows]
         filtered = np.empty((len(band), 1 + band.shape[1]), np.uint8)
-        filtered[:, 0], filtered[0, 1:] = _UP, band[0] - lines[rows.start - 1] if rows.start else band[0]
+        filtered[:, 0] = _UP
+        filtered[0, 1:] = band[0] - lines[rows.start - 1] if rows.start else band[0]
         np.subtract(band[1:], band[:-1], out=filtered[1:, 1:])
         packer = isal_zlib.compressobj(1, wbits=-15)
         ending = isal_zlib.Z_FINISH if rows.stop >= len(lines) else isal_zlib.Z_SYNC_FLUSH
         body = (b"" if rows.start else _ZLIB_HEADER) + packer.compress(filtered.data) + packer.flush(ending)
         return _chunk(b"IDAT", body), isal_zlib.adler32(filtered.data, 0), filtered.size
 
-    low, high = 1, 0  # The two sums of Adler-32.
+    low = 1  # The two sums of Adler-32.
+    high = 0
     for chunk, sums, size in _mapped(pack, list(bands(*lines.shape)), threads):
-        low, high = low + (sums & 0xFFFF), high + (sums >> 16) + size * low
+        high += (sums >> 16) + size * low
+        low += sums & 0xFFFF
         yield chunk
-    yield _chunk(b"IDAT", struct.pack(">HH", high % 65521, low % 65521))
+    yield _chunk(b"IDAT", struct.pack(">HH", high % _ADLER_MODULUS, low % _ADLER_MODULUS))
 
 
 def _mapped(function: Callable[[slice], Any], parts: list[slice], threads: int) -> list[Any]:
@@ -111,7 +132,8 @@ def _chunk(name: bytes, body: bytes) -> bytes:
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
     """Each chunk's name, and the whole of it: length, name, body and checksum."""
-    start, name = len(_SIGNATURE), b""
+    start = len(_SIGNATURE)
+    name = b""
     while name != b"IEND":
         end = start + 12 + int.from_bytes(data[start : start + 4], "big")
         if end > len(data):
@@ -126,9 +148,17 @@ def _colour_tags(tags: dict[bytes, bytes]) -> tuple[ColourSpace | None, bytes | 
     codes = tags.get(b"cICP", b"")
     if len(codes) == 4 and (space := coded_space(codes[0], codes[1], full_range=bool(codes[3]))):
         return space, None
-    gamma, chromaticities = _fractions(tags.get(b"gAMA", b"")), _fractions(tags.get(b"cHRM", b""))
+    gamma = _fractions(tags.get(b"gAMA", b""))
+    chromaticities = _fractions(tags.get(b"cHRM", b""))
     space = SRGB if b"sRGB" in tags else gamma_space(gamma[0] if gamma else None, chromaticities)
     return space, _inflated(tags.get(b"iCCP", b"").partition(b"\0")[2][1:]) or None
+
+
+def _resolution(body: bytes) -> Resolution | None:
+    if len(body) != _PHYSICAL_SIZE.size:
+        return None
+    across, down, unit = _PHYSICAL_SIZE.unpack(body)
+    return Resolution(across / INCHES_IN_A_METRE, down / INCHES_IN_A_METRE) if unit == _METRE else None
 
 
 def _text(texts: dict[bytes, tuple[bytes, bytes]], keyword: bytes) -> str:

@@ -1,28 +1,30 @@
-"""TIFF. Of several pages, the first that is not a preview."""
+"""Reading TIFF. A page is a directory that is not marked as a thumbnail, an overview or a mask."""
 
-import io
+import contextlib
+import itertools
 import math
 import struct
+from collections.abc import Iterator
 from typing import Any, BinaryIO
 
-import imageio.v3 as imageio
 import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from ..._runtime.arrays import Array
 from ..channels import split_alpha, white_level, with_alpha
-from ..exif import Tags, encode_tags, read_tags
+from ..exif import read_tags
 from ..metadata import USED_TAGS
 from ..orientation import orientation, upright, with_xmp_orientation
 from ..spaces import LINEAR
-from ..stored import RAW_CURE, Request, Stored, UnusableFile, stretched
+from ..stored import RAW_CURE, ExtraBands, Request, Stored, UnusableFile, stretched
 from .quiet import silenced
 from .tiff_segments import check_segments
 
-_LINEAR_DESCRIPTION = "csfnumba: linear light, sRGB primaries"
+LINEAR_DESCRIPTION = "csfnumba: linear light, sRGB primaries"
+"""TIFF has no tag for an encoding, so the description says it."""
+
 _XMP_TAG, _PROFILE_TAG, _DNG_TAG = 700, 34675, 50706
-_RESOLUTION_TAGS = (282, 283, 296)
 _JPEG_COMPRESSIONS = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _COLOUR_CHANNELS = {
     PHOTOMETRIC.MINISWHITE: 1,
@@ -34,68 +36,86 @@ _COLOUR_CHANNELS = {
 
 
 def read(file: BinaryIO, request: Request) -> Stored:
-    with silenced("tifffile"), silenced("imagecodecs"), tifffile.TiffFile(file) as tiff:
-        page = _main_page(tiff)
+    with _opened(file) as tiff:
+        directories = _page_directories(tiff)
+        page = _page(tiff, next(directories) if request.directory is None else request.directory)
         request.check_size(page.imagelength, page.imagewidth, math.ceil(page.samplesperpixel / 5))
         if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > tiff.filehandle.size:
             raise EOFError("the TIFF data ends early")
         if shape := _shape_if_a_page_a_row(tiff, page):
             request.check_size(*shape[:2])
             return Stored(tiff.asarray(maxworkers=1).reshape(shape))
-        samples = _samples(page)
         tags = with_xmp_orientation(read_tags(file, page.offset, USED_TAGS), page.tags.valueof(_XMP_TAG))
+        samples, extra_bands = _samples(page, orientation(tags))
         return Stored(
-            upright(samples, orientation(tags)),
-            LINEAR if page.description == _LINEAR_DESCRIPTION else None,
+            samples,
+            LINEAR if page.description == LINEAR_DESCRIPTION else None,
             profile=page.tags.valueof(_PROFILE_TAG),
             cmyk=page.photometric == PHOTOMETRIC.SEPARATED,
             premultiplied=EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
             tags=tags,
+            extra_bands=extra_bands,
+            has_further_pages=request.directory is None and next(directories, None) is not None,
         )
 
 
-def encode(linear: Array, software: str | None, tags: Tags | None) -> bytes:
-    colours, alpha = split_alpha(linear)
-    samples = np.asarray(linear, np.float32)
-    file = io.BytesIO()
-    options: Any = {"plugin": "tifffile", "extension": ".tiff", "byteorder": "<"}
-    with imageio.imopen(file, "w", **options) as writer:
-        writer.write(
-            samples[..., 0] if samples.shape[2:] == (1,) else samples,
-            software=software,
-            photometric="rgb" if colours.shape[2] == 3 else "minisblack",
-            planarconfig="contig" if samples.shape[2:] > (1,) else None,
-            extrasamples=None if alpha is None else ["unassalpha"],
-            description=_LINEAR_DESCRIPTION,
-            metadata=None,
-        )
-    if tags:
-        _add_tags(file, tags)
-    return file.getvalue()
+def page_directories(file: BinaryIO) -> list[int]:
+    """The index of each page's directory. Where the file breaks off, the last is one that cannot be read."""
+    with _opened(file) as tiff:
+        return list(_page_directories(tiff))
 
 
-def _add_tags(file: io.BytesIO, tags: Tags) -> None:
-    """Give the picture a new directory at the file's end. tifffile cannot write EXIF's nested ones."""
-    if file.getbuffer()[2] != ord("*"):
-        raise ValueError("A TIFF of more than 4 GB cannot keep the photo's tags. Cut the photo into tiles.")
-    own = read_tags(file)
-    merged = tags | own | {tag: tags[tag] for tag in _RESOLUTION_TAGS if tag in tags}
-    file.write(bytes(file.seek(0, io.SEEK_END) % 2))
-    start = file.tell()
-    file.write(encode_tags(merged, start))
-    file.seek(4)
-    file.write(struct.pack("<I", start))
+@contextlib.contextmanager
+def _opened(file: BinaryIO) -> Iterator[Any]:
+    with silenced("tifffile"), silenced("imagecodecs"), tifffile.TiffFile(file) as tiff:
+        yield tiff
 
 
-def _main_page(tiff: Any) -> Any:
+def _page_directories(tiff: Any) -> Iterator[int]:
+    """Yields at least one, or raises."""
     if not tiff.pages:
         raise EOFError("the TIFF data has no page")
-    if _DNG_TAG in tiff.pages.first.tags or tiff.pages.first.photometric == PHOTOMETRIC.CFA:
+    first = tiff.pages.first
+    if _DNG_TAG in first.tags or first.photometric == PHOTOMETRIC.CFA:
         raise UnusableFile(f"is a camera raw file. {RAW_CURE}")
-    for page in tiff.pages:
-        if not page.keyframe.is_reduced:
-            return page
-    raise UnusableFile(f"has only a preview that can be read, as camera raw files do. {RAW_CURE}")
+    if _shape_if_a_page_a_row(tiff, first):
+        yield 0
+        return
+    offsets = set()
+    has_page = False
+    for index in itertools.count():
+        try:
+            page = _page(tiff, index)
+        except Exception:  # Reading it as a page will report the damage.
+            yield index
+            return
+        offsets.add(page.offset)
+        if not (page.is_reduced or page.is_mask or page.photometric == PHOTOMETRIC.MASK):
+            has_page = True
+            yield index
+        following = _following_offset(tiff, page)
+        if not following or following in offsets:
+            break
+    if not has_page:
+        raise UnusableFile(f"has only a preview that can be read, as camera raw files do. {RAW_CURE}")
+
+
+def _page(tiff: Any, index: int) -> Any:
+    try:
+        return tiff.pages[index].aspage()
+    except IndexError:
+        raise EOFError("the TIFF data ends before this page") from None
+
+
+def _following_offset(tiff: Any, page: Any) -> int:
+    """Where the next directory is said to be, or 0. tifffile takes one that is cut off for the file's end."""
+    layout = tiff.tiff
+    file = tiff.filehandle
+    file.seek(page.offset)
+    (count,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
+    file.seek(page.offset + layout.tagnosize + count * layout.tagsize)
+    data = file.read(layout.offsetsize)
+    return struct.unpack(layout.offsetformat, data)[0] if len(data) == layout.offsetsize else 0
 
 
 def _shape_if_a_page_a_row(tiff: Any, page: Any) -> tuple[int, ...] | None:
@@ -106,7 +126,8 @@ def _shape_if_a_page_a_row(tiff: Any, page: Any) -> tuple[int, ...] | None:
     return shape if shape[1:] == page.shape else None
 
 
-def _samples(page: Any) -> Array:
+def _samples(page: Any, turn: int) -> tuple[Array, ExtraBands | None]:
+    """The colours with any alpha, and the other bands, both upright for the orientation `turn`."""
     if page.compression not in tifffile.TIFF.DECOMPRESSORS:
         raise UnusableFile(
             f"uses the compression {getattr(page.compression, 'name', page.compression)}, which the "
@@ -121,26 +142,33 @@ def _samples(page: Any) -> Array:
     planes = page.asarray(squeeze=False, maxworkers=1)[:, 0]  # Plane, row, column, interleaved sample.
     check_segments(page, planes)
     samples = planes[0] if len(planes) == 1 else np.moveaxis(planes[..., 0], 0, -1)
+    samples = upright(samples, turn)
     if page.photometric == PHOTOMETRIC.PALETTE:
-        return _palette(page.colormap)[samples[..., 0].astype(np.uint16)]
-    samples = _without_extras(samples, colours, page.extrasamples)
+        return _palette(page.colormap)[samples[..., 0].astype(np.uint16)], None
     if samples.dtype.kind in "bu" and page.bitspersample not in (8, 16, 32, 64):
         samples = _widened(samples, page.bitspersample)
+    samples, extra_bands = _split_bands(samples, colours, page.extrasamples)
     if page.photometric == PHOTOMETRIC.MINISWHITE:
         grey, alpha = split_alpha(samples)
         samples = with_alpha(white_level(samples.dtype) - grey, alpha)
-    return np.asarray(samples[..., 0] if samples.shape[2] == 1 else samples)
+    return np.asarray(samples[..., 0] if samples.shape[2] == 1 else samples), extra_bands
 
 
-def _without_extras(samples: Array, colours: int, extras: tuple[int, ...]) -> Array:
-    """The colours, and the first extra sample that is stated to be alpha. Others may be infrared, say."""
+def _split_bands(samples: Array, colours: int, kinds: tuple[int, ...]) -> tuple[Array, ExtraBands | None]:
+    """The colours with the first extra sample whose kind is alpha; and the others, such as infrared."""
     count = samples.shape[2]
-    alphas = [at for at, kind in enumerate(extras, count - len(extras)) if kind != EXTRASAMPLE.UNSPECIFIED]
-    if colours == 1 and min(alphas, default=count) >= 3:  # GDAL calls the bands of most pictures grey.
+    alphas = [at for at, kind in enumerate(kinds, count - len(kinds)) if kind != EXTRASAMPLE.UNSPECIFIED]
+    alpha = min(alphas, default=count)
+    if colours == 1 and alpha >= 3:  # GDAL calls the bands of most pictures grey.
         colours = 3
-    if alphas and alphas[0] > colours:
-        return samples[..., [*range(colours), alphas[0]]]
-    return samples[..., : colours + bool(alphas)]
+    if colours < alpha < count:
+        picture = samples[..., [*range(colours), alpha]]
+        others = np.delete(samples, [*range(colours), alpha], axis=2)
+    else:
+        used = colours + 1 if alphas else colours
+        picture = samples[..., :used]
+        others = samples[..., used:]
+    return picture, ExtraBands(others, max(alpha - colours, 0)) if others.size else None
 
 
 def _widened(samples: Array, bits: int) -> Array:

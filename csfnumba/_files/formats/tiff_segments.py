@@ -14,7 +14,7 @@ _PLAIN_COMPRESSIONS = ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "L
 
 
 def check_segments(page: Any, planes: Array) -> None:
-    """`planes` is the page as decoded: plane, row, column, interleaved sample."""
+    """Raise EOFError for a damaged tifffile `page`. `planes` is it as decoded: plane, row, column, sample."""
     if page.is_contiguous:  # It was read in one piece, whatever its counts say.
         return
     count, height, width, interleaved = planes.shape

@@ -31,7 +31,8 @@ def _declared_size(data: bytes) -> tuple[int, int]:
 
 
 def _chunks(data: bytes) -> dict[bytes, bytes]:
-    start, end = 12, 8 + int.from_bytes(data[4:8], "little")
+    start = 12  # After "RIFF", the length and "WEBP".
+    end = 8 + int.from_bytes(data[4:8], "little")
     if end > len(data):
         raise EOFError("the WebP data ends early")
     chunks = {}
