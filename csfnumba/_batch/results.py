@@ -69,10 +69,7 @@ class FileResult:
     error: str | None = None
     shadow_found: bool | None = None
     clipped: bool = False
-<<<<<<< HEAD
-=======
     dropped: tuple[str, ...] = ()
->>>>>>> f6050fe (Lose nothing silently from masks, strokes, scans and GeoTIFFs)
 
 
 def failure(path: Path, error: Exception, seconds: float = 0.0) -> FileResult:

@@ -85,6 +85,14 @@ def test_wide_airbrushed_dabs_of_any_pressure_are_one_stroke_out_to_half_their_s
     assert_same_strokes(as_labels(np.rint(layer).astype("u1"), SHAPE, "x"), 1 * (sum(dabs) > 0.5), 0.9)
 
 
+def test_a_dim_dab_whose_rim_covers_the_picture_is_one_stroke():
+    y, x = np.indices(SHAPE)
+    dab = np.exp(-((y - 75) ** 2 + (x - 100) ** 2) / 1800)
+    assert_same_strokes(
+        as_labels(Image.fromarray(np.rint(110 * dab).astype("u1")), SHAPE, "x"), dab > 0.5, 0.9
+    )
+
+
 def test_a_map_with_smoothed_borders_keeps_its_segments():
     y, x = np.indices((4 * SHAPE[0], 4 * SHAPE[1]))
     labels = 1 + (y + x // 7) // 70 * 12 + (x + y // 5) // 80
@@ -185,6 +193,7 @@ def label_maps():
         "contours": 1 + field * 56 // 1,
         "islands": (field * 28 // 1 - 13).clip(0) * 18,
         "speckled": (1 + (field * 14 + random.normal(size=SHAPE)).clip(0, 13) // 1) * 18,
+        "speckled patch": random.integers(1, 15, SHAPE) * 18 * (x < 70),
         "stripes": 1 + x // 2,
         "nearly white": 255 - y // 11,
     }

@@ -1,7 +1,6 @@
 """Telling which form strokes have, and reading them as that."""
 
 import os
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,27 +11,12 @@ from ..reading import ImageLike, is_content, opened, read_content
 from ..stored import Stored
 from .edges import find_blends, has_ramps
 from .labels import MOST_LABELS, UnusableStrokes, colour_codes, distinct, numbered
-from .layer import CURE, Layer, is_whole, read_layer, sample_positions
+from .layer import CURE, Layer, is_whole, read_layer
 from .soft import FAINTEST, has_stray_colours, soft_labels
+from .texture import Texture, measure_texture
 
-_EVEN_SHARE = 0.25  # A label map with smoothed borders has more of its pixels inside its segments.
-_ROUGH_SHARE = 0.05  # A photo's grain makes more of its pixels peaks or pits. A brush makes none.
 _AIRBRUSH_MIXTURES = 32  # So many make a brush soft, however many levels of its faint rim are solid.
-_FEW_LABELS = 128  # A wide brush or a photo has more levels, even in 8-bit grey.
 _PHOTO = f"has a great many colours, as a JPEG or a photo has. {CURE} For labels, use a .npy file."
-
-
-class _Texture(NamedTuple):
-    """What a sample of a layer's pixels shows."""
-
-    is_covered: bool
-    """Most of it is painted."""
-    is_even: bool
-    """Much of it is well painted, and the same as the four neighbours."""
-    is_photo: bool
-    """If it has too many colours for labels, it is a photo."""
-    colours: int
-    """How many the sample has."""
 
 
 def as_labels(strokes: ImageLike, shape: tuple[int, int], name: str) -> Array:
@@ -83,7 +67,7 @@ def _holds_numbers(stored: Stored) -> bool:
 
 
 def _picture_labels(layer: Layer) -> Array:
-    texture = _texture(layer)
+    texture = measure_texture(layer)
     if texture.is_photo and texture.colours > MOST_LABELS:  # Now, to spare the work on every pixel.
         raise UnusableStrokes(_PHOTO)
     labels = np.zeros(layer.strength.shape, np.uint16)
@@ -95,28 +79,7 @@ def _picture_labels(layer: Layer) -> Array:
     return labels
 
 
-def _texture(layer: Layer) -> _Texture:
-    height, width = layer.strength.shape
-    rows, columns = sample_positions((height, width))
-    sample = layer.at((rows, columns))
-    left, right, above, below = (
-        layer.at(((rows + down).clip(0, height - 1), (columns + across).clip(0, width - 1)))
-        for down, across in ((0, -1), (0, 1), (-1, 0), (1, 0))
-    )
-    codes = colour_codes(sample.colours)
-    even = sample.strength >= FAINTEST * sample.strength.max()
-    for neighbour in (left, right, above, below):
-        even &= colour_codes(neighbour.colours) == codes
-    peaks = sample.strength > np.maximum(left.strength, right.strength)
-    pits = sample.strength < np.minimum(left.strength, right.strength)
-    is_covered = bool(np.mean(sample.strength > 0) > 0.5)
-    is_even = bool(even.mean() > _EVEN_SHARE)
-    is_rough = layer.is_opaque and np.mean(peaks | pits) > _ROUGH_SHARE
-    is_photo = is_covered and not is_even and bool(is_rough or has_stray_colours(sample))
-    return _Texture(is_covered, is_even, is_photo, len(distinct(codes)))
-
-
-def _painted_labels(layer: Layer, texture: _Texture) -> Array:
+def _painted_labels(layer: Layer, texture: Texture) -> Array:
     """The labels of the part of a layer that has strokes. `texture` is that of the whole."""
     marked = layer.strength != 0
     codes = colour_codes(layer.colours)
@@ -128,8 +91,7 @@ def _painted_labels(layer: Layer, texture: _Texture) -> Array:
     if layer.is_opaque or not has_ramps(layer.strength):
         is_map = texture.is_covered and texture.is_even
         most_mixed = len(blends.solid) if is_map else min(len(blends.solid), _AIRBRUSH_MIXTURES)
-        is_speckled_map = texture.is_covered and not texture.is_even and texture.colours <= _FEW_LABELS
-        if blends.mixed <= most_mixed or is_speckled_map:
+        if blends.mixed <= most_mixed or texture.is_fine_map:
             return _crisp_labels(layer, codes, marked)
     if texture.is_covered and texture.is_even:
         if layer.is_opaque or np.median(layer.strength) == layer.strength.max():
