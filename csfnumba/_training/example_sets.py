@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .rendering.assets import Assets
-from .rendering.camera import Camera
-from .rendering.decoys import Decoyer
-from .rendering.harshness import Roughener
+from .rendering.photos.camera import Camera
+from .rendering.photos.distractors import DistractorAugmenter
+from .rendering.photos.harsh_augmentation import HarshAugmenter
+from .rendering.photos.sampler import SubjectSampler
 from .rendering.random_source import RandomSource
-from .rendering.subjects import VALIDATION_PERIOD, is_validation
 from .rendering.synthetic_photo import SyntheticPhoto
+from .rendering.view import VALIDATION_PERIOD, is_validation
 
 
 class Augmentation(Enum):
@@ -85,7 +86,7 @@ _KIND_SHARES = {
 _MILD_KINDS = tuple(kind for kind, shares in _KIND_SHARES.items() for _ in range(shares.mild))
 _HARSH_KINDS = tuple(kind for kind, shares in _KIND_SHARES.items() for _ in range(shares.harsh))
 _DISTRACTOR_KINDS = tuple(kind for kind, shares in _KIND_SHARES.items() for _ in range(shares.distractors))
-# Successive seeds step through the kinds by this, which mixes them. It must divide no cycle's length.
+# Successive seeds step through the kinds by this, which mixes them. It is coprime to each cycle's length.
 _KIND_STRIDE = 7
 _PHOTO_STREAM = 1  # Keeps a photo's random numbers apart from others that come from the same seed.
 
@@ -144,12 +145,25 @@ def synthesise_photo(sources: Sources, example: Example, cast_shadows: bool = Tr
     cast_shadows : bool
         If False, the same subject is photographed without its cast shadows.
     """
-    kind, random = example.kind, RandomSource([_PHOTO_STREAM, example.seed])
+    random = RandomSource([_PHOTO_STREAM, example.seed])
+    subject_random = RandomSource(random.new_seed())
+    camera_random = RandomSource(random.new_seed())
+    harsh = example.augmentation is Augmentation.HARSH
     distractors = example.augmentation is Augmentation.DISTRACTORS
-    director = (Decoyer if distractors else Roughener)(random.new_seed(), *sources, example.is_validation)
-    subject, camera = director.subject(kind), Camera(random.new_seed(), sources.assets)
-    if example.augmentation is not Augmentation.MILD:
-        subject, camera.harsh = director.roughen(subject, kind), not distractors or random.chance(0.5)
+
+    subjects = SubjectSampler(
+        subject_random,
+        sources.assets,
+        sources.views,
+        validation=example.is_validation,
+        distractors=distractors,
+    )
+    subject = subjects.sample(example.kind)
+    if harsh or (distractors and subject_random.chance(0.45)):
+        subject = HarshAugmenter(subject_random, subjects.shadows).augment(subject, example.kind)
+    if distractors:
+        subject = DistractorAugmenter(subject_random).augment(subject, example.kind)
     if not cast_shadows:
-        subject.cast[:] = 1
-    return camera.photograph(subject, kind)
+        subject.shadow[:] = 1
+    camera = Camera(camera_random, harsh=harsh or (distractors and random.chance(0.5)))
+    return camera.photograph(subject, example.kind)

@@ -5,8 +5,6 @@ from typing import TypeVar
 
 import numpy as np
 
-WARM = np.array([1, 0.1, -1.1])
-
 Item = TypeVar("Item")
 
 
@@ -24,7 +22,7 @@ class RandomSource:
     Attributes
     ----------
     generator : numpy.random.Generator
-    uniform, normal : callable
+    uniform, normal, binomial : callable
         The generator's methods of those names.
     """
 
@@ -32,10 +30,15 @@ class RandomSource:
         self.generator = np.random.default_rng(seed)
         self.uniform = self.generator.uniform
         self.normal = self.generator.normal
+        self.binomial = self.generator.binomial
 
     def log_uniform(self, low: float, high: float) -> float:
         """A number between `low` and `high`, both positive, whose logarithm is uniform."""
         return float(low * (high / low) ** self.generator.random())
+
+    def angle(self) -> float:
+        """Any direction, in radians: uniform over a little more than a full turn."""
+        return self.uniform(0, 7)
 
     def chance(self, probability: float) -> bool:
         """True with this probability. It takes one draw, even for 0 and 1."""

@@ -1,38 +1,68 @@
-"""Rendering the training's views into a folder."""
+"""Sampling the numbered scenes, and rendering their views into a folder. Importing this needs Mitsuba."""
 
 from pathlib import Path
 
 import drjit
 
 from .assets import Assets, read_catalogue
-from .outdoors import grow_nature, lay_street, lay_yard
-from .places import cast_shadows, lay_table, pose_figures, show_objects
-from .rooms import furnish_room
+from .scenes.builder import SceneBuilder
+from .scenes.close_ups import build_figures, build_objects, build_shadowed_ground, build_table
+from .scenes.nature import build_nature
+from .scenes.outdoors import build_street, build_yard
+from .scenes.rooms import build_room
+from .scenes.tracer import trace_views
 from .view import View, save_view
 
-BUILDERS = {
-    "room": furnish_room,
-    "figure": pose_figures,
-    "street": lay_street,
-    "table": lay_table,
-    "nature": grow_nature,
-    "object": show_objects,
-    "shadow": cast_shadows,
-    "yard": lay_yard,
+SCENE_KINDS = {
+    "room": build_room,
+    "figure": build_figures,
+    "street": build_street,
+    "table": build_table,
+    "nature": build_nature,
+    "object": build_objects,
+    "shadow": build_shadowed_ground,
+    "yard": build_yard,
 }
-_ROTA = (*BUILDERS, "room", "figure", "room", "table", "street", "room")
+# Scenes take their kinds from this in turn, so a kind that stands twice is twice as common.
+_KIND_CYCLE = (*SCENE_KINDS, "room", "figure", "room", "table", "street", "room")
+_SEEDS_PER_SCENE = 20  # The tracer takes one for each viewpoint, and no scene has more.
 
 
 def render_scene(assets: Assets, shape: tuple[int, int], kind: str, seed: int) -> list[View]:
-    return BUILDERS[kind](seed, read_catalogue(assets)).render(shape, 20 * seed)
+    """Sample a scene, and trace a view from each of its usable viewpoints.
+
+    Parameters
+    ----------
+    assets : Assets
+    shape : (H, W)
+        Of the views.
+    kind : str
+        A key of `SCENE_KINDS`.
+    seed : int
+    """
+    builder = SceneBuilder(seed, read_catalogue(assets))
+    SCENE_KINDS[kind](builder)
+    return trace_views(builder.scene, shape, _SEEDS_PER_SCENE * seed)
 
 
 def save_scene_views(assets: Assets, shape: tuple[int, int], folder: Path, number: int) -> None:
-    """The views of one set, which depend on `number` alone. A set that is there is kept."""
-    kind, done = _ROTA[number % len(_ROTA)], folder / f"{number:05}.done"
+    """Render one scene into a folder, unless it is there already.
+
+    Parameters
+    ----------
+    assets : Assets
+    shape : (H, W)
+        Of the views.
+    folder : Path
+        Gets a file for each view, and then an empty one that marks the scene as done.
+    number : int
+        Fixes the scene's kind and its seed.
+    """
+    done = folder / f"{number:05}.done"
     if done.exists():
         return
     drjit.set_thread_count(1)  # Processes share the work. Threads would add up a film in any order.
-    for shot, view in enumerate(render_scene(assets, shape, kind, number)):
-        save_view(folder / f"{number:05}-{shot}-{kind}.npz", view)
+    kind = _KIND_CYCLE[number % len(_KIND_CYCLE)]
+    for view_number, view in enumerate(render_scene(assets, shape, kind, number)):
+        save_view(folder, number, view_number, kind, view)
     done.touch()
