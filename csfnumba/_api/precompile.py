@@ -27,6 +27,8 @@ def precompile() -> None:
     for settings in PRESETS.values():
         # Every light counts as promising, so that the kernels of the shadow edges run.
         decompose(photo, depth=depth, preset=settings.replace(min_light_correlation=-1))
+    # On noise, `paper` stops before its full embedding. No preset has the pixel network with depth.
+    decompose(photo, depth=depth, preset=Settings(scene=False, embedding="full"))
     result = decompose(photo, like=decompose(photo))
     for pair in (srgb_pair, linear_pair):
         pair(result.reflectance, result.shading, result._origin)
