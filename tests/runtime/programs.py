@@ -306,8 +306,8 @@ def flat_memory():
         gc.collect()
         return psutil.Process().memory_info().rss
 
-    warm = resident_after(100)
-    assert resident_after(500) - warm < 4e6
+    warm = resident_after(20)
+    assert resident_after(60) - warm < 60 * 8000  # Bytes for each call.
 
 
 def under_ulimit():

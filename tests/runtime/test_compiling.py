@@ -1,9 +1,7 @@
-import inspect
 import os
 import platform
 import subprocess
 import sys
-from pathlib import Path
 
 import numba
 import numpy as np
@@ -17,20 +15,21 @@ from csfnumba._networks import numpy_operations
 from csfnumba._networks.pixels import confidences as fitted
 from csfnumba._networks.pixels import cues
 from csfnumba._settings import PRESETS
+from tests.runtime import within_bounds
 
 
 def test_nothing_is_left_to_compile_after_precompile():
+    for kernel in within_bounds.kernels():
+        kernel.build.cache_clear()  # Else what earlier tests have run would hide what it misses.
     csfnumba.precompile()
 
     def signatures():
-        modules = [module for name, module in sys.modules.items() if name.startswith("csfnumba.")]
-        members = [member for module in modules for member in vars(module).values()]
-        kernels = [member for member in members if inspect.isfunction(member) and hasattr(member, "build")]
+        kernels = within_bounds.kernels()
         builds = [compiled for kernel in kernels for compiled in kernel.build(True).overloads.values()]
-        assert builds
+        assert [kernel.__name__ for kernel in kernels if not kernel.build(True).signatures] == []
         # A large global array, say, would keep a kernel out of the cache.
         assert not any(compiled.library.has_dynamic_globals for compiled in builds)
-        return {kernel: len(kernel.build(True).signatures) for kernel in kernels}
+        return {kernel: kernel.build(True).signatures for kernel in kernels}
 
     presets = [settings.replace(wrap=settings.flat) for settings in PRESETS.values()]
     scene, before = render_scene(30, 40), signatures()
@@ -44,30 +43,14 @@ def test_nothing_is_left_to_compile_after_precompile():
                 csfnumba.decompose(image, mask=mask, depth=scene.depth[::-1], preset=small).plot()
                 csfnumba.remove_shadows(image[:1], preset=small)
                 csfnumba.remove_shadows(image, shadow=mask, preset=preset)
-    assert not recorder.buffer
+    assert [(each.data["dispatcher"], each.data["args"]) for _, each in recorder.buffer] == []
     assert signatures() == before
-
-
-BOUNDS_CHECKED = """
-import sys, numpy, pytest
-from csfnumba._imaging.blur import _blur
-
-with pytest.raises(IndexError):
-    _blur(numpy.ones((1, 4, 4), "f4"), numpy.ones(1, "f4"), numpy.ones((1, 4, 3), "f4"))
-sys.exit(pytest.main(sys.argv[1:]))
-"""
 
 
 @pytest.mark.skipif(not os.environ.get("CI"), reason="compiles every kernel again: set CI=true to run it")
 def test_the_kernels_stay_within_bounds():
-    tests = Path(__file__).parents[1]
-    chosen = [f"{tests}/api/test_decompose.py::test_any_shape_mask_and_depth_gives_layers_that_multiply_back"]
-    chosen += [f"{tests}/api/test_shadows.py::test_the_result_has_the_form_of_the_input"]
-    chosen += [f"{tests}/api/test_like.py::test_interpolation_is_exact_for_a_quadratic_and_knows_the_border"]
-    chosen += [f"{tests}/method/test_{name}.py" for name in ("bias", "confidences", "selection", "embedding")]
-    chosen += [f"{tests}/method/test_{name}.py" for name in ("resample", "scene_operations")]
-    environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}
-    command = [sys.executable, "-c", BOUNDS_CHECKED, "-q", "-p", "no:cacheprovider", *chosen]
+    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}
+    command = [sys.executable, within_bounds.__file__]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 
