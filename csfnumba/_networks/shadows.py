@@ -1,101 +1,131 @@
-"""One more fusion among the cells, for the light that they lack: in cast shadows, or all over a flat subject.
+"""The shadow network: a fusion among the cells for the *shadow gain*, the log factor that relights each.
 
-Between adjacent cells the lack changes as the shading does, as the photo does, or not at all. Against the
-anchor it is zero for the cells that are lit, and for the others how far their shading lies below the lit.
-The first round is bold. The second sees the photo as that would relight it, where a true shadow has no edge.
+With the weights "shadows" that removes cast shadows, and with "flat" all the shading of a flat subject.
+
+Between adjacent cells the gain undoes the step in the shading, undoes that in the photo, or is constant.
+Against the anchor it is zero for a lit cell, and for another how far its shading lies below the lit ones'.
+Each of two rounds has a U-Net for the confidences in these. The second also sees the photo as the first
+would relight it: a true shadow leaves no edge there, and a dark material that was taken for one does.
 """
 
-from typing import NamedTuple
+import functools
+import operator
+from dataclasses import dataclass, replace
+from typing import Generic
 
 from .._method.colour.uvb import BRIGHTNESS, SHIFTED
-from .layers import NEIGHBOURS, heads, pair_confidences, positive, softly_bounded, u_net
-from .numpy_operations import NumpyOperations
-from .operations import Orders
-from .planes import Planes, weighted_mean
+from .grid import ACROSS, DOWN, LEAST_INSIDE, CellPairs
+from .layers import COLOUR_SCALES, Level, PairHead, bounded_exp, heads, soft_clip, u_net
+from .operations import Operations, Orders
+from .planes import Planes, absolute, centred, channel_sum, weighted_mean
 from .scene.features import SceneFeatures
 from .scene.light_colour import LightColour
 from .scene.network import SceneOutput
 
-_FIRST = ((24, 1, 1), (32, 1, 1), (48, 1, 1), (56, 1, 1))
-_SECOND = ((24, 0, 1), (32, 1, 1), (40, 1, 1), (40, 1, 1))
-_SCALES = 4, 4, 1  # Of chroma and brightness, for inputs of about one size.
+_FIRST_LEVELS = (Level(24, 1, 1), Level(32, 1, 1), Level(48, 1, 1), Level(56, 1, 1))
+_SECOND_LEVELS = (Level(24, 0, 1), Level(32, 1, 1), Level(40, 1, 1), Level(40, 1, 1))
 
 
-class _Layers(NamedTuple):
-    """Chroma and brightness."""
+@dataclass(frozen=True)
+class _Layers(Generic[Planes]):
+    """Two colour stacks, each counted from its mean over the well lit cells, and the mask."""
 
     photo: Planes
-    below: Planes
-    """The shading, counted from that of the well lit cells."""
+    shading: Planes
+    inside: Planes
 
 
 def fuse_shadow_gain(
-    ops: NumpyOperations, survey: SceneFeatures, scene: SceneOutput, marks: Planes
+    ops: Operations[Planes], features: SceneFeatures[Planes], scene: SceneOutput[Planes], marks: Planes
 ) -> list[Planes]:
-    """The chroma and the brightness that each cell lacks, after each round.
+    """Find each cell's shadow gain.
 
-    `marks` is one plane: from -1 outside a rough mask of the shadows to 1 inside it, or all 0 without one.
-    A flat subject without marks lacks all that its light is short of being even, up to a constant.
+    Parameters
+    ----------
+    ops : Operations
+        With the weights "shadows" or "flat".
+    features : SceneFeatures
+    scene : SceneOutput
+        What the scene network made of those.
+    marks : (1, rows, columns)
+        From -1 outside a rough mask of the shadows to 1 inside it, or all 0 without one.
+
+    Returns
+    -------
+    list of (3, rows, columns)
+        The gain after each round, as a colour stack in logarithms: the last is the result. That of a flat
+        subject without marks makes its light even, and holds only up to a constant.
     """
-    inside, scales = survey.inside, ops.constants(_SCALES)
-    bright = inside * ops.exp(2 * ops.tanh(scene.brightness - weighted_mean(scene.brightness, inside)))
-    photo = ops.join(survey.chroma, survey.uvb[BRIGHTNESS:SHIFTED])
-    shading = ops.join(scene.colour.at(scene.brightness), scene.brightness)
-    layers = _Layers(photo - weighted_mean(photo, bright), shading - weighted_mean(shading, bright))
-    seen = softly_bounded(ops, ops.join(scales * layers.below, scales * (layers.photo - layers.below) / 2))
-    seen = ops.join(seen, marks, ops.ones(marks) * weighted_mean(abs(marks), inside))
-
-    this_round = ops.within("first")
-    cues = this_round.conv1x1("cues", ops.join(scene.hidden[0], survey.cues, seen), _FIRST[0][0])
-    features = u_net(this_round, cues, inside, _FIRST, scene.hidden[1:])
-    first = _fuse(this_round, layers, features[0], seen, inside, None)
-
-    this_round, tried = ops.within("second"), ops.join(scales * first, scales * (layers.photo + first))
-    cues = ops.join(features[0], softly_bounded(ops, ops.with_contrasts(tried)), softly_bounded(ops, tried))
-    features = u_net(
-        this_round, this_round.conv1x1("cues", cues, _SECOND[0][0]), inside, _SECOND, features[1:]
+    inside = features.inside
+    scales = ops.constants(COLOUR_SCALES)
+    well_lit = inside * ops.exp(2 * ops.tanh(centred(scene.brightness, inside)))
+    photo = centred(ops.concat(features.chroma, features.uvb[BRIGHTNESS:SHIFTED]), well_lit)
+    shading = centred(ops.concat(scene.colour.at(scene.brightness), scene.brightness), well_lit)
+    layers = _Layers(photo, shading, inside)
+    inputs = ops.concat(
+        soft_clip(ops, ops.concat(scales * shading, scales * (photo - shading) / 2)),
+        marks,
+        ops.ones_like(marks)
+        * weighted_mean(absolute(marks), inside),  # Tells every cell whether there are marks.
     )
-    return [
-        first,
-        _fuse(this_round, layers, features[0], ops.join(seen, softly_bounded(ops, tried)), inside, first),
-    ]
+
+    round_ops = ops.scope("first")
+    cues = ops.concat(scene.hidden[0], features.cues, inputs)
+    stem = round_ops.conv1x1("cues", cues, _FIRST_LEVELS[0].channels)
+    hidden, *coarse_hidden = u_net(round_ops, stem, inside, _FIRST_LEVELS, scene.hidden[1:])
+    first = _fuse_round(round_ops, layers, hidden, inputs, earlier=None)
+
+    round_ops = ops.scope("second")
+    relit = ops.concat(scales * first, scales * (photo + first))
+    clipped = soft_clip(ops, relit)
+    cues = ops.concat(hidden, soft_clip(ops, ops.with_contrasts(relit)), clipped)
+    stem = round_ops.conv1x1("cues", cues, _SECOND_LEVELS[0].channels)
+    hidden = u_net(round_ops, stem, inside, _SECOND_LEVELS, coarse_hidden)[0]
+    second = _fuse_round(round_ops, layers, hidden, ops.concat(inputs, clipped), earlier=first)
+    return [first, second]
 
 
-def flat_subject_output(ops: NumpyOperations, survey: SceneFeatures, scene: SceneOutput) -> SceneOutput:
-    """The scene of a flat subject, whose shading is what it lacks."""
-    shading, slope = -fuse_shadow_gain(ops, survey, scene, 0 * survey.inside)[-1], scene.colour.slope
-    colour = LightColour(shading[:BRIGHTNESS] - slope * shading[BRIGHTNESS:], slope)
-    return scene._replace(brightness=shading[BRIGHTNESS:], colour=colour)
+def flat_subject_output(
+    ops: Operations[Planes], features: SceneFeatures[Planes], scene: SceneOutput[Planes]
+) -> SceneOutput[Planes]:
+    """`scene` of a flat subject, with the negated shadow gain as its shading. See `fuse_shadow_gain`."""
+    shading = -fuse_shadow_gain(ops, features, scene, marks=0 * features.inside)[-1]
+    brightness = shading[BRIGHTNESS:]
+    slope = scene.colour.slope
+    colour = LightColour(offset=shading[:BRIGHTNESS] - slope * brightness, slope=slope)
+    return replace(scene, brightness=brightness, colour=colour)
 
 
-def _fuse(
-    ops: NumpyOperations,
-    layers: _Layers,
-    features: Planes,
-    seen: Planes,
-    inside: Planes,
-    before: Planes | None,
+def _fuse_round(
+    ops: Operations[Planes], layers: _Layers[Planes], hidden: Planes, inputs: Planes, earlier: Planes | None
 ) -> Planes:
-    """The lack of the round `before` is one more order, among pairs and against the anchor."""
-    scales, sources = ops.constants(_SCALES), [-layers.below, -layers.photo] + [before] * (before is not None)
-    steps = [[planes[p] - planes[q] for planes in sources] for p, q in NEIGHBOURS]
-    differences = [_differences(ops, *of_sources) for of_sources in steps]
-    links = []
-    for confidences, orders, (p, q) in zip(
-        pair_confidences(ops, features, differences, len(sources) + 1), steps, NEIGHBOURS, strict=True
-    ):
-        shares = ops.split(confidences * (inside[p] * inside[q]), [1] * len(confidences))
-        links.append(Orders(sum(shares), sum(c * order for c, order in zip(shares, orders, strict=False))))
+    """One round's gain, from its U-Net's `hidden` features. The `earlier` round's is one more candidate."""
+    scales = ops.constants(COLOUR_SCALES)
+    # Gains whose differences are the pairs' orders. One more confidence, the last, is in an order of zero.
+    candidates = [-layers.shading, -layers.photo]
+    if earlier is not None:
+        candidates.append(earlier)
+    head = PairHead(ops, hidden, len(candidates) + 1)
 
-    hidden = ops.conv1x1_relu("cell", ops.join(features, seen), 16)
-    outputs = heads(ops, "anchor", hidden, 0.3, lit=1, dark=1, deeper=3, share=1)
-    lit, dark = positive(ops, 2 * outputs.lit - 3), positive(ops, 2 * outputs.dark - 4)
-    order = -layers.below if before is None else before - outputs.share * (before + layers.below)
-    anchor = Orders(lit + dark, dark * (order + outputs.deeper / scales))
-    return ops.embed(links[0], links[1], anchor * (inside + 1e-3))
+    def pair_orders(pairs: CellPairs) -> Orders[Planes]:
+        orders = [pairs.difference(candidate) for candidate in candidates]
+        of_shading, of_photo, *of_earlier = orders
+        differences = [scales * of_photo]
+        for order in (of_shading, *of_earlier):
+            differences += [order[BRIGHTNESS:], (of_photo - order)[BRIGHTNESS:]]
+        confidences = head.confidences(pairs, ops.concat(*differences)) * pairs.product(layers.inside)
+        weights = ops.split(confidences, [1] * len(confidences))
+        weighted_orders = [weight * order for weight, order in zip(weights[:-1], orders, strict=True)]
+        return Orders(channel_sum(confidences), functools.reduce(operator.add, weighted_orders))
 
-
-def _differences(ops: NumpyOperations, shading: Planes, photo: Planes, *earlier: Planes) -> Planes:
-    """From each source's steps: the photo's, and in brightness the others' and what they leave of it."""
-    others = [part[BRIGHTNESS:] for step in (shading, *earlier) for part in (step, photo - step)]
-    return ops.join(ops.constants(_SCALES) * photo, *others)
+    down = pair_orders(DOWN)
+    across = pair_orders(ACROSS)
+    hidden = ops.conv1x1_relu("cell", ops.concat(hidden, inputs), 16)
+    outputs = heads(ops, "anchor", hidden, init_scale=0.3, lit=1, shadowed=1, offset=3, share=1)
+    lit_weight = bounded_exp(ops, 2 * outputs["lit"] - 3)
+    shadowed_weight = bounded_exp(ops, 2 * outputs["shadowed"] - 4)
+    gain = -layers.shading
+    if earlier is not None:
+        gain = earlier + outputs["share"] * (gain - earlier)
+    anchor = Orders(lit_weight + shadowed_weight, shadowed_weight * (gain + outputs["offset"] / scales))
+    return ops.embed(down, across, anchor * (layers.inside + LEAST_INSIDE))

@@ -1,1 +1,1 @@
-"""The scene level: the fusion run once more, on a grid of cells that spans the picture."""
+"""The scene network: the fusion run once more, on a grid of cells that spans the picture."""

@@ -1,121 +1,168 @@
-"""The fusion among cells, with its fitted confidences.
+"""The scene network: the fusion among cells, with a U-Net's confidences.
 
-It is written once, over `Operations`: compiled kernels run it, and `csfnumba._training` differentiates it.
-Every step treats left, right, up and down alike, so a mirrored photo gets the mirrored result.
+The U-Net runs once on the `SceneFeatures`, and a `PairHead` gives adjacent cells a confidence in each of
+ORDERS. Three rounds of selection and embedding follow, as in Algorithm 1. Each has a small head of its own,
+which sees the result so far and gives every cell an order against the anchor. The light's colour is found
+after the first round, and the later ones also use far pairs.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Generic
 
 from ..._method.colour.uvb import BRIGHTNESS, SHIFTED
-from ..far_pairs import far_pairs
-from ..layers import NEIGHBOURS, heads, pair_confidences, positive, u_net
-from ..numpy_operations import NumpyOperations
-from ..operations import Orders
-from ..planes import Planes, softsign, weighted_mean
-from .features import FIRST, SceneFeatures
+from ..far_pairs import far_pair_orders
+from ..grid import ACROSS, DOWN, LEAST_INSIDE, CellPairs
+from ..layers import Level, PairHead, bounded_exp, heads, u_net
+from ..operations import Operations, Orders
+from ..planes import Planes, absolute, centred, channel_sum, softsign, weighted_mean
+from .features import SceneFeatures
 from .light_colour import LightColour, fuse_colour
 
 ORDERS = ("BO", "BOB", "FS", "first")
+"""Equations 8 to 10, and the pair's difference in the first shading."""
 
-_LEVELS = ((32, 1, 1), (48, 2, 1), (72, 2, 2), (96, 2, 2))
+_LEVELS = (Level(32, 1, 1), Level(48, 2, 1), Level(72, 2, 2), Level(96, 2, 2))
 _ROUNDS = 3
-_LEAST_INSIDE = 1e-3  # Cells outside the mask still need an order.
 
 
-class SceneOutput(NamedTuple):
+@dataclass(frozen=True)
+class SceneOutput(Generic[Planes]):
+    """What the scene network finds, on the grid of cells."""
+
     brightness: Planes
-    """Of the shading."""
-    colour: LightColour
+    """(1, rows, columns): S^b, up to a constant."""
+    colour: LightColour[Planes]
+    """The shading's chroma."""
     detail: Planes
-    """Two planes, -1 to 1: how much of the finest detail is light, and how even the paint is."""
+    """(2, rows, columns), -1 to 1: how much of the detail within a cell is shading, and how uniform its
+    reflectance is."""
     hidden: list[Planes]
-    """What the network made of each cell and of ever larger blocks, for the fusion of missing light."""
+    """The U-Net's hidden features, from fine to coarse. The shadow and the hints network build on them."""
 
 
-class NearPairs(NamedTuple):
-    """Of adjacent cells, a plane for each of ORDERS."""
+@dataclass(frozen=True)
+class _Candidates(Generic[Planes]):
+    """The orders of some `pairs` and the confidences in them: a plane for each of ORDERS."""
 
+    pairs: CellPairs
     orders: Planes
     confidences: Planes
 
-
-def fuse_cells(ops: NumpyOperations, survey: SceneFeatures, methods: tuple[str, ...] = ORDERS) -> SceneOutput:
-    """`methods` are the orders in use."""
-    features, *coarse_features = _describe(ops, survey)
-    near = _near_pairs(ops, survey, features, methods)
-    shading, colour = survey.uvb[FIRST:], None
-    for number in range(_ROUNDS):
-        this_round, paint = ops.within(f"round{number}"), _paint(ops, survey, shading, colour)
-        hidden = _refine_features(this_round, survey, features, paint, shading)
-        anchor = _prior(this_round, survey, hidden, paint)
-        if number:
-            anchor += far_pairs(this_round, hidden, paint, shading, survey.inside)
-        gain = ops.exp(this_round.numbers("gain", len(ORDERS))) if number else 0
-        down, across = (
-            _select(pairs, shading[p] - shading[q], gain)
-            for pairs, (p, q) in zip(near, NEIGHBOURS, strict=True)
-        )
-        shading = ops.embed(down, across, anchor)
-        colour = colour or fuse_colour(ops.within("colour"), survey, coarse_features, shading)
-    assert colour is not None
-    detail = ops.tanh(ops.conv1x1("detail", ops.join(features, hidden), 2, 0.3))
-    return SceneOutput(shading, colour, detail, [features, *coarse_features])
+    def select(self, shading: Planes, error_gains: Planes | None) -> Orders[Planes]:
+        """As `RobustSelection`: given `error_gains`, an order fades as it disagrees with the `shading`."""
+        weights = self.confidences
+        if error_gains is not None:
+            errors = self.orders - self.pairs.difference(shading)
+            weights = weights / (1 + error_gains * (errors * errors))
+        return Orders(channel_sum(weights), channel_sum(weights * self.orders))
 
 
-def _describe(ops: NumpyOperations, survey: SceneFeatures) -> list[Planes]:
-    planes = ops.conv1x1("cues", survey.cues, _LEVELS[0][0])
-    if len(survey.relief):
-        planes = ops.conv1x1("relief", ops.conv1x1_relu("shape", survey.relief, 24), len(planes), onto=planes)
-    return u_net(ops, planes, survey.inside, _LEVELS)
+def fuse_cells(
+    ops: Operations[Planes], features: SceneFeatures[Planes], methods: tuple[str, ...] = ORDERS
+) -> SceneOutput[Planes]:
+    """Run the scene network.
 
-
-def _near_pairs(
-    ops: NumpyOperations, survey: SceneFeatures, features: Planes, methods: tuple[str, ...]
-) -> list[NearPairs]:
-    orders, differences = [], []
-    for p, q in NEIGHBOURS:
-        colour, bo, bob, first = ops.split(survey.uvb[p] - survey.uvb[q], [BRIGHTNESS, 1, 1, 1])
-        orders.append(ops.join(bo, bob, 0 * bo, first))
-        bend = abs(survey.geometry[p] - survey.geometry[q]) * survey.geometry[4:][p] * survey.geometry[4:][q]
-        differences.append(
-            ops.join(4 * colour, bo, bob, first, bo - first, bend[:3].sum(0)[None], 5 * bend[3:4])
-        )
+    Parameters
+    ----------
+    ops : Operations
+        With the weights "scene".
+    features : SceneFeatures
+    methods : tuple of str
+        Of BO, BOB and FS, those that are not named get no confidence between adjacent cells.
+    """
+    hidden, *coarse_hidden = _backbone(ops, features)
+    head = PairHead(ops, hidden, len(ORDERS))
     in_use = ops.constants([order in methods or order == "first" for order in ORDERS])
-    confidences = pair_confidences(ops, features, differences, len(ORDERS))
-    return [
-        NearPairs(order, confidence * (in_use * survey.inside[p] * survey.inside[q]))
-        for order, confidence, (p, q) in zip(orders, confidences, NEIGHBOURS, strict=True)
-    ]
+    down = _candidates(ops, features, head, in_use, DOWN)
+    across = _candidates(ops, features, head, in_use, ACROSS)
+
+    shading = features.first_shading
+    colour = None
+    for number in range(_ROUNDS):
+        round_ops = ops.scope(f"round{number}")
+        reflectance = _reflectance(ops, features, shading, colour)
+        refined = _refine_features(round_ops, features, hidden, reflectance, shading)
+        anchor = _anchor_orders(round_ops, features, refined, reflectance)
+        error_gains = None
+        if number > 0:
+            anchor += far_pair_orders(round_ops, refined, reflectance, shading, features.inside)
+            error_gains = 10 * ops.exp(round_ops.parameter("gain", len(ORDERS)))
+        shading = ops.embed(down.select(shading, error_gains), across.select(shading, error_gains), anchor)
+        if colour is None:
+            colour = fuse_colour(ops.scope("colour"), features, coarse_hidden, shading)
+    assert colour is not None
+    detail = ops.tanh(ops.conv1x1("detail", ops.concat(hidden, refined), 2, init_scale=0.3))
+    return SceneOutput(shading, colour, detail, [hidden, *coarse_hidden])
 
 
-def _paint(
-    ops: NumpyOperations, survey: SceneFeatures, shading: Planes, colour: LightColour | None
+def _backbone(ops: Operations[Planes], features: SceneFeatures[Planes]) -> list[Planes]:
+    """The U-Net's hidden features. A depth map's cues join the photo's through a branch of their own."""
+    stem = ops.conv1x1("cues", features.cues, _LEVELS[0].channels)
+    if features.depth is not None:
+        from_depth = ops.conv1x1_relu("shape", features.depth.cues, 24)
+        stem = ops.conv1x1("relief", from_depth, len(stem), residual=stem)
+    return u_net(ops, stem, features.inside, _LEVELS)
+
+
+def _candidates(
+    ops: Operations[Planes],
+    features: SceneFeatures[Planes],
+    head: PairHead[Planes],
+    in_use: Planes,
+    pairs: CellPairs,
+) -> _Candidates[Planes]:
+    """`in_use` is 1 or 0 for each of ORDERS."""
+    uv, bo, bob = ops.split(pairs.difference(features.uvb), [BRIGHTNESS, 1, 1])
+    fs = 0 * bo
+    first = pairs.difference(features.first_shading)
+    crease = jump = fs
+    if features.depth is not None:
+        known = features.depth.known
+        crease = channel_sum(
+            absolute(pairs.difference(features.depth.normals)) * known[pairs.p] * known[pairs.q]
+        )
+        jump = absolute(pairs.difference(features.depth.log_depth)) * known[pairs.p] * known[pairs.q]
+    confidences = head.confidences(pairs, ops.concat(4 * uv, bo, bob, first, bo - first, crease, 5 * jump))
+    usable = in_use * features.inside[pairs.p] * features.inside[pairs.q]
+    return _Candidates(pairs, ops.concat(bo, bob, fs, first), confidences * usable)
+
+
+def _reflectance(
+    ops: Operations[Planes],
+    features: SceneFeatures[Planes],
+    shading: Planes,
+    colour: LightColour[Planes] | None,
 ) -> Planes:
-    """The reflectance's U, V and B so far, about their means."""
-    chroma = survey.uvb[:BRIGHTNESS] if colour is None else survey.chroma - colour.at(shading)
-    paint = ops.join(chroma, survey.uvb[BRIGHTNESS:SHIFTED] - shading)
-    return paint - weighted_mean(paint, survey.inside)
+    """The log reflectance so far, about its mean: a colour stack, or UVB until the light has a `colour`."""
+    chroma = features.uvb[:BRIGHTNESS] if colour is None else features.chroma - colour.at(shading)
+    return centred(ops.concat(chroma, features.uvb[BRIGHTNESS:SHIFTED] - shading), features.inside)
 
 
 def _refine_features(
-    ops: NumpyOperations, survey: SceneFeatures, features: Planes, paint: Planes, shading: Planes
+    ops: Operations[Planes],
+    features: SceneFeatures[Planes],
+    hidden: Planes,
+    reflectance: Planes,
+    shading: Planes,
 ) -> Planes:
-    """Each cell's features, given the result so far."""
-    so_far = ops.join(3 * paint[:BRIGHTNESS], paint[BRIGHTNESS:], shading - survey.uvb[FIRST:])
-    return ops.conv1x1_relu("cell", ops.join(features, so_far, ops.with_contrasts(so_far)), 24)
-
-
-def _prior(ops: NumpyOperations, survey: SceneFeatures, hidden: Planes, paint: Planes) -> Orders:
-    """Each cell's order against the anchor, as a change to the first shading."""
-    photo, outputs = survey.uvb[:SHIFTED], heads(ops, "prior", hidden, lift=1, share_of_paint=1, odds=1)
-    uneven = softsign(
-        weighted_mean(abs(photo - weighted_mean(photo, survey.inside)), survey.inside).sum(), 0.02
+    """One round's hidden features: from the U-Net's, and from the `reflectance` and the `shading` so far."""
+    result = ops.concat(
+        3 * reflectance[:BRIGHTNESS], reflectance[BRIGHTNESS:], shading - features.first_shading
     )
-    order = survey.uvb[FIRST:] + 2 * uneven * outputs.lift + outputs.share_of_paint * paint[BRIGHTNESS:]
-    return Orders.of(order, positive(ops, outputs.odds - 3) * (survey.inside + _LEAST_INSIDE))
+    return ops.conv1x1_relu("cell", ops.concat(hidden, result, ops.with_contrasts(result)), 24)
 
 
-def _select(pairs: NearPairs, current: Planes, gain: Planes) -> Orders:
-    """As among pixels, an order fades as it disagrees with the `current` difference in shading."""
-    shares = pairs.confidences / (1 + 10 * gain * (pairs.orders - current) ** 2)
-    return Orders(shares.sum(0)[None], (shares * pairs.orders).sum(0)[None])
+def _anchor_orders(
+    ops: Operations[Planes], features: SceneFeatures[Planes], hidden: Planes, reflectance: Planes
+) -> Orders[Planes]:
+    """Each cell's order against the anchor: the first shading, an offset, and a share of the reflectance."""
+    inside = features.inside
+    outputs = heads(ops, "prior", hidden, offset=1, share=1, log_weight=1)
+    # A photo of one colour gets no offset, and so a constant shading.
+    contrast = softsign(weighted_mean(absolute(centred(features.uvb[:SHIFTED], inside)), inside).sum(), 0.02)
+    order = (
+        features.first_shading
+        + 2 * contrast * outputs["offset"]
+        + outputs["share"] * reflectance[BRIGHTNESS:]
+    )
+    return Orders.of(order, bounded_exp(ops, outputs["log_weight"] - 3) * (inside + LEAST_INSIDE))
