@@ -1,4 +1,6 @@
-"""What `remove_shadows`, with the shipped models, does to renderings that were kept aside."""
+"""What `remove_shadows`, with the shipped weights, does to a synthetic photo."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -7,25 +9,37 @@ from .._files import to_srgb
 from .._runtime.arrays import Array
 from .example_sets import Example, Sources, synthesise_photo
 
-_PLAIN_TO_SEE = 0.03  # The RMS of a shadow in sRGB.
+_UNSCORED_KINDS = ("flat", "patch", "object")
+_LEAST_VISIBLE = 0.03  # Shadows that change a photo by less give no ratio.
 
 
-def shadow_errors(sources: Sources, example: Example) -> tuple[float, float]:
-    """The harm to a photo without its cast shadows, and the error ratio with them. NaN where moot."""
-    if example.kind in ("flat", "patch", "object"):
-        return np.nan, np.nan
-    free, shadowed = (synthesise_photo(sources, example, cast) for cast in (False, True))
-    photo, clean = (
-        free.photo.linear,
-        shadowed.photo.linear * np.exp(shadowed.log_shadow_gain).transpose(1, 2, 0),
-    )
-    before, harm = _rms(shadowed.photo.linear, clean), _rms(_relit(photo), photo)
-    return harm, _rms(_relit(shadowed.photo.linear), clean) / before if before > _PLAIN_TO_SEE else np.nan
+class ShadowErrors(NamedTuple):
+    """From root mean square differences in sRGB, from 0 to 1. None where one does not apply."""
+
+    harm: float | None = None
+    """How much the photo without its cast shadows is changed."""
+    error_ratio: float | None = None
+    """For the photo with them: the error after the removal, over that before."""
+
+
+def shadow_errors(sources: Sources, example: Example) -> ShadowErrors:
+    """Photograph an `example` with and without its cast shadows, and run `remove_shadows` on both."""
+    if example.kind in _UNSCORED_KINDS:
+        return ShadowErrors()
+    clear = synthesise_photo(sources, example, cast_shadows=False).photo.linear
+    harm = _rms(_relit(clear), clear)
+    synthetic = synthesise_photo(sources, example)
+    shadowed = synthetic.photo.linear
+    truth = shadowed * np.exp(synthetic.log_shadow_gain).transpose(1, 2, 0)
+    before = _rms(shadowed, truth)
+    if before <= _LEAST_VISIBLE:
+        return ShadowErrors(harm)
+    return ShadowErrors(harm, _rms(_relit(shadowed), truth) / before)
 
 
 def _relit(photo: Array) -> Array:
     return remove_shadows(photo, encoding="linear", threads=1)
 
 
-def _rms(a: Array, b: Array) -> float:
-    return float(np.sqrt(np.mean((to_srgb(a.clip(0, 1)) - to_srgb(b.clip(0, 1))) ** 2)))
+def _rms(first: Array, second: Array) -> float:
+    return float(np.sqrt(np.mean((to_srgb(first.clip(0, 1)) - to_srgb(second.clip(0, 1))) ** 2)))
