@@ -34,7 +34,7 @@ _HALF_DETAILED = 0.02
 
 @dataclass(frozen=True)
 class Truth(Generic[Planes]):
-    """Of each cell: the means of what `SyntheticPhoto` holds for its pixels, and the targets for the detail."""
+    """Of each cell: the means of its pixels in the `SyntheticPhoto`, and the targets for the detail."""
 
     log_albedo: Planes
     """(3, rows, columns), in RGB."""

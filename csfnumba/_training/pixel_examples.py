@@ -44,7 +44,7 @@ class PixelExample(NamedTuple):
 def save_pixel_example(sources: Sources, networks: Mapping[str, Weights], folder: Path, seed: int) -> None:
     """Prepare the example of this `seed` in `folder`, without its depth map.
 
-    `networks` holds the weights "pixels", "scene" and "flat". Those may have changed, so it is always made anew.
+    `networks` holds the weights "pixels", "scene" and "flat". As they may change, it is always made anew.
     """
     example = example_with_seed(seed)
     synthetic = synthesise_photo(sources, example)

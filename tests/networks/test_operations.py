@@ -14,15 +14,15 @@ def normal(*shape, seed=0):
 
 @pytest.mark.parametrize("inputs", [1, 4, 7])
 @pytest.mark.parametrize("shape", [(1, 1), (9, 31)])
-def test_dense_matches_numpy(inputs, shape):
+def test_conv1x1_matches_numpy(inputs, shape):
     matrix, planes = normal(5, inputs + 1), normal(inputs, *shape)
     expected = np.tensordot(matrix[:, :-1], planes, 1) + matrix[:, -1, None, None]
-    ops, onto = NumpyOperations({"m": matrix}), normal(5, *shape)
+    ops, residual = NumpyOperations({"m": matrix}), normal(5, *shape)
     np.testing.assert_allclose(ops.conv1x1("m", planes, 5), expected, atol=1e-5)
     np.testing.assert_allclose(ops.conv1x1_relu("m", planes, 5), expected.clip(0), atol=1e-5)
     np.testing.assert_allclose(
-        ops.conv1x1("m", planes, 5, onto=onto, rectified=True),
-        onto + ops.conv1x1("m", planes.clip(0), 5),
+        ops.conv1x1("m", planes, 5, residual=residual, relu_input=True),
+        residual + ops.conv1x1("m", planes.clip(0), 5),
         atol=1e-5,
     )
 
@@ -36,16 +36,18 @@ def test_contrasts_match_numpy(shape):
     np.testing.assert_allclose(NumpyOperations({}).with_contrasts(planes), expected, atol=1e-5)
 
 
-def test_halving_is_doubling_transposed():
+def test_downsampling_is_upsampling_transposed():
     fine, coarse, ops = normal(2, 8, 12), normal(2, 4, 6), NumpyOperations({})
-    assert 4 * np.vdot(ops.halve(fine), coarse) == pytest.approx(np.vdot(fine, ops.double(coarse)), rel=1e-4)
+    assert 4 * np.vdot(ops.downsample(fine), coarse) == pytest.approx(
+        np.vdot(fine, ops.upsample(coarse)), rel=1e-4
+    )
 
 
 def test_attending_matches_numpy():
     queries, keys, values = normal(10, 12, 20), normal(10, 3, 5), normal(4, 3, 5)
-    bells = np.exp(np.einsum("tyx,tij->ijyx", queries, keys).clip(max=0))
+    scores = np.exp(np.einsum("tyx,tij->ijyx", queries, keys).clip(max=0))
     np.testing.assert_allclose(
-        NumpyOperations({}).attend(queries, keys, values), np.tensordot(values, bells), atol=1e-4
+        NumpyOperations({}).attend(queries, keys, values), np.tensordot(values, scores), atol=1e-4
     )
 
 
@@ -57,11 +59,11 @@ def test_embedding_is_least_squares_however_far_apart_the_weights_lie(shape, spr
     cells = np.eye(count).reshape(-1, *shape)
     ends = [-np.diff(cells, axis=1), -np.diff(cells, axis=2), cells]
     weights = [np.exp(spread * normal(1, *end.shape[1:]) - 3 * (end is cells)) for end in ends]
-    pulls = [weight * normal(3, *weight.shape[1:], seed=1) for weight in weights]
+    weighted_orders = [weight * normal(3, *weight.shape[1:], seed=1) for weight in weights]
     ties = np.float32(30) * (normal(strokes, *shape) > 1.5)
-    found = NumpyOperations({}).embed(*map(Orders, weights, pulls), ties)
+    found = NumpyOperations({}).embed(*map(Orders, weights, weighted_orders), ties)
     incidence, weight, weighted_order = (
-        np.hstack([x.reshape(len(x), -1) for x in xs]) for xs in (ends, weights, pulls)
+        np.hstack([x.reshape(len(x), -1) for x in xs]) for xs in (ends, weights, weighted_orders)
     )
     laplacian = incidence * weight @ incidence.T
     for tie in ties.reshape(strokes, count).astype(float):

@@ -17,10 +17,11 @@ from csfnumba._networks.pixels.confidences import (
     LEAST_CONFIDENCE,
     guided_confidences,
     pixel_confidences,
-    shipped_model,
 )
+from csfnumba._networks.pixels.inputs import guided_context, unguided_context
+from csfnumba._networks.weights import shipped_weights
 from csfnumba._runtime.scratch import Scratch
-from csfnumba._training.pixel_model import pair_inputs, predict
+from csfnumba._training.pixel_network import ForwardPass, pair_inputs
 
 
 def test_cues_match_scipy():
@@ -49,9 +50,9 @@ def test_cues_match_scipy():
         cues.COLOUR_EDGE: softsign(colour, 0.04) - 0.5,
         cues.SHARPNESS: 2 * edge / (edge + 2 * wide + 0.06) - 1,
         cues.SHIFTED_EDGE: softsign(shifted, 0.2) - 0.5,
-        cues.RELIEF: 3 * blurred(softsign(wide, 0.03), 12) - 1.5,
+        cues.SMOOTH_GRADIENT: 3 * blurred(softsign(wide, 0.03), 12) - 1.5,
         cues.COLOUR_TEXTURE: 2 * softsign(blurred(colour, 5), 0.03) - 1,
-        cues.BUSY: 2 * blurred(softsign(edge, 0.08), 3) - 1,
+        cues.EDGE_DENSITY: 2 * blurred(softsign(edge, 0.08), 3) - 1,
         cues.SKEW: 4 * blurred(softsign(detail, 0.1), 3),
         cues.COLOUR_FIT: (vv * ub**2 - 2 * uv * ub * vb + uu * vb**2) / (1.001 * uu * vv - uv**2) / energy
         - 0.5,
@@ -71,14 +72,17 @@ def test_fitted_confidences_match_the_numpy_model(band_pairs, guided, monkeypatc
     monkeypatch.setattr(schedule, "BAND_PAIRS", band_pairs)
     canvas, pairs, uvb = ragged_problem()
     planes = ragged_problem(seed=1)[2][1:] if guided else cues.pixel_cues(uvb, Scratch())
-    model = shipped_model("guided" if guided else "pixels")
-    problem = posed(canvas, pairs, uvb, Settings(bob_preference=0))
+    weights = shipped_weights("guided" if guided else "pixels")
+    problem = posed(canvas, pairs, uvb, Settings(bob_preference=0.5))
     if guided:
+        context = guided_context(planes[0], planes[1:])
         actual = over_junk(lambda problem: guided_confidences(problem, planes[0], planes[1:]), problem)
     else:
+        context = unguided_context(planes)
         actual = over_junk(pixel_confidences, problem)
     assert_symmetric(actual, pairs)
     for k in range(pairs.shape[1] // 2, pairs.shape[1]):
         rows = np.flatnonzero(actual[:, k])
-        expected = predict(model, pair_inputs(problem, planes, rows, k))[0] + LEAST_CONFIDENCE
+        network = ForwardPass(weights, pair_inputs(problem, context, rows, k), bob_preference=0.5)
+        expected = network.confidences + LEAST_CONFIDENCE
         assert_same_codes(unpacked(actual[rows, k])[:3], expected)

@@ -3,7 +3,7 @@ import pytest
 
 pytest.importorskip("trimesh", reason="needs the extra 'train'")
 
-from csfnumba._training.patch_loss import patch_loss
+from csfnumba._training.losses.patches import patch_loss
 from csfnumba._training.rendering.patches import PATCH_SIDE, render_patch
 
 

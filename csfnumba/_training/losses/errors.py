@@ -24,7 +24,8 @@ _FAR_APART = 2.7 * _OBVIOUS  # A ratio of about 3.
 _SOFTNESS = 0.07  # Of the threshold between equal and ordered.
 
 _SAME_SHARE = 0.63  # Of the error in order. The rest is from the pairs that differ.
-_PAIR_LENGTHS = (0.025, 0.25)  # Of the diagonal.
+_SHORTEST_PAIR = 0.025  # Of the diagonal.
+_LONGEST_PAIR = 0.25
 _WINDOW = 16  # Of the local error, in pixels.
 _PRIOR_WEIGHT = 30  # A mean of fewer values than about this is shrunk towards zero.
 
@@ -117,7 +118,7 @@ def _random_pairs(shape: tuple[int, ...], count: int, random: np.random.Generato
     sides = np.array(shape)[:, None]
     first = random.integers(0, sides, (2, count))
     angles = random.uniform(0, 2 * np.pi, count)
-    lengths = np.hypot(*sides) * np.exp(random.uniform(*np.log(_PAIR_LENGTHS), count))
+    lengths = np.hypot(*sides) * np.exp(random.uniform(np.log(_SHORTEST_PAIR), np.log(_LONGEST_PAIR), count))
     second = first + np.rint(lengths * [np.sin(angles), np.cos(angles)]).astype(int)
     inside = ((second >= 0) & (second < sides)).all(axis=0)
     p = np.ravel_multi_index(tuple(first[:, inside]), shape)

@@ -78,7 +78,7 @@ def guided_gradient(folder: Path, weights: Weights, draw: Draw) -> Gradient:
 
 
 def _coarsened_guide(example: PixelExample, random: np.random.Generator) -> Context:
-    """The views are small. In a photo a cell is about twice as many pixels wide, and so is the guide's blur."""
+    """The views are small. In a photo a cell is about twice as many pixels wide, and the guide coarser."""
     problem = example.problem
     scale = random.uniform(0.7, 1) if example.flat else random.uniform(0.45, 0.8)
     _, rows, columns = example.cell_shading.shape

@@ -157,7 +157,7 @@ def _disagreement(twins: list[CellExample], errors: list[Tensor]) -> Tensor:
 
 
 def _sample(example: CellExample, plane: Tensor, points: Array) -> Tensor:
-    """(N, N): a `plane` of the example's cells, at the N rows and N columns of the photo in (N, 2) `points`."""
+    """(N, N): a `plane` of the example's cells, at the photo's rows and columns in (N, 2) `points`."""
     starts, stops = example.extent.T
     y, x = (2 * (points - starts) / (stops - starts) - 1).T
     grid = torch.from_numpy(np.dstack(np.meshgrid(x, y)).astype(np.float32))

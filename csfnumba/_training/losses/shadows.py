@@ -110,7 +110,7 @@ def _some_shadows(gain: Floats, random: np.random.Generator) -> Floats:
 
 
 def _rough_marks(marked_gain: Floats, whole_gain: Floats, random: np.random.Generator) -> Floats:
-    """(1, rows, columns), -1 to 1: a mask of the marked shadows that is a little too large, small or shifted."""
+    """(1, rows, columns), -1 to 1: a mask of the marked shadows, a little too large, small or shifted."""
     umbra = ndimage.maximum_filter(whole_gain.mean(axis=0), 9).clip(0)
     cover = (marked_gain.mean(axis=0) / (umbra + 0.05)).clip(0, 1)
     cover = ndimage.gaussian_filter(cover, 0.6)

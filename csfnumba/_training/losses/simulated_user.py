@@ -18,7 +18,7 @@ from ..._networks.planes import Planes, centred
 from ..._networks.scene.network import SceneOutput
 from ..._pipeline.hints.correction import LIKE_WEIGHT
 from ..._pipeline.hints.strokes import Strokes
-from ..._runtime.arrays import Array, Mask
+from ..._runtime.arrays import Array
 from ..cell_examples import CellExample
 from ..rendering.random_source import RandomSource
 
@@ -106,7 +106,7 @@ def draw_earlier_result(situation: Situation[Array], random: RandomSource) -> Hi
 
 
 def draw_strokes(situation: Situation[Array], random: RandomSource) -> HintOrders[Array]:
-    """The orders from pairs of dabs on uniform spots, mostly those between which the shading is most wrong."""
+    """The orders from pairs of dabs on uniform spots, mostly where the shading is most wrong."""
     shape = situation.albedo_weight.shape
     rows, columns = _uniform_spots(situation, random)
     places = np.array([rows, columns] / np.hypot(*shape), np.float32)
@@ -150,9 +150,9 @@ def draw_strokes(situation: Situation[Array], random: RandomSource) -> HintOrder
     )
 
 
-def _look_same(first: Array, second: Array) -> Mask:
+def _look_same(first: Array, second: Array) -> Array:
     """Whether two stacks agree in every channel."""
-    return (abs(first - second) < _SAME).all(axis=0)
+    return np.all(abs(first - second) < _SAME, axis=0)
 
 
 def _uniform_spots(situation: Situation[Array], random: RandomSource) -> tuple[Array, ...]:
@@ -191,7 +191,7 @@ def _surface_contrast(albedo: Array, random: RandomSource) -> Array:
         return np.zeros_like(albedo)
     background = np.median(albedo[:, around], axis=1)
     contrast = albedo[:, y, x] - background
-    # A cell on the outline is covered as far as its brightness has gone from the background's to the region's.
+    # A cell on the outline is covered as far as its brightness lies from the background's.
     step = contrast[BRIGHTNESS]
     cover = ((albedo[BRIGHTNESS] - background[BRIGHTNESS]) * step / (step**2 + 0.05)).clip(0, 1)
     return np.maximum(surface, cover) * ndimage.binary_dilation(surface) * contrast[:, None, None]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.arrays import Array, Floats
-from ..archive import load_arrays, save_arrays
+from ..storage import load_arrays, save_arrays
 from .random_source import RandomSource
 
 MATERIAL_IDS = 256
@@ -50,11 +50,12 @@ _STORED_DTYPES = {
     "camera_axes": np.float32,
     "focal_length": np.float32,
 }
+_KEYS = {name: f"arr_{number}" for number, name in enumerate(View._fields)}  # In a view's file.
 
 
 def save_view(folder: Path, scene_number: int, view_number: int, kind: str, view: View) -> None:
     """Write `view` into `folder`, under a name from which `ViewSampler` reads its scene's number and kind."""
-    arrays = [np.asarray(getattr(view, name), _STORED_DTYPES[name]) for name in View._fields]
+    arrays = {key: np.asarray(getattr(view, name), _STORED_DTYPES[name]) for name, key in _KEYS.items()}
     save_arrays(folder / f"{scene_number:05}-{view_number}-{kind}.npz", arrays)
 
 
@@ -79,7 +80,8 @@ class ViewSampler:
     def sample(self, kind: str) -> View:
         """A view of a scene of this `kind`, all in float32."""
         path = self.random.choice(_view_files(self.folder, kind, self.validation))
-        return View(*load_arrays(path))
+        arrays = load_arrays(path)
+        return View(**{name: arrays[key] for name, key in _KEYS.items()})
 
 
 @functools.cache

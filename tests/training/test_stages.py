@@ -17,7 +17,6 @@ pytest.importorskip("torch", reason="needs the extra 'train'")
 
 
 from csfnumba._runtime.threads import limited_threads
-from csfnumba._training.descent import Descent, Draw
 from csfnumba._training.example_sets import (
     FOR_GUIDED,
     HARSH,
@@ -26,11 +25,14 @@ from csfnumba._training.example_sets import (
     examples_of,
     synthesise_photo,
 )
-from csfnumba._training.fit_hints import hint_gradient, new_hint_coefficients
-from csfnumba._training.fit_pixels import guided_gradient, patch_gradient
-from csfnumba._training.fit_scene import cell_gradient, new_scene_coefficients
-from csfnumba._training.fit_shadows import new_shadow_coefficients, shadow_gradient
+from csfnumba._training.gradients import Draw
+from csfnumba._training.losses.hints import hint_gradient, initial_hint_weights
+from csfnumba._training.losses.pixels import guided_gradient, unguided_gradient
+from csfnumba._training.losses.scene import initial_scene_weights, scene_gradient
+from csfnumba._training.losses.shadows import initial_shadow_weights, shadow_gradient
+from csfnumba._training.optimiser import Optimiser
 from csfnumba._training.rendering.assets import Assets
+from csfnumba._training.scene_outputs import SceneCache
 
 MODELS = ["pixels", "scene", "shadows", "flat", "guided", "hints"]
 LISTING = "name#1=Table\ncategory#1=Living room\nmodel#1=/m/m.obj\nwidth#1=40\nheight#1=30\ndepth#1=40\n"
@@ -63,7 +65,7 @@ def work(tmp_path_factory):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_one_command_writes_coefficients_of_the_shipped_shapes(work, model):
+def test_one_command_writes_weights_of_the_shipped_shapes(work, model):
     written = parse_weights((work / f"{model}.npz").read_bytes())
     assert {name: x.shape for name, x in written.items()} == {
         name: x.shape for name, x in shipped_weights(model).items()
@@ -73,7 +75,7 @@ def test_one_command_writes_coefficients_of_the_shipped_shapes(work, model):
 
 def test_a_rerun_on_one_process_gives_the_same(work):
     before = (work / "scene.npz").read_bytes()
-    for name in (f"cells/{HARSH.seeds[1]}.npz", "scene.checkpoint", "scene.npz"):
+    for name in (f"cell-examples/{HARSH.seeds[1]}.npz", "scene.checkpoint", "scene.npz"):
         (work / name).unlink()
     assert train(work.parent, "--stages", "scene", "--processes", 1).returncode == 0
     assert (work / "scene.npz").read_bytes() == before
@@ -85,11 +87,13 @@ def test_shadow_removal_is_measured_on_renderings(work):
 
 
 def test_a_fit_resumes_from_its_checkpoint_and_from_no_other(work, tmp_path):
-    plan, descent = pickle.loads((work / "pixels.checkpoint").read_bytes())
-    marked = Descent({name: 0 * values + 3 for name, values in descent.values.items()}, descent.steps, 0.01)
-    marked.step = descent.steps - 1
+    identity, finished = pickle.loads((work / "pixels.checkpoint").read_bytes())
+    marked = Optimiser(
+        {name: 0 * values + 3 for name, values in finished.weights.items()}, finished.steps, 0.01
+    )
+    marked.steps_done = finished.steps - 1
     (tmp_path / "work").mkdir()
-    (tmp_path / "work/pixels.checkpoint").write_bytes(pickle.dumps((plan, marked)))
+    (tmp_path / "work/pixels.checkpoint").write_bytes(pickle.dumps((identity, marked)))
     assert train(tmp_path, "--stages", "pixels", "--processes", 1).returncode == 0
     assert abs(parse_weights((tmp_path / "work/pixels.npz").read_bytes())["hidden"] - 3).max() < 0.1
     done = train(tmp_path, "--stages", "pixels", "--processes", 1, "--seed", 1)
@@ -117,31 +121,32 @@ def test_each_kind_of_set_renders(work, kind):
 
 @pytest.mark.parametrize("model", [name for name in MODELS if name != "flat"])
 def test_a_step_against_the_gradient_lowers_the_loss_as_predicted(work, model, monkeypatch):
-    monkeypatch.setattr("csfnumba._training.gradients._LARGE", np.inf)  # 16 bits would drown so small a step.
-    if model == "guided":  # The noise of a sample of its pairs would too.
-        monkeypatch.setattr("csfnumba._training.fit_pixels._ROWS_A_STEP", 10**9)
-    cells, (found,) = work / "cells", work.glob("found-*")
-    gradient, number, drop, tolerance = {
-        "pixels": (patch_gradient, 2, 0.03, 0.4),
-        "scene": (partial(cell_gradient, cells), HARSH.seeds[0], 0.001, 0.1),
-        "shadows": (partial(shadow_gradient, cells, found), HARSH.seeds[0], 0.001, 0.1),
-        "hints": (partial(hint_gradient, cells, found), HARSH.seeds[0], 0.001, 0.1),
+    # 16 bits would drown so small a step, and so would the noise of a sample of the guided network's pairs.
+    monkeypatch.setattr("csfnumba._training.autograd._LARGE_PRODUCT", np.inf)
+    if model == "guided":
+        monkeypatch.setattr("csfnumba._training.losses.pixels._PAIRS_PER_STEP", 10**9)
+    (outputs,) = work.glob("scene-outputs-*")
+    cache = SceneCache(work / "cell-examples", outputs)
+    gradient_of, seed, drop, tolerance = {
+        "pixels": (unguided_gradient, 2, 0.03, 0.4),
+        "scene": (partial(scene_gradient, cache.examples), HARSH.seeds[0], 0.001, 0.1),
+        "shadows": (partial(shadow_gradient, cache), HARSH.seeds[0], 0.001, 0.1),
+        "hints": (partial(hint_gradient, cache), HARSH.seeds[0], 0.001, 0.1),
         "guided": (partial(guided_gradient, work / "guided"), FOR_GUIDED.seeds[0], 0.005, 0.2),
     }[model]
     with limited_threads(1):
-        if model in ("pixels", "guided"):
-            start = {name: x / 3 for name, x in shipped_weights(model).items()}
-        elif model == "scene":
-            start = new_scene_coefficients(cells, number)
+        if model == "scene":
+            start = initial_scene_weights(cache.examples, seed)
+        elif model == "shadows":
+            start = initial_shadow_weights(cache, seed)
+        elif model == "hints":
+            start = initial_hint_weights(cache, seed)
         else:
-            start = (new_hint_coefficients if model == "hints" else new_shadow_coefficients)(
-                cells, found, number
-            )
-        draw = Draw(number)
-        loss, slopes = gradient(start, draw)
+            start = {name: x / 3 for name, x in shipped_weights(model).items()}
+        loss, slopes = gradient_of(start, Draw(seed))
         step = drop / sum((values**2).sum() for values in slopes.values())
         moved = {name: (start[name] - step * slopes.get(name, 0)).astype(np.float32) for name in start}
-        assert loss - gradient(moved, draw)[0] == pytest.approx(drop, rel=tolerance)
+        assert loss - gradient_of(moved, Draw(seed)).loss == pytest.approx(drop, rel=tolerance)
 
 
 @pytest.mark.parametrize(("stage", "cause"), [("views", "--assets"), ("scene", "no renderings")])
