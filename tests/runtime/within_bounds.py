@@ -34,10 +34,11 @@ SWITCHES = [
 
 
 def kernels():
-    """Those of the package's modules that are imported so far."""
+    """Those of the package's modules that are imported so far, but for the training's, which is not shipped."""
     modules = [module for name, module in sys.modules.items() if name.startswith("csfnumba.")]
     members = [member for module in modules for member in vars(module).values()]
-    return {member for member in members if inspect.isfunction(member) and hasattr(member, "build")}
+    found = {member for member in members if inspect.isfunction(member) and hasattr(member, "build")}
+    return {each for each in found if not each.__module__.startswith("csfnumba._training")}
 
 
 def run_on_random_input(settings, seed):
