@@ -34,7 +34,7 @@ SWITCHES = [
 
 
 def kernels():
-    """Those of the package's modules that are imported so far, but for the training's, which is not shipped."""
+    """Those of the package's modules that are imported so far, except the unshipped training."""
     modules = [module for name, module in sys.modules.items() if name.startswith("csfnumba.")]
     members = [member for module in modules for member in vars(module).values()]
     found = {member for member in members if inspect.isfunction(member) and hasattr(member, "build")}
