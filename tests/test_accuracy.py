@@ -1,12 +1,15 @@
-"""Holds the fast presets to within 2% of the scores in docs/accuracy.md, on the cases listed there."""
+"""Holds each preset to within 2% of the scores in docs/accuracy.md, on the cases listed there."""
 
 import pytest
 
+from csfnumba import Settings
 from csfnumba.evaluation import evaluate
 
 REACHED = {
     ("mit", "default", False): {"lmse": 0.01854, "almse": 0.1716, "mse": 0.05924, "correlation": 0.8679},
     ("mit", "paper-fast", False): {"lmse": 0.01691, "almse": 0.1915, "mse": 0.05607, "correlation": 0.8878},
+    ("mit", "paper", False): {"lmse": 0.0177, "almse": 0.1888, "mse": 0.0691, "correlation": 0.8594},
+    ("mit", "no-scene", False): {"lmse": 0.0137, "almse": 0.156, "mse": 0.054, "correlation": 0.895},
     ("everyday", "default", False): {"split": 0.2141, "merged": 0.1063, "wrong": 0.1602},
     ("relit", "default", False): {"left": 0.6405, "kept": 0.5589},
     ("rooms", "default", False): {"mse": 0.1741, "correlation": 0.7165, "whdr": 0.2211, "tint": 6.989},
@@ -16,6 +19,8 @@ REACHED = {
     ("shadow", "default", False): {"left": 0.3233, "error_ratio": 0.5632, "harm": 0.0056},
     ("documents", "flat", False): {"error_ratio": 0.3477},
 }
+PUBLISHED_LMSE = 0.0186
+"""The paper's own on MIT. Unlike the scores that were reached, this bar never moves."""
 CASES = {
     "mit": 16,
     "rooms": 20,
@@ -36,7 +41,10 @@ def test_the_scores_hold(data, folder, preset, depth):
     ):
         pytest.skip(f"the scores are for a folder {folder} of {CASES[folder]} cases in CSFNUMBA_DATA")
     kind = "albedo" if folder in ("rooms", "scenes") else folder
-    mean = evaluate(kind, data / folder, preset=preset, depth=depth).mean
+    settings = Settings(scene=False) if preset == "no-scene" else preset
+    mean = evaluate(kind, data / folder, preset=settings, depth=depth).mean
+    if folder == "mit":
+        assert mean["lmse"] <= PUBLISHED_LMSE
     for figure, reached in REACHED[folder, preset, depth].items():
         assert (
             mean[figure] >= 0.98 * reached

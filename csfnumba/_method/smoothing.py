@@ -10,7 +10,7 @@ Departures from the authors' published MATLAB code:
 
 - Pairs are a fixed sample of 24 neighbours, not a whole window.
 - There is no global sparsity term between superpixels. It would pull distant regions of one colour to one
-  brightness, and that difference is the shading which is estimated next.
+  brightness, and that difference is the shading.
 - The solver is over-relaxed coordinate ascent on the dual problem, not split Bregman, so there is no linear
   system to solve. The constants are therefore our own.
 - Channels are encoded by CIELab's curve, not sRGB's, after division by the photo's own white level, so
@@ -147,12 +147,30 @@ def _minimise(plane: Floats, capacities: Floats, sweeps: int, checkpoint: Callab
 def _weigh_pairs(
     planes: Floats, gate: Floats, metric: Floats, strength: float, offsets: Array, pair: int, out: Floats
 ) -> None:
+    """Strength times affinity, for the pairs of one offset.
+
+    Parameters
+    ----------
+    planes : (3, H, W) float32
+        The encoded photo.
+    gate : (H, W) float32
+        1 inside the mask, and else 0.
+    metric : (3, 3) float32
+        Takes a difference of encoded colours to CIELab, in standard deviations of the affinity.
+    strength : float32
+    offsets, pair : (offsets, 2) int64, int
+        All offsets, and the number of this one.
+    out : (H, offsets, W) float32
+        Output, at each pair's first pixel.
+    """
     _, height, width = planes.shape
-    dy, dx = offsets[pair, 0], offsets[pair, 1]
+    dy = offsets[pair, 0]
+    dx = offsets[pair, 1]
     for y in prange(max(height - dy, 0)):
         below = index(y) + index(dy)
         for x in range(index(max(width - abs(dx), 0))):
-            p, q = x + index(max(-dx, 0)), x + index(max(dx, 0))
+            p = x + index(max(-dx, 0))
+            q = x + index(max(dx, 0))
             red = planes[0, y, p] - planes[0, below, q]
             green = planes[1, y, p] - planes[1, below, q]
             blue = planes[2, y, p] - planes[2, below, q]
@@ -167,7 +185,18 @@ def _weigh_pairs(
 
 @kernel
 def _sweep_bands(plane: Floats, flows: Floats, capacities: Floats, offsets: Array, parity: int) -> None:
-    """Update the flows that start in every other band of rows. Such bands touch no pixel in common."""
+    """Update the flows that start in every other band of rows. Such bands touch no pixel in common.
+
+    Parameters
+    ----------
+    plane : (H, W) float32
+        One channel, less what has flowed out of each pixel. Updated.
+    flows, capacities : (H, offsets, W) float32
+        Each pair's dual variable, which is updated, and its bound.
+    offsets : (offsets, 2) int64
+    parity : int
+        0 for the even bands, 1 for the odd.
+    """
     height, width = plane.shape
     bands = (height + _BAND - 1) // _BAND
     for turn in prange((bands + 1 - parity) // 2):
@@ -175,15 +204,20 @@ def _sweep_bands(plane: Floats, flows: Floats, capacities: Floats, offsets: Arra
         moved = np.empty(width, np.float32)
         for y in range(top, min(top + _BAND, height)):
             for pair in range(len(offsets)):
-                dy, dx = offsets[pair, 0], offsets[pair, 1]
+                dy = offsets[pair, 0]
+                dx = offsets[pair, 1]
                 if y + dy >= height or abs(dx) >= width:
                     continue
-                row, below = index(y), index(y + dy)
-                p, q, count = index(max(-dx, 0)), index(max(dx, 0)), index(width - abs(dx))
+                row = index(y)
+                below = index(y + dy)
+                p = index(max(-dx, 0))
+                q = index(max(dx, 0))
+                count = index(width - abs(dx))
                 # Within one row a pixel is in two pairs at once, so the step is halved.
                 step = f32(_RELAXATION / 2 if dy else _RELAXATION / 4)
                 for x in range(count):
-                    flow, capacity = flows[row, pair, x + p], capacities[row, pair, x + p]
+                    flow = flows[row, pair, x + p]
+                    capacity = capacities[row, pair, x + p]
                     wanted = flow + step * (plane[row, x + p] - plane[below, x + q])
                     allowed = min(max(wanted, -capacity), capacity)
                     flows[row, pair, x + p] = allowed

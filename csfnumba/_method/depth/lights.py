@@ -1,4 +1,4 @@
-"""The renderings behind the paper's Shadow Edges feature: a grey surface under each promising light.
+"""The renderings behind Shadow Edges (equation 15): a grey surface under each promising light (26).
 
 As in the paper, a light is a point in the room, the surface is diffuse and there is no ambient light. A
 rendering is the cosine between the normal and the way to the light, with no fall-off and no cast shadows.
@@ -45,7 +45,8 @@ def render_promising_lights(
     lights_per_axis : int
         The cube of this many lights is tried.
     min_correlation : float
-        A light is promising if its category-wise correlation with ``exp(brightness)`` is above this.
+        A light is promising if its category-wise correlation with ``exp(brightness)`` is above this
+        (equation 26).
     max_lights : int
         The most renderings to return.
 
@@ -76,7 +77,8 @@ def sample_room(surface: Surface, per_axis: int) -> Floats:
     """
     points = surface.points.reshape(3, -1)[:, _sample_pixels(surface.valid, _SCORED_PIXELS)]
     low, high = np.percentile(points, [_OUTLIER_PERCENT, 100 - _OUTLIER_PERCENT], axis=1)
-    low, high = np.minimum(low, 0), np.maximum(high, 0)
+    low = np.minimum(low, 0)
+    high = np.maximum(high, 0)
     low[2] = -high[2]
     cells = np.indices((per_axis,) * 3).reshape(3, -1).T
     return np.ascontiguousarray(low + (cells + 0.5) / per_axis * (high - low), np.float32)
@@ -85,10 +87,11 @@ def sample_room(surface: Surface, per_axis: int) -> Floats:
 def score_lights(
     surface: Surface, lights: Floats, pixels: Array, brightness: Floats, categories: Array
 ) -> Floats:
-    """The paper's Sim for each light, on the flat indices `pixels`.
+    """(lights,): Sim of equation 26 for (lights, 3) positions, on the flat indices `pixels` of the image.
 
     It is the correlation of the rendering with ``exp(brightness)`` within each category, averaged by the
-    categories' sizes. A category in which either is constant counts as 0.
+    categories' sizes. A category in which either is constant counts as 0. `brightness` and `categories`
+    are as for `render_promising_lights`.
     """
     pixels = pixels[np.argsort(categories.take(pixels), kind="stable")]
     _, starts, sizes = np.unique(categories.take(pixels), return_index=True, return_counts=True)
@@ -106,16 +109,21 @@ def score_lights(
 
 def render(surface: Surface, lights: Floats, pixels: Array | None = None) -> Floats:
     """(lights, pixels) diffuse shading at the flat indices `pixels`, or at every pixel."""
-    points, normals = surface.points.reshape(3, -1), surface.normals.reshape(3, -1)
+    points = surface.points.reshape(3, -1)
+    normals = surface.normals.reshape(3, -1)
     if pixels is not None:
-        points, normals = points.take(pixels, axis=1), normals.take(pixels, axis=1)
+        points = points.take(pixels, axis=1)
+        normals = normals.take(pixels, axis=1)
     shading = np.empty((len(lights), points.shape[1]), np.float32)
     _render(points, normals, lights, shading)
     return shading
 
 
 def _sample_pixels(among: Mask, count: int) -> Array:
-    """Flat indices of at most `count` pixels, one from each equal run of those that are set."""
+    """Flat indices of at most `count` pixels, one from each equal run of those that are set.
+
+    `Canvas.sample` would pick other pixels, and so other lights: the scores of many lights are nearly equal.
+    """
     pixels = np.flatnonzero(among)
     if pixels.size <= count:
         return pixels
@@ -150,13 +158,28 @@ def _choose_representatives(contrasts: Floats, count: int) -> Array:
 
 @kernel
 def _render(points: Floats, normals: Floats, lights: Floats, shading: Floats) -> None:
+    """The cosine between each normal and the way to each light, or 0 where that is negative.
+
+    Parameters
+    ----------
+    points, normals : (3, N) float32
+        In camera space.
+    lights : (L, 3) float32
+        Their positions there.
+    shading : (L, N) float32
+        Output.
+    """
     count = points.shape[1]
     for block in prange((count + _BLOCK - 1) // _BLOCK):
         start = np.int64(block) * _BLOCK
         for light in range(len(lights)):
-            light_x, light_y, light_z = lights[light, 0], lights[light, 1], lights[light, 2]
+            light_x = lights[light, 0]
+            light_y = lights[light, 1]
+            light_z = lights[light, 2]
             for p in range(index(start), index(min(start + _BLOCK, count))):
-                x, y, z = light_x - points[0, p], light_y - points[1, p], light_z - points[2, p]
+                x = light_x - points[0, p]
+                y = light_y - points[1, p]
+                z = light_z - points[2, p]
                 facing = x * normals[0, p] + y * normals[1, p] + z * normals[2, p]
                 cosine = facing / np.sqrt(x * x + y * y + z * z + f32(1e-20))
                 shading[light, p] = min(max(cosine, f32(0)), f32(1))
@@ -164,16 +187,30 @@ def _render(points: Floats, normals: Floats, lights: Floats, shading: Floats) ->
 
 @kernel
 def _correlate(shading: Floats, standardised: Floats, bounds: Array, scores: Floats) -> None:
+    """Equation 26 for each light.
+
+    Parameters
+    ----------
+    shading : (L, N) float32
+        The renderings, at pixels that are sorted by category.
+    standardised : (N,) float32
+        ``exp(I^b)`` at those pixels, with zero mean and unit variance within each category.
+    bounds : (categories + 1,) int64
+        Where each category starts, and then N.
+    scores : (L,) float32
+        Output, from -1 to 1.
+    """
     for light in prange(len(shading)):
         score = f32(0)
         for category in range(bounds.size - 1):
-            start, stop = index(bounds[category]), index(bounds[category + 1])
+            start = index(bounds[category])
+            stop = index(bounds[category + 1])
             size = f32(stop - start)
             total = f32(0)
             for p in range(start, stop):
                 total += shading[light, p]
             mean = total / size
-            squares, products = f32(0), f32(0)
+            squares = products = f32(0)
             for p in range(start, stop):
                 centred = shading[light, p] - mean
                 squares += centred * centred

@@ -1,7 +1,7 @@
 """Points and normals from a depth map, by a plane fitted around each pixel.
 
-The fit is to nearness, 1/depth: a plane's nearness is linear in the pixel coordinates, and the noise of a
-stereo or structured-light sensor is about the same at every nearness.
+The fit is to the inverse depth: that of a plane is linear in the pixel coordinates, and the noise of a stereo
+or structured-light sensor is about the same at every inverse depth.
 
 Adjacent pixels are joined by a link, 1 on one surface and 0 across a jump or into a hole. A neighbour weighs
 the product of the links on the way to it, first along the column and then along the row, times a taper. That
@@ -66,17 +66,19 @@ def build_surface(
     points, normals = np.empty((2, 3, height, width), np.float32)
     valid, unit = _find_scenery(np.ascontiguousarray(depth), far_ratio)
 
-    nearness = np.divide(unit, depth, out=np.zeros((height, width), np.float32), where=valid)
-    support = min(_SMOOTH_SUPPORT + _SUPPORT_PER_ROUGHNESS * _roughness(nearness, intrinsics), max_radius + 1)
+    inverse_depth = np.divide(unit, depth, out=np.zeros((height, width), np.float32), where=valid)
+    support = min(
+        _SMOOTH_SUPPORT + _SUPPORT_PER_ROUGHNESS * _roughness(inverse_depth, intrinsics), max_radius + 1
+    )
     radius = math.ceil(support) - 1
     taper = (1 - (np.arange(radius + 1) / support) ** 2).astype(np.float32)
     # Holes pad each row, so that no kernel has to test for the left or right edge.
-    nearness = np.pad(nearness, ((0, 0), (radius, radius)))
+    inverse_depth = np.pad(inverse_depth, ((0, 0), (radius, radius)))
     limit = f32(min(max(jump, max_slope / min(intrinsics[:2])), _LARGEST_JUMP))
 
     row_moments = np.empty((height, 5, width), np.float32)
-    _sum_along_rows(nearness, taper, limit, row_moments)
-    _fit_planes(nearness, taper, limit, row_moments, np.array(intrinsics, np.float32), points, normals)
+    _sum_along_rows(inverse_depth, taper, limit, row_moments)
+    _fit_planes(inverse_depth, taper, limit, row_moments, np.array(intrinsics, np.float32), points, normals)
     return Surface(points, normals, valid)
 
 
@@ -89,18 +91,20 @@ def _find_scenery(depth: Floats, far_ratio: float) -> tuple[Mask, np.float32]:
     sample = np.sort(values[:: values.size // _SCALE_SAMPLES | 1])
     near = float(sample[int(_NEAR_QUANTILE * sample.size)])
     farthest = min(near * far_ratio, float(np.finfo(np.float32).max))
-    # Absurdly near pixels go too: their nearness could overflow.
+    # Absurdly near pixels go too: their inverse depth could overflow.
     valid = (depth > near / far_ratio) & (depth <= farthest)
     return valid, sample[np.count_nonzero(sample <= farthest) // 2]
 
 
-def _roughness(nearness: Floats, intrinsics: Intrinsics) -> float:
+def _roughness(inverse_depth: Floats, intrinsics: Intrinsics) -> float:
     """The median change in the surface's tangent over a few pixels, along some rows and columns."""
     lag = _ROUGHNESS_LAG
     changes = []
-    for lines, focal in ((nearness, intrinsics[0]), (nearness.T, intrinsics[1])):
+    for lines, focal in ((inverse_depth, intrinsics[0]), (inverse_depth.T, intrinsics[1])):
         some = lines[:: len(lines) // _ROUGHNESS_LINES + 1]
-        before, here, after = some[:, : -2 * lag], some[:, lag:-lag], some[:, 2 * lag :]
+        before = some[:, : -2 * lag]
+        here = some[:, lag:-lag]
+        after = some[:, 2 * lag :]
         whole = (before > 0) & (here > 0) & (after > 0)
         changes.append(np.abs(before + after - 2 * here)[whole] / here[whole] * (focal / lag))
     every = np.concatenate(changes)
@@ -115,15 +119,27 @@ def _link(first: float, second: float, limit: float) -> float:
 
 
 @kernel
-def _sum_along_rows(nearness: Floats, taper: Floats, limit: float, moments: Floats) -> None:
-    """Weighted sums of 1, x, x*x, d and x*d, for a neighbour x columns away and nearer by d."""
+def _sum_along_rows(inverse_depth: Floats, taper: Floats, limit: float, moments: Floats) -> None:
+    """The moments of each pixel's neighbours in its own row.
+
+    Parameters
+    ----------
+    inverse_depth : (H, W + 2 * radius) float32
+        0 at holes, and in `radius` columns on each side.
+    taper : (radius + 1,) float32
+        A neighbour's weight at each distance in pixels.
+    limit : float32
+        The relative step in inverse depth that breaks a link.
+    moments : (H, 5, W) float32
+        Output: weighted sums of 1, x, x*x, d and x*d, for a neighbour x columns away and nearer by d.
+    """
     height, _, width = moments.shape
     radius = taper.size - 1
     for y in prange(height):
         links = np.empty(width + 2 * radius, np.float32)
         reach = np.empty(width, np.float32)
         for x in range(index(width + 2 * radius - 1)):
-            links[x] = _link(nearness[y, x], nearness[y, x + index(1)], limit)
+            links[x] = _link(inverse_depth[y, x], inverse_depth[y, x + index(1)], limit)
         for moment in range(5):
             for x in range(index(width)):
                 moments[y, moment, x] = f32(moment == 0)
@@ -138,7 +154,7 @@ def _sum_along_rows(nearness: Floats, taper: Floats, limit: float, moments: Floa
                 for x in range(index(width)):
                     reach[x] *= links[x + last_link]
                     weight = reach[x] * fade
-                    rise = weight * (nearness[y, x + neighbour] - nearness[y, x + index(radius)])
+                    rise = weight * (inverse_depth[y, x + neighbour] - inverse_depth[y, x + index(radius)])
                     moments[y, 0, x] += weight
                     moments[y, 1, x] += weight * dx
                     moments[y, 2, x] += weight * dx * dx
@@ -148,7 +164,7 @@ def _sum_along_rows(nearness: Floats, taper: Floats, limit: float, moments: Floa
 
 @kernel
 def _fit_planes(
-    nearness: Floats,
+    inverse_depth: Floats,
     taper: Floats,
     limit: float,
     row_moments: Floats,
@@ -156,11 +172,24 @@ def _fit_planes(
     points: Floats,
     normals: Floats,
 ) -> None:
-    """Gather the rows' sums down each column, and solve for the plane."""
+    """Gather the rows' moments down each column, and solve for each pixel's plane.
+
+    Parameters
+    ----------
+    inverse_depth, taper, limit, row_moments
+        The arguments of `_sum_along_rows`, once that has run.
+    intrinsics : (4,) float32
+        fx, fy, cx and cy, in pixels.
+    points, normals : (3, H, W) float32
+        Output, as in `Surface`.
+    """
     height, _, width = row_moments.shape
     radius = taper.size - 1
     pad = index(radius)
-    fx, fy, cx, cy = intrinsics[0], intrinsics[1], intrinsics[2], intrinsics[3]
+    fx = intrinsics[0]
+    fy = intrinsics[1]
+    cx = intrinsics[2]
+    cy = intrinsics[3]
     for iteration in prange(height):
         y = np.int64(iteration)
         reach = np.empty(width, np.float32)
@@ -174,11 +203,12 @@ def _fit_planes(
             for distance in range(1, min(radius, y if side < 0 else height - 1 - y) + 1):
                 dy = f32(side * distance)
                 fade = taper[distance]
-                row, previous = index(y + side * distance), index(y + side * (distance - 1))
+                row = index(y + side * distance)
+                previous = index(y + side * (distance - 1))
                 for x in range(index(width)):
-                    reach[x] *= _link(nearness[row, x + pad], nearness[previous, x + pad], limit)
+                    reach[x] *= _link(inverse_depth[row, x + pad], inverse_depth[previous, x + pad], limit)
                     weight = reach[x] * fade
-                    shift = nearness[row, x + pad] - nearness[index(y), x + pad]
+                    shift = inverse_depth[row, x + pad] - inverse_depth[index(y), x + pad]
                     count = weight * row_moments[row, 0, x]
                     across = weight * row_moments[row, 1, x]
                     rise = weight * row_moments[row, 3, x] + count * shift
@@ -195,7 +225,9 @@ def _fit_planes(
         ray_y = (f32(y) - cy) / fy
         for x in range(index(width)):
             share = f32(1) / sums[0, x]
-            mean_x, mean_y, mean_d = sums[1, x] * share, sums[5, x] * share, sums[3, x] * share
+            mean_x = sums[1, x] * share
+            mean_y = sums[5, x] * share
+            mean_d = sums[3, x] * share
             xx = sums[2, x] * share - mean_x * mean_x + f32(_RIDGE)
             yy = sums[6, x] * share - mean_y * mean_y + f32(_RIDGE)
             xy = sums[7, x] * share - mean_x * mean_y
@@ -206,7 +238,7 @@ def _fit_planes(
             slope_y = (xx * yd - xy * xd) / determinant
 
             # The point moves on to the plane, which removes a sensor's terraces, but never by a whole jump.
-            measured = nearness[index(y), x + pad]
+            measured = inverse_depth[index(y), x + pad]
             correction = mean_d - slope_x * mean_x - slope_y * mean_y
             fitted = measured + min(max(correction, -limit * measured), limit * measured)
             z = f32(1) / fitted if measured > 0 else f32(0)
@@ -215,7 +247,8 @@ def _fit_planes(
             points[1, index(y), x] = ray_y * z
             points[2, index(y), x] = z
 
-            away_x, away_y = slope_x * fx * z, slope_y * fy * z
+            away_x = slope_x * fx * z
+            away_y = slope_y * fy * z
             away_z = f32(1) - away_x * ray_x - away_y * ray_y
             length = np.sqrt(away_x * away_x + away_y * away_y + away_z * away_z)
             scale = f32(-1) / length if measured > 0 else f32(0)
