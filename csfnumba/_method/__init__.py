@@ -7,21 +7,24 @@ Stage                                        Equations       Function
 ===========================================  ==============  ================================================
 The brightening direction n                  4               colour/direction.py: least_entropy_direction
 The UVB space                                5               colour/uvb.py: to_uvb
-Reflectance categories                       section 4.3     bias/clusters.py: find_clusters
-The bias R^b of each, for BOB                6, section 4.3  bias/votes.py: subtract_cluster_biases
-The pairs (p, q) of the 30x30 window         section 6       pairs/structure.py: build_pairs
+Reflectance categories                       section 3.3     bias/clusters.py: find_clusters
+The bias R^b of each, for BOB                6, section 3.3  bias/votes.py: subtract_cluster_biases
+The pairs (p, q) of the 30x30 window         section 5       pairs/structure.py: build_pairs
 The confidences C, with CE, LCV, RC and SD   12-14, 16, 18   pairs/noisy_or.py: noisy_or_confidences
 With a depth map: SE, SNC and SD             15, 17, 18      pairs/depth_cues.py: apply_depth
-The promising lights, for SE                 26              depth/lights.py: render_promising_lights
+The promising lights, for SE                 28              depth/lights.py: render_promising_lights
 Algorithm 1, which minimises                 19-21           fusion/loop.py: fuse
 - the orders O of BO, BOB, FS and SS         8-11            fusion/chunk.py: load_chunk
 - choosing M                                 22              fusion/lagrangian.py: choose_methods
-- updating W by ADMM                         23, 27-30       fusion/row_weights.py: admm_weights
+- updating W by ADMM                         23, 29-32       fusion/row_weights.py: admm_weights
 - the Laplacian L                            25              fusion/laplacian.py: build_laplacian
 - its first eigenvector Z                    24              fusion/laplacian.py: embed_fully
-- S^b from the angles of Z                   section 6       fusion/angles.py: decode_angles
+- S^b from the angles of Z                   section 5       fusion/angles.py: decode_angles
 Shading and reflectance in RGB               7               colour/layers.py: split_layers
 ===========================================  ==============  ================================================
+
+Equations 28 to 32 are those of the paper's appendix. `problem.py` holds what the stages share, and
+`smoothing.py` is the edge-preserving smoothing of Bi et al., which the paper uses for its figure on IIW.
 
 Some stages have a faster or steadier alternative beside them, whose first lines say that it is not the
 paper's. `csfnumba._pipeline` chooses among them and calls them; docs/method.md lists the departures.

@@ -4,7 +4,7 @@ Each channel x of the result minimises, for that channel c of the photo in a per
 
     1/2 sum_p (x_p - c_p)**2  +  strength * sum_pq affinity_pq * |x_p - x_q|
 
-where the affinity is a Gaussian of the difference in colour, with lightness counting for less than hue.
+where the affinity is a Gaussian of the difference in colour, with lightness counting for less than chroma.
 
 Departures from the authors' published MATLAB code:
 

@@ -1,4 +1,4 @@
-"""Reflectance categories (section 4.3): the groups of pixels that are taken to share a body reflectance."""
+"""Reflectance categories (section 3.3): the groups of pixels that are taken to share a body reflectance."""
 
 from typing import Protocol
 
@@ -7,7 +7,7 @@ import numpy as np
 from ..._runtime.arrays import Array, Floats
 from ..colour.uvb import BRIGHTNESS, U, V
 
-_BINS_A_UNIT = 5  # Of log chromaticity.
+_BINS_PER_UNIT = 5  # Of log chromaticity.
 _MOST_BINS_ALONG_V = 1000  # Far more than any photo spans, so that no two bins share a label.
 
 
@@ -35,5 +35,5 @@ class ChromaticityBins:
     @property
     def labels(self) -> Array:
         """The bin of each pixel of the canvas, as int32."""
-        bins = np.rint(self._uvb[:BRIGHTNESS] * _BINS_A_UNIT).astype(np.int32)
+        bins = np.rint(self._uvb[:BRIGHTNESS] * _BINS_PER_UNIT).astype(np.int32)
         return bins[U] * _MOST_BINS_ALONG_V + bins[V]

@@ -1,4 +1,4 @@
-"""The paper's reflectance categories (section 4.3): k-means on the UV plane, each a normal distribution."""
+"""The paper's reflectance categories (section 3.3): k-means on the UV plane, each a normal distribution."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from ..canvas import Canvas
 from ..colour.uvb import BRIGHTNESS, U, V
 
 _SAMPLES = 20_000  # The pixels that k-means sees. All are then assigned.
-_MOST_CLUSTERS = 64
+_MOST_CLUSTERS = 64  # Bounds the time of the assignment and of the votes.
 
 
 class Clusters(NamedTuple):

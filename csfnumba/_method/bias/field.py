@@ -1,7 +1,8 @@
 """The bias R^b as a smooth function of chromaticity. Not in the paper: it replaces the clusters and votes.
 
-As there, nearby pixels are taken to be about equally lit, so that their difference in I^b is one in R^b. The
-function is fitted to such differences by weighted least squares. Unlike clusters, it has no boundaries.
+As in the paper, nearby pixels are taken to be about equally lit, so that their difference in I^b is their
+difference in R^b. The function, or *field*, is fitted to such differences by weighted least squares. Unlike
+clusters, it has no boundaries.
 """
 
 import functools
@@ -28,7 +29,7 @@ _SAMPLES_FOR_MEDIAN = 4000
 _FAINT_COLOUR = 0.15  # A pair whose colours differ less than this mostly shows noise and shading.
 _LEAST_COLOUR = 0.002  # Added to each difference, so that the weights of a grey photo are not all zero.
 _DARK_SIDE = 0.6  # How much the darker pixel counts in a pair's brightness.
-_RIDGE = 1e-4  # Against the roughness. Differences leave a constant free, and this fixes it.
+_RIDGE = 1e-4  # Relative to the roughness penalty. It fixes the constant that differences leave free.
 _PARTS = 2  # Partial sums of the normal equations; a fixed count keeps them the same on any threads.
 
 

@@ -1,4 +1,8 @@
-"""The paper's bias (section 4.3): patches vote on each two categories, and a spanning tree joins them."""
+"""The paper's bias (section 3.3), from the steps in brightness between categories within small patches.
+
+Each patch that holds two categories votes for their difference in R^b. A minimum spanning tree of the pairs
+of categories then gives every category one R^b.
+"""
 
 import numpy as np
 from numba import prange
@@ -72,10 +76,10 @@ def tree_biases(medians: Floats) -> Array:
         In brightness, up to a constant.
     """
     present = ~np.isnan(medians)
-    # A vote counts as the product of the two intensities. In the dark, bounced light and noise make
-    # categories of their own, whose steps are shading.
+    # Unlike in the paper, a vote counts as the product of the two intensities. In the dark, bounced light and
+    # noise make categories of their own, whose steps are shading.
     intensity = np.exp(np.nan_to_num(medians).clip(max=0).astype(float) / BRIGHTNESS_OF_LOG_GREY) * present
-    reliability = np.triu(intensity.T @ intensity, 1)  # The paper's F.
+    reliability = np.triu(intensity.T @ intensity, 1)  # The paper's F, a weighted count of the votes.
     edge_weights = np.divide(1, reliability, out=np.zeros_like(reliability), where=reliability > 0)
     tree = csgraph.minimum_spanning_tree(edge_weights)
     biases = np.full(medians.shape[1], np.nan)

@@ -1,1 +1,1 @@
-"""From linear RGB to the UVB space (section 4.1), and from shading brightness back to RGB."""
+"""From linear RGB to the UVB space (section 3.1), and from shading brightness back to RGB."""

@@ -21,14 +21,15 @@ _SHORTEST_PAIR = 12.0  # In pixels: enough to cross a penumbra.
 _LONGEST_PAIR = 36.0
 _SHARP_BLUR = 0.7  # In pixels: takes off the noise, and leaves an edge its steepness.
 _LEAST_CHANGE = 0.15  # A smaller change in log intensity has too noisy a colour to vote.
-_ABRUPT = 0.2  # A change that makes this share of its way in one pixel has half a vote: albedo is sharp.
-_WARMTH, _TINT, _WEIGHT = range(3)  # The lines of a table of votes.
+# A change with this share of its height in one pixel has half a vote, since edges of reflectance are sharp.
+_ABRUPT = 0.2
+_WARMTH, _TINT, _WEIGHT = range(3)  # The rows of a table of votes.
 
 _WARMTHS = np.linspace(-0.3, 0.5, 81)  # The bins of the votes.
 _TINTS = np.linspace(-0.2, 0.2, 41)
 _VOTE_SIGMA = 0.02
 _LEAST_DENSITY = 1e-6  # Without any vote, the prior decides.
-_DAYLIGHT_TINT = 0.01
+_DAYLIGHT_TINT = 0.01  # The prior's mean. That of the warmth is a setting.
 _MODE_POWER = 4  # The mean of this power of the posterior is near its mode, but never jumps.
 
 _REFINING_SPACING = 0.012
@@ -96,7 +97,7 @@ def _vote(sharp: Floats, blurred: Floats, first: Array, second: Array, votes: Fl
     Parameters
     ----------
     sharp : (H, W) float32
-        Log intensity, in which the steepest step on the line between the two pixels is found.
+        Log green, barely blurred. The steepest step on the line between the two pixels is found in it.
     blurred : (3, H * W) float32
         Log RGB without its noise.
     first, second : (N,) intp

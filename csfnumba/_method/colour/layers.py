@@ -51,8 +51,9 @@ def _split(lines: Floats, mask: Mask, brightness: Floats, light: Floats, rows: T
     lines : (H, 3 * W) float32
         The image with its channels interleaved, and then the reflectance.
     mask, brightness : (H, W) bool and float32
+        As for `split_layers`.
     light : (6, grid rows, W) float32
-        The planes of a `Light`, already interpolated along each line.
+        The planes of a `Light`, already interpolated to the width of the image.
     rows : Taps
         How the H lines are interpolated from the grid's rows.
     shading : (H, 3 * W) float32

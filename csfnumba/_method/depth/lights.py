@@ -1,4 +1,4 @@
-"""The renderings behind Shadow Edges (equation 15): a grey surface under each promising light (26).
+"""The renderings behind Shadow Edges (equation 15): a grey surface under each promising light (equation 28).
 
 As in the paper, a light is a point in the room, the surface is diffuse and there is no ambient light. A
 rendering is the cosine between the normal and the way to the light, with no fall-off and no cast shadows.
@@ -16,7 +16,7 @@ from .surface import Surface
 _SCORED_PIXELS = 4096
 _PROBE_PAIRS = 1024
 _PROBE_REACH = 8  # In pixels: about the distance between the pixels of a typical pair.
-_OUTLIER_PERCENT = 2  # Of the points may lie beyond each wall of the room box.
+_OUTLIER_PERCENT = 2  # This percentage of the points may lie beyond each wall of the room box.
 _FLAT_VARIANCE = 1e-8  # Below this, all that varies in a rendering is rounding.
 _BLOCK = 2048  # Pixels whose points and normals stay in the cache for all the lights.
 
@@ -43,10 +43,10 @@ def render_promising_lights(
     inside : (H, W) bool
         The pixels on which lights are judged.
     lights_per_axis : int
-        The cube of this many lights is tried.
+        Lights are tried on a grid in space, with this many along each axis.
     min_correlation : float
         A light is promising if its category-wise correlation with ``exp(brightness)`` is above this
-        (equation 26).
+        (equation 28).
     max_lights : int
         The most renderings to return.
 
@@ -87,7 +87,7 @@ def sample_room(surface: Surface, per_axis: int) -> Floats:
 def score_lights(
     surface: Surface, lights: Floats, pixels: Array, brightness: Floats, categories: Array
 ) -> Floats:
-    """(lights,): Sim of equation 26 for (lights, 3) positions, on the flat indices `pixels` of the image.
+    """(lights,): Sim of equation 28 for (lights, 3) positions, on the flat indices `pixels` of the image.
 
     It is the correlation of the rendering with ``exp(brightness)`` within each category, averaged by the
     categories' sizes. A category in which either is constant counts as 0. `brightness` and `categories`
@@ -187,7 +187,7 @@ def _render(points: Floats, normals: Floats, lights: Floats, shading: Floats) ->
 
 @kernel
 def _correlate(shading: Floats, standardised: Floats, bounds: Array, scores: Floats) -> None:
-    """Equation 26 for each light.
+    """Equation 28 for each light.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Reading the shading off the unit circle (the end of section 6)."""
+"""Reading the shading off the unit circle (the end of section 5)."""
 
 import numpy as np
 

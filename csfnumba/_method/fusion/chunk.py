@@ -127,7 +127,8 @@ def load_chunk(
             pair[step + O_BO + i] = brightness[p + i] - brightness[q + i]  # Equation 8.
         for i in range(size):
             pair[step + O_BOB + i] = shifted[p + i] - shifted[q + i]  # Equation 9.
-            pair[step + O_SS + i] = -(down * gradient[0, p + i] + across * gradient[1, p + i])  # 11.
+            # Equation 11, where p - q is minus the step.
+            pair[step + O_SS + i] = -(down * gradient[0, p + i] + across * gradient[1, p + i])
     for i in range(len(row)):
         row[i] = 0
 
@@ -189,7 +190,10 @@ def store_chunk(pair: Floats, pairs: Pairs, start: int, size: int, merging: Merg
 
 @inline
 def store_dominant_methods(row: Floats, pairs: Pairs, start: int, size: int, methods: Array) -> None:
-    """For the chunk from position `start` on, write the method with the largest TOTAL to (n,) `methods`."""
+    """For each row of a chunk, write the method with the largest TOTAL in `row` to (n,) uint8 `methods`.
+
+    `pairs`, `start` and `size` are as for `store_chunk`.
+    """
     for i in range(size):
         number = pairs.rows[index(start) + i]
         if number >= 0:

@@ -75,7 +75,10 @@ class FastEmbedding:
 
 
 class FullEmbedding(FastEmbedding):
-    """The paper's: ARPACK on the Laplacian at full size. From the fast embedding, it needs few products."""
+    """The paper's embedding: ARPACK on the Laplacian at full size (equation 24).
+
+    ARPACK starts from the fast embedding, and so needs few products. A `rough` round stops before it.
+    """
 
     def empty_graph(self, anchor: Anchor) -> Graph:
         """A graph with this `anchor`, in memory that the Laplacian will take over."""

@@ -25,7 +25,7 @@ class Evidence(NamedTuple):
     shifted: Floats
     """A flat plane of I^b - R^b. BOB (equation 9) is its value at p less that at q."""
     gradient: Floats
-    """(2, positions): that of I^b, down and across. SS (equation 11) is its product at p with p - q."""
+    """(2, positions): the gradient of I^b, down and across. SS (equation 11) is that at p, times p - q."""
     steps: Floats
     """(2, K): q - p, down and across, in pixels."""
 

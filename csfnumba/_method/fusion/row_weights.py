@@ -28,7 +28,10 @@ def _sum_active(pair: Floats, row: Floats, step: int, size: int, alpha_1: float)
 
 @inline
 def _solve_lambda(pair: Floats, row: Floats, steps: int, size: int, alpha_1: float, alpha_2: float) -> int:
-    """Set the LAMBDA that meets the constraint if the same pairs keep W > 0. Returns how many fell."""
+    """Set each row's LAMBDA to meet the constraint, if the same pairs keep W > 0.
+
+    Returns the number of rows whose LAMBDA has fallen.
+    """
     for i in range(size):
         row[C_SQUARES + i] = row[C_SUM + i] = 0
     for k in range(steps):
@@ -84,9 +87,10 @@ def _warm_start(
 def _iterate(
     pair: Floats, row: Floats, step: int, size: int, rho: float, threshold: float, shrink: float
 ) -> None:
-    """Equation 30 for one step, but for lambda. `threshold` is alpha_1 / rho, `shrink` 1 / (alpha_2 + 2 rho).
+    """The updates of W, X, Y and the two Gammas (equation 32) for one step. The caller updates lambda.
 
-    A slot holds a copy of W plus its Gamma / rho. The proximal step takes the two apart again.
+    `threshold` is alpha_1 / rho, and `shrink` is 1 / (alpha_2 + 2 rho). The slots X and Y each hold a copy of
+    W plus its Gamma / rho. The proximal step takes the two apart again.
     """
     for i in range(size):
         x_plus_gamma = pair[step + X + i]
@@ -114,7 +118,7 @@ def admm_weights(
     rho: float,
     tolerance: float,
 ) -> None:
-    """Equation 23 by the ADMM of the paper's appendix (equations 27 to 30), until every row has settled.
+    """Equation 23 by the ADMM of the paper's appendix (equations 29 to 32), until every row has settled.
 
     As printed, that converges to another point or not at all. Here X thresholds W + Gamma_1 / rho, and the
     step sizes are eta_1 = rho / sum(C~ ** 2) and eta_2 = eta_3 = rho. It starts from the last round's W.
@@ -130,7 +134,7 @@ def admm_weights(
     alpha_1, alpha_2 : float32
         The weights of the lasso and of the ridge (equation 21).
     rho : float32
-        The penalty of the augmented Lagrangian (equation 29).
+        The penalty of the augmented Lagrangian (equation 31).
     tolerance : float32
         A row has settled when its mean residual, and the relative miss of its constraint, are below this.
     """

@@ -59,7 +59,7 @@ class Selection(abc.ABC):
         self._checkpoint = problem.monitor.checkpoint
 
     def select(self, shading: Floats, number: int) -> Graph:
-        """The graph of round `number`, given S^b as a flat plane. Round 0 takes no notice of that."""
+        """The graph of round `number`, given S^b as a flat plane. Round 0 ignores the `shading`."""
         if not self._symmetric:  # Both ends add to each pair.
             _clear(self.graph.weights, self.graph.weighted_orders)
         for stripes in self.stripes.in_bands(self._checkpoint):

@@ -1,1 +1,1 @@
-"""Which pixels are compared, and the confidence of each method for each pair (section 5)."""
+"""Which pixels are compared, and the confidence of each method for each pair (section 4)."""

@@ -6,7 +6,7 @@ Method  Perturbations (table 1), but for those that need a depth map, which `dep
 BO      Local Colour Variance (LCV, equation 14) and Reflectance Change (RC, 16)
 BOB     LCV and Clustering Error (CE, 13)
 FS      Spatial Distance (SD, 18)
-SS      LCV, SD over twice the distance, and a curved I^b, which breaks the precondition of equation 11
+SS      LCV, SD at half the weight, and a curved I^b, which breaks the precondition of equation 11
 ======  =============================================================================================
 
 Every feature is held in *halves*: divided by the value at which its sigmoid is 1/2. See `sigmoid`.
@@ -30,7 +30,7 @@ from .structure import Pairs, Segments, build_segments
 
 # The planes of `pixel_features`. Of the first three, a pair takes the largest on the line from p to q.
 EDGE = 0  # e_b of equation 16: the height of a step edge in I^b, in halves.
-SHIFTED_EDGE = 1  # e_S of equation 13: the same in the median-filtered SHIFTED plane.
+SHIFTED_EDGE = 1  # The step edge of equation 13: the same in the median-filtered SHIFTED plane.
 CURVATURE = 2  # The size of the Hessian of I^b, in halves for each squared pixel.
 NO_LCV = 3  # 1 - P_LCV of equation 14, for the pixel alone.
 P_C = 4  # Of equation 13.
@@ -39,7 +39,7 @@ _FEATURES = 5
 _D_UV = _FEATURES  # One more feature of a pair: d_uv of equation 16, in halves.
 
 SS_REACH = 2
-"""Table 1 has SS "moderately" robust to SD. Here that is: it reaches this many times as far as FS."""
+"""SS reaches this many times as far as FS: the paper gives it half the weight w_7 (section 6.1)."""
 _EDGE_SIGMA = 1.0  # In pixels: the blur before differentiating.
 _STEP_OVER_SLOPE = (2 * np.pi) ** 0.5  # The height of a step over its steepest slope, after that blur.
 
@@ -88,7 +88,9 @@ def pixel_features(uvb: Floats, membership: Floats | float, settings: Settings) 
     brightness, median_shifted = planes
     brightness[:] = uvb[BRIGHTNESS]
     _over_3x3(uvb, f32(1 / settings.colour_variance_half), features[NO_LCV], median_shifted)
-    gradient, shifted_gradient = map(np.gradient, blur(planes, _EDGE_SIGMA))
+    blurred_brightness, blurred_shifted = blur(planes, _EDGE_SIGMA)
+    gradient = np.gradient(blurred_brightness)
+    shifted_gradient = np.gradient(blurred_shifted)
     hessian = [second for first in gradient for second in np.gradient(first)]
     for feature, components, scale in (
         (EDGE, gradient, _STEP_OVER_SLOPE / settings.brightness_edge_half),

@@ -9,7 +9,7 @@ from ..._runtime.arrays import Array
 from .structure import Pairs
 
 BAND_PAIRS = 1 << 24
-"""So many pairs are a moment's work."""
+"""The pairs in one band: a fraction of a second's work."""
 _LEAST_STRIPE = 4096  # In positions. A shorter one is not worth a thread's while.
 
 
@@ -19,13 +19,13 @@ def bands(count: int, pairs_each: int, checkpoint: Callable[[], None], factor: i
     Parameters
     ----------
     count : int
-        The rows, chunks or stripes of the whole pass.
+        The items of the whole pass: rows, chunks or stripes.
     pairs_each : int
-        The pairs in one of them.
+        The pairs in one item.
     checkpoint : callable
         Called after each band. An exception from it stops the pass.
     factor : int
-        A band holds this many times as many as make BAND_PAIRS, and at least this many.
+        Multiplies the size of a band, which is otherwise BAND_PAIRS pairs and at least one item.
 
     Yields
     ------
