@@ -1,4 +1,4 @@
-"""Split a photo into reflectance (the paint) and shading (the light), on a CPU.
+"""Split a photo into reflectance (the albedo) and shading (the light), on a CPU.
 
 The names in ``__all__``, here and in `csfnumba.evaluation`, are the whole public interface.
 """

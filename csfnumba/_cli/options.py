@@ -20,7 +20,7 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
     )
     origin.add_argument("--settings", type=Path, metavar="FILE", help="a saved settings file")
     override = functools.partial(group.add_argument, default=argparse.SUPPRESS)
-    override("--smooth", dest="smoothing", action="store_true", help="flatten each photo's texture first")
+    override("--smooth", dest="smoothing", action="store_true", help="flatten faint texture")
     override("--wrap", action="store_true", help="each photo tiles: its opposite edges meet")
     override(
         "--working-pixels",

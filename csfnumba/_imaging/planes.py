@@ -16,7 +16,7 @@ def mix_planes(
     matrix: Floats,
     planes: Floats,
     out: Floats | None = None,
-    onto: Floats | None = None,
+    residual: Floats | None = None,
     floors: tuple[float, float] = (-np.inf, -np.inf),
 ) -> Floats:
     """Multiply the vector of values at each pixel by a matrix.
@@ -28,8 +28,8 @@ def mix_planes(
     planes : (N, H, W) float32
     out : (M, H, W) float32, contiguous, optional
         Receives the result.
-    onto : (M, H, W) float32, optional
-        A residual, which is added last.
+    residual : (M, H, W) float32, optional
+        Added last.
     floors : (float, float)
         The lower bounds of the inputs, and of the products. 0 makes a ReLU.
 
@@ -38,9 +38,9 @@ def mix_planes(
     (M, H, W) float32
     """
     out = np.empty((len(matrix), *planes.shape[1:]), np.float32) if out is None else out
-    residual = _NO_RESIDUAL if onto is None else lines_of(onto)
+    added = _NO_RESIDUAL if residual is None else lines_of(residual)
     input_floor, output_floor = floors
-    _mix(matrix, lines_of(planes), residual, input_floor, output_floor, lines_of(out))
+    _mix(matrix, lines_of(planes), added, input_floor, output_floor, lines_of(out))
     return out
 
 

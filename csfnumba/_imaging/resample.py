@@ -73,9 +73,8 @@ def widened(planes: Array, columns: Taps) -> Floats:
 
 def resized(planes: Array, shape: tuple[int, ...], box: tuple[slice, slice] | None = None) -> Floats:
     """(N, *shape): the (N, H, W) `planes` at another size, or only the rows and columns of their `box`."""
-    old = spans(box) if box else [(0, side) for side in planes.shape[1:]]
-    rows, columns = map(taps, old, shape)
-    return resample(planes, rows, columns)
+    row_span, column_span = spans(box) if box else [(0, side) for side in planes.shape[1:]]
+    return resample(planes, taps(row_span, shape[0]), taps(column_span, shape[1]))
 
 
 def spans(box: tuple[slice, slice]) -> list[Span]:

@@ -17,7 +17,8 @@ def far_pair_orders(
 ) -> Orders[Planes]:
     """BO (equation 8) with the similar blocks: the shading that would give a cell their reflectance.
 
-    `shading` is the one plane of S^b that goes with `reflectance`. See `similar_block_orders` for the rest.
+    `shading` is (1, rows, columns), the S^b that goes with `reflectance`. The other arguments are as for
+    `similar_block_orders`.
     """
     brightness = reflectance[BRIGHTNESS:]
     blocks = similar_block_orders(ops, hidden, reflectance, brightness, inside)
@@ -40,6 +41,7 @@ def similar_block_orders(
     reflectance : (3, rows, columns)
         A colour stack, about its mean.
     value : (1, rows, columns)
+        What similar cells are to have in common.
     inside : (1, rows, columns)
         The share of each cell that is inside the mask.
     """

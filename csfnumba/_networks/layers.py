@@ -41,7 +41,7 @@ def u_net(
     levels : sequence of Level
         From the grid of `planes` on, each of half the side of the one before.
     side_inputs : sequence of stacks
-        None, or another network's hidden features for each level but the first.
+        Empty, or another network's hidden features for each level but the first.
 
     Returns
     -------

@@ -21,7 +21,7 @@ _CHUNK = 128  # The queries that a thread takes at a time.
 
 
 class NumpyOperations(Operations[Array]):
-    """See `Operations` for what each does. Of ``weights.shipped_weights(name)``, it runs that network."""
+    """See `Operations` for what each does. Given ``shipped_weights(name)``, it runs that network."""
 
     def exp(self, planes: Array) -> Array:
         return np.exp(planes)
@@ -60,7 +60,7 @@ class NumpyOperations(Operations[Array]):
     ) -> Array:
         least_input = 0.0 if relu_input else -np.inf
         return mix_planes(
-            self.weights[self.prefix + name], planes, onto=residual, floors=(least_input, -np.inf)
+            self.weights[self.prefix + name], planes, residual=residual, floors=(least_input, -np.inf)
         )
 
     def conv1x1_relu(self, name: str, planes: Array, channels: int) -> Array:

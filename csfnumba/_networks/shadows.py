@@ -62,12 +62,9 @@ def fuse_shadow_gain(
     photo = centred(ops.concat(features.chroma, features.uvb[BRIGHTNESS:SHIFTED]), well_lit)
     shading = centred(ops.concat(scene.colour.at(scene.brightness), scene.brightness), well_lit)
     layers = _Layers(photo, shading, inside)
-    inputs = ops.concat(
-        soft_clip(ops, ops.concat(scales * shading, scales * (photo - shading) / 2)),
-        marks,
-        ops.ones_like(marks)
-        * weighted_mean(absolute(marks), inside),  # Tells every cell whether there are marks.
-    )
+    clipped_layers = soft_clip(ops, ops.concat(scales * shading, scales * (photo - shading) / 2))
+    has_marks = ops.ones_like(marks) * weighted_mean(absolute(marks), inside)
+    inputs = ops.concat(clipped_layers, marks, has_marks)
 
     round_ops = ops.scope("first")
     cues = ops.concat(scene.hidden[0], features.cues, inputs)

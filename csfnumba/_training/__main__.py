@@ -20,6 +20,7 @@ _LARGEST_SCALE = 100  # Far beyond this, the seeds of one set of examples would 
 
 
 def main() -> None:
+    """Run the stages that the command line names, in a pool of processes."""
     parser = _parser()
     arguments = parser.parse_args()
     if not 0 < arguments.scale < _LARGEST_SCALE:

@@ -49,7 +49,7 @@ class Truth(Generic[Planes]):
     detail: Planes
     """(2, rows, columns), as `SceneOutput.detail`."""
     detail_weight: Planes
-    """(1, rows, columns), from 0 to 1: how much detail there is for the first of those two to speak of."""
+    """(1, rows, columns), from 0 to 1: the weight of the first plane of `detail`, low in smooth cells."""
 
 
 class CellExample(NamedTuple):
@@ -106,7 +106,7 @@ class _Crop(NamedTuple):
     columns: Array
 
     def of(self, image: Array) -> Array:
-        """From an (H, W, ...) array."""
+        """This crop of an (H, W, ...) `image`."""
         return image.take(self.rows, axis=0).take(self.columns, axis=1)
 
 
@@ -138,7 +138,7 @@ def _detail_sums(synthetic: SyntheticPhoto) -> Floats:
     for axis in (0, 1):
         step = np.diff(photo, axis=axis, append=photo.take([-1], axis))
         albedo_step = np.diff(albedo, axis=axis, append=albedo.take([-1], axis))
-        damping = 1 / (abs(step) + 0.1)  # Or one edge would speak for all of a cell.
+        damping = 1 / (abs(step) + 0.1)  # Keeps one strong edge from deciding for its whole cell.
         sums += [damping * step * (step - albedo_step), damping * step * step, abs(albedo_step)]
     return sums
 

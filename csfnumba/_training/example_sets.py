@@ -21,6 +21,8 @@ from .rendering.view import VALIDATION_PERIOD, is_validation
 
 
 class Augmentation(Enum):
+    """How far an example departs from its rendering."""
+
     MILD = auto()
     """Other materials, other light and a random camera, as every example gets."""
     HARSH = auto()
@@ -38,6 +40,8 @@ class Sources(NamedTuple):
 
 
 class Example(NamedTuple):
+    """What one synthetic photo is made from."""
+
     seed: int
     """No two examples share one, so it also names an example's files."""
     kind: str
@@ -56,6 +60,8 @@ class Example(NamedTuple):
 
 
 class ExampleSet(NamedTuple):
+    """Examples with one mix of subjects and one augmentation."""
+
     seeds: range
     """Those of its examples, in a training at full scale."""
     kinds: tuple[str, ...]
@@ -64,6 +70,8 @@ class ExampleSet(NamedTuple):
 
 
 class _Shares(NamedTuple):
+    """How often a kind of subject comes up in the cycle of each augmentation."""
+
     mild: int
     harsh: int
     distractors: int

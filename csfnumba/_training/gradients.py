@@ -26,7 +26,7 @@ class Draw(NamedTuple):
 
 
 class Gradient(NamedTuple):
-    """Of the loss on one example."""
+    """The loss on one example, and its gradient by the weights."""
 
     loss: float
     by_weights: Weights
@@ -38,7 +38,7 @@ GradientFunction = Callable[[Weights, Draw], Gradient]
 
 
 class GradientSum(NamedTuple):
-    """Of some examples."""
+    """The losses of some examples, and the sum of their clipped gradients."""
 
     losses: list[float]
     norms: list[float]
@@ -51,7 +51,7 @@ def sum_gradients(
 ) -> GradientSum:
     """Sum the gradients of `draws` at `weights`.
 
-    No example may rule a step: its gradient is clipped to `clip_norm`, or left out if it is not finite.
+    No example may dominate a step: its gradient is clipped to `clip_norm`, or left out if it is not finite.
     """
     total = GradientSum(losses=[], norms=[], by_weights={})
     for draw in draws:

@@ -16,7 +16,7 @@ _CLIP_FACTOR = 2  # The clipping norm follows this multiple of a batch's median 
 _CLIP_MEMORY = 20  # over so many steps.
 _MOST_SKIPPED = 50  # Steps in a row without a finite gradient.
 
-# One less the betas of SOAP's moving averages.
+# 1 - beta for each of SOAP's moving averages.
 _MOMENTUM_RATE = 0.08
 _VARIANCE_RATE = 0.02
 _COVARIANCE_RATE = 0.015
@@ -112,7 +112,7 @@ class _Soap:
         return update
 
     def _renew_basis(self, axis: int) -> None:
-        """Also carry the variances over to the new basis, as if they were uncorrelated in the old."""
+        """Find one `axis`'s eigenbasis anew, and carry the variances over as if they were uncorrelated."""
         basis = np.linalg.eigh(self._covariances[axis]).eigenvectors
         overlap = (basis.T @ self._bases[axis]) ** 2
         self._variance = overlap @ self._variance if axis == 0 else self._variance @ overlap.T

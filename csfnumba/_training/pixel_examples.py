@@ -24,7 +24,7 @@ from .storage import load_arrays, save_arrays
 
 
 class PixelExample(NamedTuple):
-    """H x W is the mask's bounding box."""
+    """One example for the guided network. H x W is the mask's bounding box."""
 
     problem: Problem
     flat: bool

@@ -36,7 +36,7 @@ class Schedule(NamedTuple):
     batch_size: int
     learning_rate: float
     cropped_share: float = 0
-    """So much of the fit, from its start, is on crops, which give more steps in the same time."""
+    """This share of the steps, the first ones, is on crops, which give more steps in the same time."""
 
 
 def use_one_thread() -> None:
@@ -72,7 +72,7 @@ class Run:
         return Sources(self.assets, views)
 
     def weights(self, network: str, draft: str | None = None) -> Weights:
-        """The first there is of: the stage `draft`'s result, the `network` as fitted here, and as shipped."""
+        """The weights of the stage `draft` if it has run, else the `network` as fitted here or as shipped."""
         for name in (draft, network):
             path = self.work / f"{name}.npz"
             if name is not None and path.exists():

@@ -46,7 +46,9 @@ def simulated_whdr(albedo: Array, reflectance: Array, scored: Mask) -> float:
     ]
     rates = [(wrong.mean(), weight) for wrong, weight in mistakes if wrong.size]
     if not rates:
-        raise ValueError("the albedo has no two points in even paint, so there is no WHDR: leave it out")
+        raise ValueError(
+            "the albedo has no two points where it is uniform, so there is no WHDR: leave it out"
+        )
     return float(sum(rate * weight for rate, weight in rates) / sum(weight for _, weight in rates))
 
 

@@ -68,7 +68,7 @@ def test_whdr_of_the_truth_and_of_a_flat_estimate(tiles):
 def test_whdr_with_one_kind_of_judgement_or_none():
     steep_ramp = FLAT * 1.02 ** np.arange(60 * 80).reshape(60, 80, 1)
     assert simulated_whdr(FLAT, steep_ramp, EVERYWHERE) > 0.63
-    with pytest.raises(ValueError, match="no two points in even paint"):
+    with pytest.raises(ValueError, match="no two points where it is uniform"):
         simulated_whdr(steep_ramp, FLAT, EVERYWHERE)
 
 

@@ -5,7 +5,7 @@ from numba import prange
 
 from ..._imaging.blur import blur
 from ..._method.canvas import MAX_CHUNK
-from ..._method.colour.uvb import BRIGHTNESS, SHIFTED
+from ..._method.colour.uvb import BRIGHTNESS, BRIGHTNESS_OF_LOG_GREY, SHIFTED
 from ..._runtime import inline, kernel
 from ..._runtime.arrays import Floats
 from ..._runtime.maths import exp, f32, i64, index, log
@@ -25,7 +25,7 @@ SKEW = 7  # Positive among thin dark marks, and negative among bright ones.
 COLOUR_FIT = 8  # The share of I^b's gradient that a linear function of U's and V's explains.
 UNEXPLAINED = 9  # How much of I^b's gradient is left without the bias.
 COHERENCE = 10  # Of I^b's structure tensor.
-# Of these it also takes how much more its brighter end has.
+# Of these it also takes the difference: the value at its brighter end, less that at its darker one.
 SIDED = range(11, 13)
 DETAIL = 11  # I^b less its blur.
 CONTRAST = 12  # I^b against the mean linear intensity around it.
@@ -59,7 +59,6 @@ _DX = _CUE + CUES
 _DY = _DX + _SOURCES
 _VALUE = _DY + _SOURCES
 _SLOTS = _VALUE + _SOURCES
-_ROOT3 = 3**0.5  # Brightness for each unit of log intensity, under a white light.
 
 
 def pixel_cues(uvb: Floats, scratch: Scratch) -> Floats:
@@ -124,7 +123,7 @@ def _edges_of_line(y: int, sources: Floats, moments: Floats, cues: Floats) -> No
             w[_SLOPING, i] = softsign(wide, 0.03)
             w[_COLOUR, i] = colour
             w[_ABOVE_MEAN, i] = softsign(w[_VALUE + _RAW_B, i] - w[_VALUE + _WIDE_B, i], 0.1)
-            w[_INTENSITY, i] = exp(w[_VALUE + _RAW_B, i] * f32(1 / _ROOT3))
+            w[_INTENSITY, i] = exp(w[_VALUE + _RAW_B, i] * f32(1 / BRIGHTNESS_OF_LOG_GREY))
             w[_CUE + EDGE, i] = softsign(edge, 0.35) - f32(0.5)
             w[_CUE + COLOUR_EDGE, i] = softsign(colour, 0.04) - f32(0.5)
             w[_CUE + SHARPNESS, i] = f32(2) * edge / (edge + f32(2) * wide + f32(0.06)) - f32(1)
@@ -185,7 +184,8 @@ def _surroundings_of_line(y: int, sources: Floats, moments: Floats, cues: Floats
             w[_CUE + UNEXPLAINED, i] = shifted / (shifted + energy) - f32(0.5)
             w[_CUE + COHERENCE, i] = np.sqrt((xx - yy) ** 2 + f32(4) * xy * xy) / energy - f32(0.5)
             w[_CUE + DETAIL, i] = softsign(brightness - sources[_WIDE_B, y, x + i], 0.3)
-            w[_CUE + CONTRAST, i] = softsign(brightness - f32(_ROOT3) * log(w[_INTENSITY, i]), 0.8)
+            surroundings = f32(BRIGHTNESS_OF_LOG_GREY) * log(w[_INTENSITY, i])
+            w[_CUE + CONTRAST, i] = softsign(brightness - surroundings, 0.8)
         for cue in range(SMOOTH_GRADIENT, len(cues)):
             for i in range(count):
                 cues[cue, y, x + i] = w[_CUE + cue, i]

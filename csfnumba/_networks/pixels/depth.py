@@ -63,11 +63,11 @@ def _adjust(
     pairs : Pairs
     geometry : Geometry
     per_slope : float32
-        Halves of a jump's sigmoid, for each unit of distance in space over length in pixels and depth.
+        Turns a pair's distance in space, over its length in pixels and its depth, into halves of a jump.
     lengths : (K,) float32
         Of each step, in pixels.
     crease : float32
-        The confidence that BO gains across a certain crease or shadow edge.
+        The confidence that BO gains across a crease or a shadow edge of probability 1.
     enabled : uint32
         From `method_bits`.
     start, stop : int

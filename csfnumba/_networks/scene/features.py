@@ -18,7 +18,7 @@ from ..weights import Weights, shipped_weights
 from .depth_features import DepthFeatures, extract_depth_features
 from .first_shading import envelope_shading, fused_shading, small_problem
 
-# White is the mean between these percentiles of the cells' brightest channel. No lamp moves that much.
+# White is the mean between these percentiles of the cells' brightest channel. A lamp hardly moves it.
 _WHITE_FROM = 80
 _WHITE_TO = 97
 

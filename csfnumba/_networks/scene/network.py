@@ -111,7 +111,7 @@ def _candidates(
     in_use: Planes,
     pairs: CellPairs,
 ) -> _Candidates[Planes]:
-    """`in_use` is 1 or 0 for each of ORDERS."""
+    """The ORDERS of some `pairs`, with the `head`'s confidences. `in_use` is 1 or 0 for each order."""
     uv, bo, bob = ops.split(pairs.difference(features.uvb), [BRIGHTNESS, 1, 1])
     fs = 0 * bo
     first = pairs.difference(features.first_shading)
