@@ -1,5 +1,7 @@
 """The main entry point."""
 
+from __future__ import annotations  # Or `help` would spell out every alias in the signature.
+
 from collections.abc import Sequence
 
 import numpy as np

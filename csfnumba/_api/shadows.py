@@ -1,5 +1,7 @@
 """Shadow removal: relighting the cast shadows of a photo, and nothing else."""
 
+from __future__ import annotations  # Or `help` would spell out every alias in the signature.
+
 from typing import Literal, overload
 
 from .._files import ImageLike, as_mask

@@ -1,5 +1,7 @@
 """The public batch function."""
 
+from __future__ import annotations  # Or `help` would spell out every alias in the signature.
+
 import warnings
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor

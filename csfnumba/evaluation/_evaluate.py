@@ -1,5 +1,7 @@
 """Run the library over a data set."""
 
+from __future__ import annotations  # Or `help` would spell out every alias in the signature.
+
 import os
 import platform
 from collections import defaultdict
