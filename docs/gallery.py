@@ -50,8 +50,8 @@ def bricks(shape):
     y, x = np.indices(shape)
     x = (x + y // 32 % 2 * 32) % shape[1]
     shades = RANDOM.normal(0, 0.15, (shape[0] // 32, shape[1] // 64))[y // 32, x // 64, None]
-    paint = np.where(((y % 32 < 3) | (x % 64 < 3))[..., None], 0.5, np.exp(shades) * (0.45, 0.22, 0.15))
-    return gaussian_filter(paint, (0.6, 0.6, 0), mode="wrap") * np.exp(0.1 * noise(shape, 0.8))
+    albedo = np.where(((y % 32 < 3) | (x % 64 < 3))[..., None], 0.5, np.exp(shades) * (0.45, 0.22, 0.15))
+    return gaussian_filter(albedo, (0.6, 0.6, 0), mode="wrap") * np.exp(0.1 * noise(shape, 0.8))
 
 
 def page():
@@ -84,7 +84,7 @@ wall = bricks((320, 448)) * hand_shadow((320, 448), 1.8, (0.22, 0.26, 0.34))
 made = run_recipes(wall, frames)
 for name in ("temple", "dahlia"):
     made[name].plot().save(FOLDER / f"{name}.jpg", quality=85)
-save("paint.jpg", made["paint"] * made["light"], made["recoloured"])
+save("recolour.jpg", made["albedo"] * made["dahlia"].shading, made["recoloured"])
 save("retexture.jpg", wall, made["wall"].reflectance, made["textured"])
 save("light.jpg", photo, made["softer"], made["evening"])
 marked = np.where(made["strokes"][..., None], (1, 0, 1), photo)
