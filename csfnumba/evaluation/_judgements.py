@@ -1,5 +1,7 @@
 """The judgement files of Intrinsic Images in the Wild, and the disagreement of a reflectance with them."""
 
+from __future__ import annotations  # Or `help` would spell out every alias in the signature.
+
 import json
 import math
 import os

@@ -1,5 +1,7 @@
 """How far an estimated layer is from its ground truth, whatever its overall scale."""
 
+from __future__ import annotations  # Or `help` would spell out every alias in the signature.
+
 from typing import NamedTuple
 
 import numpy as np
