@@ -62,7 +62,8 @@ def forward_ends(pairs):
 
 def merged(pairs, values, sign=1):
     """(rows, K / 2): the mean of each pair's value and `sign` times its reverse's."""
-    (_, q, inside), half = forward_ends(pairs), pairs.shape[1] // 2
+    _, q, inside = forward_ends(pairs)
+    half = pairs.shape[1] // 2
     return (values[:, half:] + sign * values[pairs.rows[q], np.arange(half)[::-1]]) * inside / 2
 
 

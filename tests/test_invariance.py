@@ -12,7 +12,8 @@ from csfnumba._files import open_picture
 
 
 def halved(planes):
-    height, width = planes.shape[0] // 2, planes.shape[1] // 2
+    height = planes.shape[0] // 2
+    width = planes.shape[1] // 2
     return planes[: 2 * height, : 2 * width].reshape(height, 2, width, 2, -1).mean(axis=(1, 3))
 
 

@@ -1,4 +1,4 @@
-"""Paint stays in the reflectance, at a steady scale and in its own colour. No model was fitted on these."""
+"""Albedo stays in the reflectance, at a steady scale and in its own colour. No model was fitted on these."""
 
 import numpy as np
 import pytest
@@ -17,9 +17,11 @@ def stored(linear):
 
 def egg():
     """Where it lies, its matte light, and its highlight."""
-    y, x = (Y - 125) / 100, (X - 150) / 75
+    y = (Y - 125) / 100
+    x = (X - 150) / 75
     normals = np.dstack([x, y, np.sqrt((1 - x * x - y * y).clip(0))])
-    matte, gloss = (normals @ [0.5, -0.45, 0.74]).clip(0), (normals @ [0.27, -0.24, 0.93]).clip(0) ** 80
+    matte = (normals @ [0.5, -0.45, 0.74]).clip(0)
+    gloss = (normals @ [0.27, -0.24, 0.93]).clip(0) ** 80
     return x * x + y * y < 1, 0.2 + 0.8 * matte[..., None], gloss[..., None]
 
 
@@ -34,19 +36,19 @@ def test_a_dark_coat_stays_dark_beside_a_white_belly(backdrop, dark):
     body, light, _ = egg()
     belly = np.hypot((Y - 150) / 70, (X - 165) / 40) + 0.06 * np.sin(Y / 5) < 1
     fur = np.exp(0.05 * np.random.default_rng(0).normal(size=X.shape))
-    paint = (np.where(belly, 0.8, dark) * fur)[..., None] * np.ones(3)
-    found = decompose(stored(np.where(body[..., None], paint * light, backdrop))).reflectance
+    albedo = (np.where(belly, 0.8, dark) * fur)[..., None] * np.ones(3)
+    found = decompose(stored(np.where(body[..., None], albedo * light, backdrop))).reflectance
     coat, belly = (ndimage.binary_erosion(part, iterations=4) for part in (body & ~belly, body & belly))
     assert np.median(found[coat]) / np.median(found[belly]) < 2.5 * dark / 0.8
 
 
-@pytest.mark.parametrize("paint", [(0.55, 0.04, 0.05), (0.06, 0.2, 0.45), (0.6, 0.45, 0.05)])
-def test_a_highlight_colours_neither_layer(paint):
+@pytest.mark.parametrize("albedo", [(0.55, 0.04, 0.05), (0.06, 0.2, 0.45), (0.6, 0.45, 0.05)])
+def test_a_highlight_colours_neither_layer(albedo):
     body, light, gloss = egg()
-    result = decompose(stored(np.where(body[..., None], light * paint + 0.45 * gloss, 0.25)))
+    result = decompose(stored(np.where(body[..., None], light * albedo + 0.45 * gloss, 0.25)))
     inner = ndimage.binary_erosion(body, iterations=5)
     assert degrees(np.median(result.reflectance[~body], axis=0), np.ones(3)) < 3
-    assert degrees(np.median(result.reflectance[inner], axis=0), np.array(paint)) < 3
+    assert degrees(np.median(result.reflectance[inner], axis=0), np.array(albedo)) < 3
     assert np.percentile(degrees(result.shading[inner], np.median(result.shading[inner], axis=0)), 95) < 4
 
 
@@ -79,8 +81,8 @@ def test_nearly_all_reflectance_is_at_most_one(scene, preset, exposure):
 
 def test_the_default_files_multiply_to_the_photo(scene, tmp_path):
     photo = stored(2 * scene.image)
-    paint, light = (to_linear(read_samples(path) / 255) for path in decompose(photo).save(tmp_path))
-    assert abs(255 * to_srgb(paint * light) - photo).mean() < 1
+    albedo, light = (to_linear(read_samples(path) / 255) for path in decompose(photo).save(tmp_path))
+    assert abs(255 * to_srgb(albedo * light) - photo).mean() < 1
 
 
 def test_a_dark_texture_is_saved_as_dark_as_it_is(tmp_path):

@@ -70,7 +70,8 @@ def test_a_stopped_run_takes_its_tasks_back(tmp_path):
         executor = client.get_executor(pure=False)
         release = distributed.Event()
         run = run_calls(enumerate([int, release.wait, release.wait]), executor, 3)
-        submitted, submit = [], client.submit
+        submitted = []
+        submit = client.submit
         client.submit = lambda *given, **named: submitted.append(submit(*given, **named)) or submitted[-1]
         assert next(run) == (0, 0)
         run.close()

@@ -32,7 +32,8 @@ def test_threads_give_the_same_files_in_the_same_order(photos):
 
 
 def test_no_more_than_max_pending_files_are_in_flight(photos):
-    executor, in_flight = Immediate(), []
+    executor = Immediate()
+    in_flight = []
 
     def note(_result, finished, _total):
         in_flight.append(executor.submitted - finished + 1)

@@ -138,9 +138,9 @@ def test_paired_strokes_hold_for_their_own_page_only(name, marked):
 @pytest.mark.parametrize("call", [decompose, remove_shadows])
 def test_a_single_call_warns_that_it_reads_only_the_first_page(call):
     for form in (write("a.tif", PAGES), Path("a.tif").read_bytes()):
-        with pytest.warns(UserWarning, match="only the first") as said:
+        with pytest.warns(UserWarning, match="only the first") as caught:
             call(form)
-        assert [warning.filename for warning in said] == [__file__]
+        assert [warning.filename for warning in caught] == [__file__]
 
 
 @pytest.mark.filterwarnings("error")
@@ -151,7 +151,7 @@ def test_the_command_does_every_page_and_names_a_pdf(capsys):
     assert "invoice.PDF: passed over" in capsys.readouterr().err
     assert json.loads(Path("r.json").read_text())["passed_over"] == [str(Path("in/invoice.PDF"))]
     np.testing.assert_array_equal(read_samples("out/a-page3-lit.png"), remove_shadows(PAGES[2]))
-    with pytest.warns(UserWarning, match="Passed over.*invoice") as said:
+    with pytest.warns(UserWarning, match="Passed over.*invoice") as caught:
         assert [result.status for result in decompose_files("in", "out", like="in/a.tif")] == ["done"]
-    assert [warning.filename for warning in said] == [__file__]
+    assert [warning.filename for warning in caught] == [__file__]
     assert "is a PDF" in decompose_files("in/invoice.PDF", "out")[0].error

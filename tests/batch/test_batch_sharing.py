@@ -132,7 +132,8 @@ def test_scraps_are_cleared_once_their_process_is_known_to_be_dead(photos, monke
 
 def test_the_paths_that_a_run_needs_are_short_whatever_the_stem(photos, monkeypatch):
     """Windows allows 260 characters in all."""
-    used, replace = [], os.replace
+    used = []
+    replace = os.replace
     monkeypatch.setattr(os, "replace", lambda *paths: (used.extend(paths), replace(*paths)))
     (result,) = decompose_files(photos("n" * 100 + ".png"), "out")
     hidden = {Path(path) for path in used if Path(path).is_relative_to(Path.cwd())} - set(result.outputs)

@@ -55,7 +55,8 @@ def test_a_terminal_shows_progress(photos, capsys, monkeypatch):
 
 def test_every_option_reaches_the_decomposition(photos):
     photos("a.png")
-    mask, depth = np.tri(12, 16, 4, bool), np.linspace(1, 2, 192).reshape(12, 16)
+    mask = np.tri(12, 16, 4, bool)
+    depth = np.linspace(1, 2, 192).reshape(12, 16)
     np.save("mask.npy", mask)
     np.save("depth.npy", depth)
     csfnumba.Settings(rounds=1).save("settings.json")

@@ -82,7 +82,8 @@ def test_a_killed_worker_costs_no_file():
 
 def test_a_killed_dask_worker_costs_no_file(monkeypatch, tmp_path):
     distributed = pytest.importorskip("distributed")
-    run_batch, victims = batch.run_batch, []
+    run_batch = batch.run_batch
+    victims = []
 
     def kill_a_busy_worker(*_):
         busy = {address for address, worker in cluster.scheduler.workers.items() if worker.processing}
@@ -116,7 +117,8 @@ def test_a_wait_for_workers_and_a_lost_scheduler_are_each_said_once(ending):
     words = [sys.executable, "-m", "dask", "scheduler", *local, "--scheduler-file", "scheduler.json"]
     with subprocess.Popen(words, stderr=subprocess.DEVNULL) as scheduler:
         try:
-            deadline, file = time.monotonic() + PATIENCE, Path("scheduler.json")
+            deadline = time.monotonic() + PATIENCE
+            file = Path("scheduler.json")
             while not (file.exists() and file.read_text().rstrip().endswith("}")):
                 assert time.monotonic() < deadline
                 time.sleep(0.05)

@@ -11,7 +11,8 @@ from csfnumba._cli import main
 def test_a_photo_without_a_shadow_is_named_and_reported_on_every_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     y, x = np.mgrid[:120, :160]
-    ground, disc = np.random.default_rng(0).normal(190, 4, (120, 160, 1)), np.hypot(y - 60, x - 70) < 30
+    ground = np.random.default_rng(0).normal(190, 4, (120, 160, 1))
+    disc = np.hypot(y - 60, x - 70) < 30
     for folder in ("in", "marks"):
         Path(folder).mkdir()
     for name, depth in (("plain", 0), ("shaded", 0.45)):
@@ -21,12 +22,12 @@ def test_a_photo_without_a_shadow_is_named_and_reported_on_every_run(tmp_path, m
 
     def run(*options):
         assert main(["remove-shadows", "in", "-o", "out", "--report", "r.json", *options]) == 0
-        said = [
+        messages = [
             Path(line.split(": no shadow")[0]).stem
             for line in capsys.readouterr().err.splitlines()
             if "no shadow" in line
         ]
-        return said, [file["shadow_found"] for file in json.loads(Path("r.json").read_text())["files"]]
+        return messages, [file["shadow_found"] for file in json.loads(Path("r.json").read_text())["files"]]
 
     assert run() == run() == run("--preset", "flat", "--wrap") == (["plain"], [False, True])
     assert run("--shadow", "marks") == (["plain", "shaded"], [False, False])

@@ -40,7 +40,8 @@ def test_layers_within_the_range_are_saved_as_they_are(result, tmp_path, brighte
 
 def test_an_hdr_photos_lamps_are_clipped_and_darken_nothing(result, tmp_path):
     reflectance, shading = np.full((2, 30, 40, 3), 0.5)
-    reflectance[0], shading[1] = 1e6, 50
+    reflectance[0] = 1e6
+    shading[1] = 50
     with pytest.warns(ClippingWarning, match="tiff and npy"):
         paths = with_layers(result, reflectance, shading).save(tmp_path)
     for samples in map(read_samples, paths):
@@ -74,7 +75,8 @@ def test_float_formats_are_exact(result, tmp_path, format):
 def test_pngs_multiply_back_however_far_the_layers_leave_the_range(result, tmp_path):
     random = np.random.default_rng(0)
     photo = random.random((700, 800, 3)) ** 3  # More than one band.
-    photo[0], photo[1] = 0, 1
+    photo[0] = 0
+    photo[1] = 1
     shading = np.exp(random.normal(-1, 4, (700, 800, 1)) * [0.7, 0.6, 0.4])
     layers = with_layers(result, photo / shading, shading)
     first, second = (open_picture(path).linear() for path in layers.save(tmp_path, format="png16"))

@@ -23,7 +23,8 @@ GEOGRAPHIC = [
 
 def camera_exif():
     tags = Image.Exif()
-    tags[272], tags[274] = "Model 1", 6
+    tags[272] = "Model 1"
+    tags[274] = 6
     tags[0x8769] = {37386: 8.8, 0xA001: 0xFFFF, 0xA002: 40, 0xA005: {1: "R03"}}
     tags[0x8825] = {1: "N", 2: (1.0, 2.0, 3.0)}
     return tags.tobytes()
@@ -54,9 +55,9 @@ def test_pngs_clip_colours_outside_srgb_and_say_so(format, step, tmp_path):
     vivid[:8, :8] = 255, 0, 0
     photo = png(vivid, iCCP=iccp(matrix_profile(P3_COLORANTS)))
     expected = open_picture(photo).linear()
-    with pytest.warns(UserWarning, match="outside sRGB is clipped") as said:
+    with pytest.warns(UserWarning, match="outside sRGB is clipped") as caught:
         paths = decompose(photo).save(tmp_path, format=format)
-    assert [warning.filename for warning in said] == [__file__]
+    assert [warning.filename for warning in caught] == [__file__]
     first, second = (open_picture(path).linear() for path in paths)
     assert expected.max() > 1.2
     np.testing.assert_allclose(first * second, expected.clip(0, 1), atol=step)
@@ -214,7 +215,7 @@ def test_the_empty_pixels_of_a_geotiff_stay_empty_and_no_others_become_so(no_dat
 
 @pytest.mark.usefixtures("photos")
 @pytest.mark.parametrize(
-    ("options", "turn", "said"),
+    ("options", "turn", "notice"),
     [
         ("", 1, "dropped the georeferencing and 1 extra band. Use --format tiff."),
         ("--format png --encoding linear", 1, "and 1 extra band and the values above white."),
@@ -223,12 +224,12 @@ def test_the_empty_pixels_of_a_geotiff_stay_empty_and_no_others_become_so(no_dat
         ("--format tiff", 1, ""),
     ],
 )
-def test_what_a_format_drops_is_said(options, turn, said, capsys):
+def test_what_a_format_drops_is_said(options, turn, notice, capsys):
     bands = noise(12, 16, 4) / np.float32(230)
     tags = [*GEOGRAPHIC, (274, "H", 1, turn)]
     relight(tiff(bands, "minisblack", planarconfig="contig", extratags=tags), *options.split())
     message = capsys.readouterr().err
-    assert said in message if said else "dropped" not in message
+    assert notice in message if notice else "dropped" not in message
 
 
 @pytest.mark.usefixtures("photos")

@@ -35,17 +35,20 @@ def test_whdr_equals_judging_one_pair_at_a_time(tiles):
     generator = np.random.default_rng(2)
     estimate = tiles * generator.uniform(0.7, 1.3, (60, 80, 1))
     scored = generator.random((60, 80)) > 0.01
-    truth, grey = tiles.mean(2), estimate.mean(2)
+    truth = tiles.mean(2)
+    grey = estimate.mean(2)
     usable = set()
     for y, x in np.ndindex(60, 80):
         patch = np.s_[max(y - 2, 0) : y + 3, max(x - 2, 0) : x + 3]
         if scored[patch].all() and truth[patch].max() / truth[patch].min() < 1.25:
             usable.add(80 * y + x)
-    equal, unequal = [], []
+    equal = []
+    unequal = []
     for pair in draw_pairs(60, 80).T.tolist():
         if usable.issuperset(pair):
             dark, light = sorted(pair, key=truth.item)
-            true_ratio, ratio = truth.item(light) / truth.item(dark), grey.item(light) / grey.item(dark)
+            true_ratio = truth.item(light) / truth.item(dark)
+            ratio = grey.item(light) / grey.item(dark)
             if true_ratio < 1.1:
                 equal.append(max(ratio, 1 / ratio) > 1.1)
             elif true_ratio > 1.3:
@@ -78,7 +81,8 @@ def test_tint_ignores_exposure_and_white_balance(tiles):
 
 
 def test_tint_is_the_mean_angle_over_the_scored_pixels():
-    estimate, scored = FLAT.copy(), EVERYWHERE.copy()
+    estimate = FLAT.copy()
+    scored = EVERYWHERE.copy()
     estimate[:20] = 0.75, 0.5, 0.25
     scored[10:30] = False  # The blur mixes the two colours there.
     angle = math.degrees(math.atan(math.sqrt(2 * 0.5**2 / 3) / 1.02))
@@ -110,8 +114,11 @@ def test_a_rendering_becomes_an_eight_bit_photo(tmp_path, tiles, suffix):
 
 
 def test_glass_lamps_and_blown_highlights_are_not_scored(tmp_path):
-    image, albedo = FLAT.copy(), FLAT.copy()
-    albedo[0], albedo[1, :, 0], image[2] = 0, 2, 9
+    image = FLAT.copy()
+    albedo = FLAT.copy()
+    albedo[0] = 0
+    albedo[1, :, 0] = 2
+    image[2] = 9
     scored = read_albedo(write_case(tmp_path, image, albedo)).scored
     assert not scored[:3].any()
     assert scored[3:].all()
@@ -150,7 +157,8 @@ def test_a_truncated_radiance_file_is_named(tmp_path, tiles, length):
 
 
 def test_a_case_needs_exactly_one_picture_of_each_name(sets):
-    find, case = SETS["albedo"].find, sets / "albedo/11"
+    find = SETS["albedo"].find
+    case = sets / "albedo/11"
     (case / "image.xmp").write_text("not a picture")
     assert list(find(case.parent)) == ["10", "11"]
     Image.new("RGB", (80, 60)).save(case / "image.png")

@@ -121,7 +121,8 @@ def test_an_ablation_with_nothing_to_take_away_is_refused():
 
 
 def test_a_case_that_compiled_a_kernel_is_timed_again(sets, idle_engine, monkeypatch):
-    idle, late_kernel = _runner.decompose, numba.njit(lambda: 0)
+    idle = _runner.decompose
+    late_kernel = numba.njit(lambda: 0)
 
     def decompose(image, **options):
         result = idle(image, **options)
@@ -145,7 +146,8 @@ def test_progress_counts_cases_and_nothing_is_printed(sets, idle_engine, capsys)
 def test_json_holds_the_scores_and_what_made_them(sets, idle_engine):
     report = evaluate("mit", sets / "mit", ablation="white-direction", threads=1)
     document = json.loads(report.to_json())
-    cases, seconds = document.pop("cases"), document.pop("seconds")
+    cases = document.pop("cases")
+    seconds = document.pop("seconds")
     assert document.pop("mean")["lmse"] == pytest.approx((cases["10"]["lmse"] + cases["11"]["lmse"]) / 2)
     assert document.pop("settings") == json.loads(json.dumps(report.settings.to_dict()))
     assert document.pop("versions")["numba"] == numba.__version__

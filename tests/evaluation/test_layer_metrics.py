@@ -71,7 +71,8 @@ def test_window_metrics_match_a_least_squares_fit_in_each_window(layers, metric,
     for top in (0, 10, 20):
         for left in (0, 10):
             window = np.s_[top : top + 20, left : left + 20]
-            wanted, given = truth[window][mask[window]], estimate[window][mask[window]]
+            wanted = truth[window][mask[window]]
+            given = estimate[window][mask[window]]
             basis = np.column_stack([given, np.ones_like(given)])[:, :terms]
             error += np.linalg.lstsq(basis, wanted, rcond=None)[1][0]
             energy += np.sum((wanted - (terms - 1) * wanted.mean()) ** 2)
@@ -79,7 +80,8 @@ def test_window_metrics_match_a_least_squares_fit_in_each_window(layers, metric,
 
 
 def test_empty_estimates_get_the_worst_score(layers):
-    black, flat = np.zeros_like(layers[0]), np.full_like(layers[0], 0.3)
+    black = np.zeros_like(layers[0])
+    flat = np.full_like(layers[0], 0.3)
     assert [metric(layers[0], black) for metric in METRICS] == pytest.approx([1, 1, 1, 0])
     assert [almse(layers[0], flat), correlation(layers[0], flat)] == pytest.approx([1, 0])
 

@@ -11,7 +11,8 @@ from csfnumba.evaluation._sets import SETS
 
 
 def test_mit_is_linear_and_keeps_sixteen_bits(sets, scenes):
-    case, scene = _readers.read_mit(sets / "mit/10"), scenes["10"]
+    case = _readers.read_mit(sets / "mit/10")
+    scene = scenes["10"]
     assert_allclose(case.image, scene.image, atol=1e-5)
     assert_allclose(case.reflectance, scene.reflectance, atol=1e-5)
     assert_allclose(case.shading, scene.shading.mean(2), atol=1e-5)
@@ -26,7 +27,8 @@ def test_mit_without_a_shading_file_derives_the_shading(sets):
 
 
 def test_sintel_is_made_linear_and_its_sky_is_a_hole(sets, scenes):
-    case, scene = _readers.read_sintel(sets / "sintel/10"), scenes["10"]
+    case = _readers.read_sintel(sets / "sintel/10")
+    scene = scenes["10"]
     assert_allclose(case.image, scene.image, atol=0.005)
     assert_allclose(case.albedo, scene.reflectance, atol=0.005)
     assert_allclose(case.depth[5:], scene.depth[5:])
@@ -35,7 +37,8 @@ def test_sintel_is_made_linear_and_its_sky_is_a_hole(sets, scenes):
 
 
 def test_shadow_pairs_stay_in_srgb(sets, scenes):
-    case, scene = _readers.read_shadow(sets / "shadow/10"), scenes["10"]
+    case = _readers.read_shadow(sets / "shadow/10")
+    scene = scenes["10"]
     assert_allclose(case.shadowed, to_srgb(scene.image), atol=0.04)
     assert_allclose(case.free, to_srgb(scene.unshadowed), atol=0.04)
 

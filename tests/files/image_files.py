@@ -63,7 +63,9 @@ SRGB_CURVE = parametric(3, 2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045)
 
 def profile(model, tags, kind=b"mntr"):
     tags = {b"wtpt": b"XYZ \0\0\0\0" + fixed(*D50), **tags}
-    table, bodies, start = struct.pack(">I", len(tags)), b"", 132 + 12 * len(tags)
+    table = struct.pack(">I", len(tags))
+    bodies = b""
+    start = 132 + 12 * len(tags)
     for name, body in tags.items():
         table += name + struct.pack(">II", start + len(bodies), len(body))
         bodies += body + bytes(-len(body) % 4)

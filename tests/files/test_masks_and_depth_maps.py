@@ -21,7 +21,8 @@ def mat(**variables):
 
 def test_masks_in_every_form(saved):
     levels = INSIDE.astype(np.uint8)
-    red, cut_out = np.dstack([levels, 0 * levels, 0 * levels]), np.dstack([levels + 1, levels])
+    red = np.dstack([levels, 0 * levels, 0 * levels])
+    cut_out = np.dstack([levels + 1, levels])
     arrays = [INSIDE, np.asfortranarray(INSIDE), INSIDE * -0.5, INSIDE * 256, INSIDE.tolist(), red, cut_out]
     opaque = Image.fromarray(red).convert("RGBA")
     for form in [*arrays, Image.fromarray(INSIDE), opaque, saved(png(levels.astype(np.uint16)))]:

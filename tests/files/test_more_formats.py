@@ -36,7 +36,8 @@ def jpeg_xl(rgb, colour, lossless, orientation=1):
     """`colour` is an ICC profile, or the codes of the primaries and the curve. imagecodecs writes neither."""
     library = ctypes.CDLL(_jpegxl.__file__)
     library.JxlEncoderCreate.restype = library.JxlEncoderFrameSettingsCreate.restype = ctypes.c_void_p
-    encoder, info = ctypes.c_void_p(library.JxlEncoderCreate(None)), ctypes.create_string_buffer(1024)
+    encoder = ctypes.c_void_p(library.JxlEncoderCreate(None))
+    info = ctypes.create_string_buffer(1024)
     library.JxlEncoderInitBasicInfo(info)
     for offset, value in {4: rgb.shape[1], 8: rgb.shape[0], 36: lossless, 48: orientation}.items():
         struct.pack_into("I", info, offset, value)
@@ -50,7 +51,8 @@ def jpeg_xl(rgb, colour, lossless, orientation=1):
     layout = struct.pack("IiiN", 3, 2, 0, 0)
     assert not library.JxlEncoderAddImageFrame(frame, layout, rgb.tobytes(), ctypes.c_size_t(rgb.size))
     library.JxlEncoderCloseInput(encoder)
-    out, room = ctypes.create_string_buffer(1 << 16), ctypes.c_size_t(1 << 16)
+    out = ctypes.create_string_buffer(1 << 16)
+    room = ctypes.c_size_t(1 << 16)
     cursor = ctypes.c_void_p(ctypes.addressof(out))
     assert not library.JxlEncoderProcessOutput(encoder, ctypes.byref(cursor), ctypes.byref(room))
     library.JxlEncoderDestroy(encoder)
@@ -124,7 +126,8 @@ def test_jpeg_xl_colour_tags_and_rotation(colour, lossless):
 
 def test_a_jpeg_inside_a_jpeg_xl_keeps_its_tags():
     tags = Image.Exif()
-    tags[272], tags[274] = "Model 1", 6
+    tags[272] = "Model 1"
+    tags[274] = 6
     jpeg = by_pillow(ramps(), "JPEG", quality=98, icc_profile=P3, exif=tags)
     picture = open_picture(imagecodecs.jpegxl_encode_jpeg(jpeg))
     np.testing.assert_allclose(picture.linear(), linear(jpeg), atol=0.03)
@@ -257,7 +260,9 @@ def test_adobe_rgb_in_exif_counts_where_no_other_tag_speaks():
 
 def test_any_damage_to_exif_is_passed_over():
     tags = Image.Exif()
-    tags[272], tags[0x8769], tags[0x8825] = "Model 1", {0xA001: 1, 0xA005: {1: "R98"}}, {2: (1.0, 2.0, 3.0)}
+    tags[272] = "Model 1"
+    tags[0x8769] = {0xA001: 1, 0xA005: {1: "R98"}}
+    tags[0x8825] = {2: (1.0, 2.0, 3.0)}
     block = tags.tobytes()[6:]
     for at in range(len(block)):
         for flawed in (block[:at], block[:at] + b"\xff" + block[at + 1 :]):

@@ -52,7 +52,8 @@ def test_any_shape_dtype_and_layout(seed):
     original = noise(*shape, seed=seed)
     colours = np.atleast_3d(original)[..., : 3 if shape[2:] >= (3,) else 1]
     for array in layouts(as_dtype(original, DTYPES[seed % len(DTYPES)])):
-        before, was_writable = array.copy(), array.flags.writeable
+        before = array.copy()
+        was_writable = array.flags.writeable
         picture = open_picture(array)
         linear = picture.linear()
         assert (picture.shape, picture.opaque, linear.dtype) == (shape[:2], None, np.float32)

@@ -167,7 +167,8 @@ def test_the_pixel_limit_is_ours_and_not_pillows(kind, saved, monkeypatch):
 
 def test_huge_pictures_are_refused_from_the_header_alone(saved):
     side = 60000
-    jpeg, bmp = bytearray(by_pillow(ramps(), "JPEG")), bytearray(by_pillow(ramps(), "BMP"))
+    jpeg = bytearray(by_pillow(ramps(), "JPEG"))
+    bmp = bytearray(by_pillow(ramps(), "BMP"))
     struct.pack_into(">HH", jpeg, jpeg.index(b"\xff\xc0") + 5, side, side)
     struct.pack_into("<II", bmp, 18, side, side)
     npy = io.BytesIO()
@@ -262,7 +263,8 @@ def test_16_bits_are_kept(channels, saved):
 
 
 def test_webp_alpha_and_animation(saved):
-    rgba, later = noise(6, 7, 4), Image.fromarray(noise(6, 7, 4, seed=1))
+    rgba = noise(6, 7, 4)
+    later = Image.fromarray(noise(6, 7, 4, seed=1))
     for options in ({}, {"save_all": True, "append_images": [later]}):
         np.testing.assert_array_equal(
             read_samples(saved(by_pillow(rgba, "WEBP", lossless=True, **options))), rgba
@@ -270,7 +272,8 @@ def test_webp_alpha_and_animation(saved):
 
 
 def test_unusual_tiffs(saved):
-    grey, bits = noise(6, 7), noise(6, 7) > 128
+    grey = noise(6, 7)
+    bits = noise(6, 7) > 128
     paletted = Image.fromarray(ramps()).quantize(16)
     for data, expected in [
         (tiff(255 - grey, "miniswhite"), grey),

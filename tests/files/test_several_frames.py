@@ -10,7 +10,8 @@ from PIL import Image
 from csfnumba._files import read_samples
 from tests.files.test_picture_files import by_pillow, tiff
 
-COUNT, SIDE = 12, 128
+COUNT = 12
+SIDE = 128
 
 
 def frames(channels):
@@ -40,7 +41,8 @@ def deep(encode, **options):
 
 
 def heic(stack):
-    collection, file = pytest.importorskip("pillow_heif").HeifFile(), io.BytesIO()
+    collection = pytest.importorskip("pillow_heif").HeifFile()
+    file = io.BytesIO()
     for frame in stack[:3]:
         collection.add_from_pillow(Image.fromarray(frame))
     collection.save(file, quality=-1, chroma=444)

@@ -78,7 +78,8 @@ def test_float_files_round_trip(shape, saved):
 
 
 def test_a_written_file_replaces_the_old_and_has_normal_permissions(tmp_path):
-    target, ordinary = tmp_path / ("é" + "n" * 250), tmp_path / "ordinary"
+    target = tmp_path / ("é" + "n" * 250)
+    ordinary = tmp_path / "ordinary"
     ordinary.write_bytes(b"")
     write_atomically(target, b"old")
     write_atomically(str(target), b"new")

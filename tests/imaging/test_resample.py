@@ -33,7 +33,8 @@ def test_a_box_can_be_placed_with_its_border_repeated():
 
 def test_the_layers_follow_a_light_whose_colour_varies():
     random = np.random.default_rng(1)
-    planes, photo = random.normal(size=(6, 3, 4)).astype("f4"), random.random((20, 32, 3), "f4")
+    planes = random.normal(size=(6, 3, 4)).astype("f4")
+    photo = random.random((20, 32, 3), "f4")
     mask = np.zeros((20, 32), bool)
     mask[5:15, 8:] = random.random((10, 24)) < 0.8
     brightness = -random.random((20, 32), "f4") * mask

@@ -10,42 +10,42 @@ COLOURS = np.array([[0, 0, 0], [0.4, 0.1, -1], [-0.3, 0.3, -0.4]])
 
 
 def stripes():
-    """Three paints under a ramp of light and a shadow that covers a third of each boundary."""
+    """Three materials under a ramp of light and a shadow that covers a third of each boundary."""
     canvas = build_canvas(np.ones((90, 96), bool))
     y, x = np.indices(canvas.shape)
-    paint = (x + 3) // 17 % 3
-    shading = -0.004 * y - 1.0 * ((y > 74) & (paint == 1))
+    material = (x + 3) // 17 % 3
+    shading = -0.004 * y - 1.0 * ((y > 74) & (material == 1))
     uvb = np.zeros((4, *canvas.shape), np.float32)
-    uvb[:3] = COLOURS[paint].transpose(2, 0, 1) + np.random.default_rng(0).normal(0, 0.005, uvb[:3].shape)
+    uvb[:3] = COLOURS[material].transpose(2, 0, 1) + np.random.default_rng(0).normal(0, 0.005, uvb[:3].shape)
     uvb[2] += shading
-    return canvas, uvb, paint
+    return canvas, uvb, material
 
 
-def biases(canvas, uvb, paint):
-    levels = np.array([np.median((uvb[2] - uvb[3])[canvas.inside & (paint == i)]) for i in range(3)])
+def biases(canvas, uvb, material):
+    levels = np.array([np.median((uvb[2] - uvb[3])[canvas.inside & (material == i)]) for i in range(3)])
     return levels - levels[0]
 
 
 def test_the_field_finds_the_biases_roughly():
-    """A least-squares fit takes a share of a shadow that follows a paint's outline."""
-    canvas, uvb, paint = stripes()
+    """A least-squares fit takes a share of a shadow that follows a material's outline."""
+    canvas, uvb, material = stripes()
     field.subtract_field(uvb, canvas, Settings())
-    np.testing.assert_allclose(biases(canvas, uvb, paint), COLOURS[:, 2], atol=0.15)
+    np.testing.assert_allclose(biases(canvas, uvb, material), COLOURS[:, 2], atol=0.15)
 
 
 def test_clusters_and_votes_find_the_biases_despite_a_shadow():
-    canvas, uvb, paint = stripes()
+    canvas, uvb, material = stripes()
     clusters = find_clusters(uvb, canvas, Settings.preset("paper"))
     assert clusters.labels.max() == 2
     votes.subtract_votes(uvb, clusters.labels, canvas, 10)
-    np.testing.assert_allclose(biases(canvas, uvb, paint), COLOURS[:, 2], atol=0.02)
+    np.testing.assert_allclose(biases(canvas, uvb, material), COLOURS[:, 2], atol=0.02)
 
 
 def test_membership_is_the_normal_likelihood_of_the_nearest_category():
-    canvas, uvb, paint = stripes()
+    canvas, uvb, material = stripes()
     clusters = find_clusters(uvb, canvas, Settings.preset("paper"))
     for i in range(3):
-        members = canvas.inside & (paint == i)
+        members = canvas.inside & (material == i)
         assert len(np.unique(clusters.labels[members])) == 1
         offsets = uvb[:2, members].T - uvb[:2, members].mean(axis=1)
         precision = np.linalg.inv(np.cov(offsets.T) + 1e-4 * np.eye(2))
@@ -72,12 +72,14 @@ def tents(uv, centre):
 def test_the_field_kernels_match_dense_algebra():
     random = np.random.default_rng(0)
     p, q = random.normal(0, 0.5, (2, 3, 203)).astype(np.float32)
-    trust, centre = random.random(203, np.float32), np.array([0.1, -0.2], np.float32)
+    weights = random.random(203, np.float32)
+    centre = np.array([0.1, -0.2], np.float32)
     nodes = random.normal(size=field.NODES**2)
     sums = np.zeros((2, len(nodes) + 1, len(nodes)))
-    field._normal_equations(p, q, trust, centre, sums)
-    design, steps = tents(p[:2], centre) - tents(q[:2], centre), p[2] - q[2]
-    weighted = design.T * trust
+    field._normal_equations(p, q, weights, centre, sums)
+    design = tents(p[:2], centre) - tents(q[:2], centre)
+    steps = p[2] - q[2]
+    weighted = design.T * weights
     np.testing.assert_allclose(sums.sum(axis=0), np.vstack([weighted @ design, weighted @ steps]), atol=1e-4)
 
     uvb = np.vstack([p, q[:1]]).reshape(4, 7, 29)
@@ -87,7 +89,8 @@ def test_the_field_kernels_match_dense_algebra():
 
 def test_patch_medians_match_numpy():
     random = np.random.default_rng(0)
-    brightness, inside = random.random((13, 11), np.float32), random.random((13, 11)) > 0.3
+    brightness = random.random((13, 11), np.float32)
+    inside = random.random((13, 11)) > 0.3
     labels = random.integers(3, size=(13, 11), dtype=np.int32)
     medians = np.full((3, 3, 4), np.nan, np.float32)
     votes._patch_medians(brightness, labels, inside, 5, medians)
@@ -106,7 +109,7 @@ def test_the_tree_prefers_a_well_attested_path_to_a_single_vote():
 
 
 def test_a_blurred_border_does_not_vote():
-    """Its pixels are blends. In a patch that holds little more of a paint, they would be its median."""
+    """Its pixels are blends. In a patch that holds little more of a material, they would be its median."""
     canvas = build_canvas(np.ones((40, 60), bool))
     x = np.indices(canvas.shape)[1] - canvas.interior[1].start
     line = np.isin(x % 10, (3, 4, 5))

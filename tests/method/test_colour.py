@@ -18,7 +18,9 @@ from csfnumba._runtime.maths import exp, log
 @kernel
 def _apply_maths(values, out):
     for i in prange(len(values)):
-        out[0, i], out[1, i], out[2, i] = exp(-values[i]), log(values[i]), one_minus_sigm(values[i])
+        out[0, i] = exp(-values[i])
+        out[1, i] = log(values[i])
+        out[2, i] = one_minus_sigm(values[i])
 
 
 def test_maths_matches_numpy():
@@ -33,7 +35,8 @@ def test_maths_matches_numpy():
 def test_logs_repeat_the_nearest_pixel_inside():
     linear = np.random.default_rng(0).random((9, 12, 3), np.float32)
     mask = np.ones((9, 12), bool)
-    mask[:2], mask[:, 5:7] = False, False
+    mask[:2] = False
+    mask[:, 5:7] = False
     canvas = build_canvas(mask)
     expected = linear[2:, [0, 1, 2, 3, 4, 4, 7, 7, 8, 9, 10, 11]]
     margins = (REACH, canvas.shape[0] - REACH - 7), (REACH, canvas.shape[1] - REACH - 12), (0, 0)
@@ -54,7 +57,8 @@ def test_uvb_is_a_rotation_whose_plane_is_free_of_shadow():
 
 def test_layers_follow_equation_7():
     random = np.random.default_rng(0)
-    linear, brightness = random.random((7, 33, 3), np.float32), -4 * random.random((7, 33), np.float32)
+    linear = random.random((7, 33, 3), np.float32)
+    brightness = -4 * random.random((7, 33), np.float32)
     n = np.array([0.6, 0.64, 0.48])
     reflectance, shading = split_layers(linear.copy(), brightness < 0, brightness, uniform_light(n))
     np.testing.assert_allclose(shading, np.exp(brightness[..., None] * n), rtol=1e-5)
@@ -110,7 +114,8 @@ def test_a_given_direction_is_used(scene):
 
 
 def test_frames_of_one_size_share_a_canvas_that_no_call_changes():
-    random, whole = np.random.default_rng(0), np.ones((30, 41), bool)
+    random = np.random.default_rng(0)
+    whole = np.ones((30, 41), bool)
     first, second = random.random((2, 30, 41, 3))
     before = decompose(first).shading
     for options in (

@@ -53,7 +53,9 @@ def test_noisy_or_follows_table_1(kind):
 
     p, q, inside = ends(pairs)
     features = noisy_or.pixel_features(uvb, membership, settings).reshape(5, -1)
-    starts, points = structure.build_segments(pairs.steps, canvas.shape[1], 1)
+    segments = structure.build_segments(pairs.steps, canvas.shape[1], 1)
+    starts = segments.starts
+    points = segments.offsets
     strongest = np.stack(
         [
             features[:3, pairs.positions[:, None] + line].max(axis=2)

@@ -38,11 +38,13 @@ def thin_stripes(monkeypatch):
 @pytest.mark.parametrize("size", [64, 256])
 def test_no_two_stripes_of_a_turn_touch_one_position(kind, size):
     _, pairs, _ = ragged_problem(kind, (90, 30))
-    stripes, reach = Stripes(pairs, size), pairs.offsets[-1]
+    stripes = Stripes(pairs, size)
+    reach = pairs.offsets[-1]
     assert sum(np.diff(spans).sum() for spans in stripes.row_turns) == len(pairs.positions)
     np.testing.assert_array_equal(np.vstack(list(stripes.in_bands(carry_on))), np.vstack(stripes.chunk_turns))
     for spans in stripes.chunk_turns:
-        first, stop = stripes.chunk_starts[spans[:, 0]], stripes.chunk_starts[spans[:, 1] - 1] + size
+        first = stripes.chunk_starts[spans[:, 0]]
+        stop = stripes.chunk_starts[spans[:, 1] - 1] + size
         assert len(spans) > 2
         assert (first[1:] - stop[:-1] >= reach).all()
 
@@ -50,7 +52,8 @@ def test_no_two_stripes_of_a_turn_touch_one_position(kind, size):
 def test_the_laplacian_is_the_upper_half_in_scipy_csr():
     canvas, pairs, _ = ragged_problem(shape=(12, 20))
     graph = noisy_graph(canvas, pairs)
-    upper, dense = upper_laplacian(pairs, graph, 0.2), dense_laplacian(pairs, graph, 0.2)
+    upper = upper_laplacian(pairs, graph, 0.2)
+    dense = dense_laplacian(pairs, graph, 0.2)
     assert isinstance(upper, sparse.csr_matrix)
     assert upper.dtype == np.complex64
     upper.check_format(full_check=True)
@@ -63,7 +66,8 @@ def test_the_laplacian_can_take_its_graphs_place(monkeypatch, band):
     for module in ("pairs.schedule", "fusion.laplacian"):
         monkeypatch.setattr(f"csfnumba._method.{module}.BAND_PAIRS", band)
     canvas, pairs, _ = ragged_problem()
-    apart, embedding = noisy_graph(canvas, pairs), FullEmbedding(posed(canvas, pairs, None))
+    apart = noisy_graph(canvas, pairs)
+    embedding = FullEmbedding(posed(canvas, pairs, None))
     within = embedding.empty_graph(Anchor(*apart[2:]))
     within.weights[:], within.weighted_orders[:] = apart[:2]
     confidences = embedding.workspace.confidences.take(2, *pairs.shape)
@@ -80,7 +84,8 @@ def test_fast_agrees_with_full_arpack_and_that_with_a_dense_solver(kind):
     fast, full = np.zeros((2, len(pairs.rows)), np.float32)
     assert FastEmbedding(posed(canvas, pairs, None, SETTINGS)).embed(graph, fast)
     assert embed_fully(pairs, upper_laplacian(pairs, graph, SETTINGS.angle_scale), full, SETTINGS, carry_on)
-    fast, full = fast[pairs.positions], full[pairs.positions]
+    fast = fast[pairs.positions]
+    full = full[pairs.positions]
     dense = first_eigenvector_shading(
         dense_laplacian(pairs, graph, SETTINGS.angle_scale), SETTINGS.angle_scale
     )
@@ -91,7 +96,9 @@ def test_fast_agrees_with_full_arpack_and_that_with_a_dense_solver(kind):
 
 def test_the_pieces_of_a_mask_are_tied_together():
     mask = np.zeros((12, 70), bool)
-    mask[:, :12], mask[:, 40:52], mask[0, 69] = True, True, True
+    mask[:, :12] = True
+    mask[:, 40:52] = True
+    mask[0, 69] = True
     canvas = build_canvas(mask)
     pairs = build_pairs(canvas, WINDOW_SAMPLE)
     graph = noisy_graph(canvas, pairs)
@@ -108,7 +115,8 @@ def test_the_pieces_of_a_mask_are_tied_together():
 
 def test_the_coarse_graph_is_the_fine_one_summed_over_blocks():
     canvas, pairs, uvb = ragged_problem()
-    graph, shading = noisy_graph(canvas, pairs), uvb[2].ravel()
+    graph = noisy_graph(canvas, pairs)
+    shading = uvb[2].ravel()
     coarse = CoarseGraph(pairs, graph, shading)
     y, x = np.divmod(pairs.positions, canvas.shape[1])
     _, block = np.unique(y // BLOCK * 1000 + x // BLOCK, return_inverse=True)
@@ -126,10 +134,11 @@ def test_refinement_solves_the_least_squares_system_and_only_improves(kind):
     canvas, pairs, _ = ragged_problem(kind)
     graph = noisy_graph(canvas, pairs)
     matrix = dense_laplacian(pairs, graph, 0).real[:-1, :-1]
-    load, (p, q, _) = graph.anchor_weights * graph.anchor_orders.astype(float), forward_ends(pairs)
-    np.add.at(load, p, graph.weighted_orders)
-    np.add.at(load, q, -graph.weighted_orders)
-    exact = np.linalg.solve(matrix, load[pairs.positions])
+    right_hand_side = graph.anchor_weights * graph.anchor_orders.astype(float)
+    p, q, _ = forward_ends(pairs)
+    np.add.at(right_hand_side, p, graph.weighted_orders)
+    np.add.at(right_hand_side, q, -graph.weighted_orders)
+    exact = np.linalg.solve(matrix, right_hand_side[pairs.positions])
     system = LeastSquares(pairs, graph, Scratch())
     coarse = CoarseGraph(pairs, graph, graph.anchor_orders) if kind == "sample" else None
     energies = []

@@ -22,12 +22,15 @@ PAPER = Settings.preset("paper")
 def solved_rows(solver, confidence, cost, degree, last, *constants):
     """Takes and gives (CHUNK, K) tables."""
     width = confidence.shape[1]
-    w, row = np.zeros(chunk.at.py_func(width), np.float32), np.zeros(chunk.at.py_func(1), np.float32)
+    w = np.zeros(chunk.at.py_func(width), np.float32)
+    row = np.zeros(chunk.at.py_func(1), np.float32)
 
     def slot(start):
         return w.reshape(width, -1)[:, int(start) :][:, : chunk.CHUNK].T
 
-    slot(chunk.C)[:], slot(chunk.E)[:], slot(chunk.W)[:] = confidence, cost, last
+    slot(chunk.C)[:] = confidence
+    slot(chunk.E)[:] = cost
+    slot(chunk.W)[:] = last
     row[chunk.D :][: chunk.CHUNK] = degree
     _solve_chunk.build(False)(w, row, width, solver == "admm", *np.float32(constants))
     return slot(chunk.W)
@@ -78,8 +81,10 @@ def selection_for(settings, problem):
 
 
 def rounds_of(whole, confidences):
-    parts, anchor = choose_parts(whole.settings), brightness_anchor(whole)
-    embedding, shading = parts.embedding(whole), anchor.orders.copy()
+    parts = choose_parts(whole.settings)
+    anchor = brightness_anchor(whole)
+    embedding = parts.embedding(whole)
+    shading = anchor.orders.copy()
     selection = parts.selection(whole, confidences, embedding.empty_graph(anchor), 0)
     return [shading.copy() for _ in fuse(selection, embedding, shading, Monitor())]
 
@@ -143,7 +148,8 @@ def test_exclusive_selection_matches_numpy(problem, weights, number):
 
 def test_a_row_with_weight_to_spare_lowers_its_multiplier(problem):
     _, _, shading, graph, *_ = problem
-    selection, totals = selection_for(PAPER.replace(pairs="sample", rounds=3), problem), []
+    selection = selection_for(PAPER.replace(pairs="sample", rounds=3), problem)
+    totals = []
     selection._solver = lagrangian.KEEP  # So that W stays as it is set.
     for level in (1, 4):
         selection.connections[:] = UNIT_CODE * level**0.5
@@ -160,7 +166,7 @@ def test_equal_weights_count_each_end_that_keeps_a_pair(problem):
 
 @pytest.mark.parametrize("weights", ["robust", "exact", "admm"])
 def test_selection_replaces_a_confident_but_wrong_order(weights):
-    """Across a paint edge under even light, a tenth of the pairs trust BO more than the right BOB."""
+    """Across an albedo edge under even light, a tenth of the pairs trust BO more than the right BOB."""
     canvas, pairs, uvb = ragged_problem(shape=(24, 30))
     uvb[:] = 0
     uvb[2, :, 29:] = 2
@@ -195,7 +201,8 @@ def test_the_many_long_steps_of_the_window_do_not_drown_the_short(weights):
     canvas, pairs, uvb = ragged_problem("window", (30, 30))
     whole = posed(canvas, pairs, uvb, PAPER.replace(weights=weights))
     confidences = packed(np.array([1, 0, 0, 0])[:, None, None] * ends(pairs)[2])
-    anchor, parts = brightness_anchor(whole), choose_parts(whole.settings)
+    anchor = brightness_anchor(whole)
+    parts = choose_parts(whole.settings)
     selection = parts.selection(whole, confidences, parts.embedding(whole).empty_graph(anchor), 0)
     by_step = selection.select(anchor.orders, 0).weights.max(axis=0)
     octaves = np.bincount(np.log2(np.hypot(*pairs.steps[-len(by_step) :].T)).astype(int), by_step)[:4]

@@ -14,7 +14,7 @@ def flatten(linear, inside=None, **changes):
     return smoothing.flatten(linear, inside, **CONSTANTS | changes)
 
 
-def two_paints(shape=(40, 30)):
+def two_albedos(shape=(40, 30)):
     right = np.indices(shape)[1] >= shape[1] // 2
     return np.where(right[..., None], np.float32([0.7, 0.6, 0.5]), np.float32([0.1, 0.15, 0.3]))
 
@@ -57,14 +57,15 @@ class Problem:
         flows = ahead = np.zeros((len(self.weights), 3))
         for step in range(1500):
             gradient = self.differences @ (self.photo - self.differences.T @ ahead)
-            previous, flows = flows, np.clip(ahead + gradient / 48, -self.weights, self.weights)
+            previous = flows
+            flows = np.clip(ahead + gradient / 48, -self.weights, self.weights)
             ahead = flows + step / (step + 3) * (flows - previous)
         values = self.photo - self.differences.T @ flows
         return values, ((self.photo**2).sum() - (values**2).sum()) / 2
 
 
 def test_the_solver_reaches_the_minimum():
-    linear = noisy(two_paints((36, 18))) * np.linspace(0.02, 1, 36, dtype=np.float32)[:, None, None]
+    linear = noisy(two_albedos((36, 18))) * np.linspace(0.02, 1, 36, dtype=np.float32)[:, None, None]
     inside = np.random.default_rng(1).random(linear.shape[:2]) < 0.9
     problem = Problem(linear, inside)
     best, bound = problem.solve()
@@ -75,7 +76,7 @@ def test_the_solver_reaches_the_minimum():
 
 
 def test_noise_goes_and_the_edge_stays_sharp():
-    np.testing.assert_allclose(flatten(noisy(two_paints())), two_paints(), rtol=0.01)
+    np.testing.assert_allclose(flatten(noisy(two_albedos())), two_albedos(), rtol=0.01)
 
 
 def test_an_edge_in_hue_outlasts_an_equal_edge_in_lightness():
@@ -91,7 +92,7 @@ def test_an_edge_in_hue_outlasts_an_equal_edge_in_lightness():
 
 @pytest.mark.parametrize("outside", [0, 1000, np.nan])
 def test_pixels_outside_the_mask_have_no_influence_and_do_not_change(outside):
-    linear = noisy(two_paints())
+    linear = noisy(two_albedos())
     inside = np.random.default_rng(2).random(linear.shape[:2]) < 0.6
     spoilt = np.where(inside[..., None], linear, np.float32(outside))
     flat = flatten(spoilt, inside)
@@ -100,7 +101,7 @@ def test_pixels_outside_the_mask_have_no_influence_and_do_not_change(outside):
 
 
 def test_exposure_and_orientation_hardly_matter():
-    linear = noisy(two_paints())
+    linear = noisy(two_albedos())
     flat = flatten(linear)
     np.testing.assert_allclose(flatten(linear / 50) * 50, flat, rtol=1e-4)
     np.testing.assert_allclose(flatten(linear[:, ::-1])[:, ::-1], flat, rtol=5e-3)
@@ -125,10 +126,10 @@ def test_a_flat_photo_is_left_alone(level, inside):
 
 def test_the_checkpoint_comes_in_every_sweep_and_can_stop_the_work():
     calls = []
-    flatten(two_paints(), checkpoint=lambda: calls.append(None))
+    flatten(two_albedos(), checkpoint=lambda: calls.append(None))
     assert len(calls) >= 3 * CONSTANTS["sweeps"]
     with pytest.raises(ZeroDivisionError):
-        flatten(two_paints(), checkpoint=lambda: 1 / 0)
+        flatten(two_albedos(), checkpoint=lambda: 1 / 0)
 
 
 def test_bands_swept_together_share_no_row():
@@ -136,8 +137,9 @@ def test_bands_swept_together_share_no_row():
 
 
 def test_the_result_is_the_same_on_one_thread():
-    linear = noisy(two_paints((100, 37)))
-    expected, threads = flatten(linear), numba.get_num_threads()
+    linear = noisy(two_albedos((100, 37)))
+    expected = flatten(linear)
+    threads = numba.get_num_threads()
     numba.set_num_threads(1)
     try:
         np.testing.assert_array_equal(flatten(linear), expected)

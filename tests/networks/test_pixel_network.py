@@ -42,9 +42,15 @@ def test_cues_match_scipy():
 
     u, v, b, s = (slopes(blurred(plane, 0.7)) for plane in uvb)
     edge, shifted, wide = (np.hypot(*slopes(plane)) for plane in (uvb[2], uvb[3], blurred(uvb[2], 2)))
-    colour, detail = np.sqrt((u**2 + v**2).sum(axis=0)), uvb[2] - blurred(uvb[2], 2)
-    energy, unexplained = moment(b, b) + 2e-4, moment(s, s) + 2e-4
-    uu, vv, uv, ub, vb = moment(u, u) + 2e-5, moment(v, v) + 2e-5, moment(u, v), moment(u, b), moment(v, b)
+    colour = np.sqrt((u**2 + v**2).sum(axis=0))
+    detail = uvb[2] - blurred(uvb[2], 2)
+    energy = moment(b, b) + 2e-4
+    unexplained = moment(s, s) + 2e-4
+    uu = moment(u, u) + 2e-5
+    vv = moment(v, v) + 2e-5
+    uv = moment(u, v)
+    ub = moment(u, b)
+    vb = moment(v, b)
     expected = {
         cues.EDGE: softsign(edge, 0.35) - 0.5,
         cues.COLOUR_EDGE: softsign(colour, 0.04) - 0.5,

@@ -21,7 +21,8 @@ WALL = ndimage.binary_erosion(~CABINET & ~PICTURE & (Y < 210), iterations=6)
 def room(lamp=(1, 1, 1), grain=0.0):
     """A wall with a black cabinet and a red picture, over a brown floor, between a window and a lamp."""
     albedo = np.where((Y < 210)[..., None], [0.7, 0.68, 0.62], [0.3, 0.18, 0.1])
-    albedo[CABINET], albedo[PICTURE] = 0.04, (0.5, 0.1, 0.08)
+    albedo[CABINET] = 0.04
+    albedo[PICTURE] = (0.5, 0.1, 0.08)
     albedo *= np.exp(grain)[..., None] if np.ndim(grain) else 1
     window, bulb = (1 / (1 + ((X - x) ** 2 + (Y - 60) ** 2) / 150**2)[..., None] for x in (-40, 430))
     noise = np.random.default_rng(0).normal(0, 5e-4, albedo.shape)

@@ -35,11 +35,11 @@ def test_shrinking_is_a_masked_mean_over_areas(shape):
     )
 
 
-def test_a_shadow_edge_stays_sharp_and_fine_paint_stays_out_of_the_shading():
+def test_a_shadow_edge_stays_sharp_and_fine_albedo_stays_out_of_the_shading():
     y, x = np.indices((400, 600))
     light = np.where(x + y / 3 > 350, 1.0, 0.3)
-    paint = np.where((y % 4 == 0) & (x < 150), 0.7, 1.0)
-    image = (light * paint)[..., None] * [0.6, 0.5, 0.4]
+    albedo = np.where((y % 4 == 0) & (x < 150), 0.7, 1.0)
+    image = (light * albedo)[..., None] * [0.6, 0.5, 0.4]
     photo = Photo(image.astype(np.float32), np.ones((400, 600), bool))
     small = working_size.shrink(photo, (100, 150))
     values = np.log(light.reshape(100, 4, 150, 4).mean(axis=(1, 3))).astype(np.float32)

@@ -80,7 +80,8 @@ def test_a_disabled_compiler_is_named(monkeypatch):
 def test_a_kernel_runs_only_its_own_copy_of_a_loop(tmp_path, monkeypatch):
     """Else the process that compiled it would run another copy than one that loads it."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    dispatcher, values = kernel(counted).build(True), np.zeros(5)
+    dispatcher = kernel(counted).build(True)
+    values = np.zeros(5)
     dispatcher(values)
     assert values.tolist() == [0, 1, 2, 3, 4]
     functions = dispatcher.overloads[dispatcher.signatures[0]].library.get_defined_functions()

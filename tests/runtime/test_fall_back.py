@@ -99,7 +99,8 @@ def layer_has_another_name(patch):
 )
 def test_a_moved_part_costs_one_warning(breakage, monkeypatch):
     breakage(monkeypatch)
-    launch, values = kernel(increment), np.zeros(3)
+    launch = kernel(increment)
+    values = np.zeros(3)
     with pytest.warns(RuntimeWarning, match=re.escape(f"Numba {numba.__version__}")) as warned:
         launch(values)
     launch(values)

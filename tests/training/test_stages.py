@@ -53,7 +53,8 @@ def work(tmp_path_factory):
         archive.writestr("PluginFurnitureCatalog.properties", LISTING)
         archive.writestr("m/m.obj", PYRAMID)
         for side in (4, 128):  # A picture, and a material.
-            content, values = io.BytesIO(), np.random.default_rng(0).integers(0, 256, (side, side, 3), "u1")
+            content = io.BytesIO()
+            values = np.random.default_rng(0).integers(0, 256, (side, side, 3), "u1")
             Image.fromarray(values).resize((128, 128)).save(content, "JPEG")
             archive.writestr(f"m/{side}.jpg", content.getvalue())
     (folder / "textures").mkdir()

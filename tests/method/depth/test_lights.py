@@ -119,14 +119,16 @@ def test_the_photo_outside_the_mask_and_at_holes_has_no_say(surface, brightness)
 def test_any_size_gives_shading_between_zero_and_one(shape):
     rng = np.random.default_rng(2)
     surface = surface_of(rng.uniform(1, 1.02, shape).astype(np.float32), resolve_intrinsics(None, shape, 60))
-    brightness, categories = rng.normal(size=shape).astype(np.float32), rng.integers(3, size=shape)
+    brightness = rng.normal(size=shape).astype(np.float32)
+    categories = rng.integers(3, size=shape)
     planes = promising(surface, brightness, categories, min_correlation=-2)
     assert planes.shape == (6, *shape)
     assert ((planes >= 0) & (planes <= 1)).all()
 
 
 def test_the_renderings_are_the_same_on_one_thread(surface, brightness):
-    expected, threads = promising(surface, brightness), numba.get_num_threads()
+    expected = promising(surface, brightness)
+    threads = numba.get_num_threads()
     numba.set_num_threads(1)
     try:
         np.testing.assert_array_equal(promising(surface, brightness), expected)

@@ -42,16 +42,20 @@ def reference_point_and_normal(nearness, y, x, radius, limit):
         larger = max(nearness[first], nearness[second], 1e-30)
         return np.clip(2 - 2 * abs(nearness[first] - nearness[second]) / larger / limit, 0, 1)
 
-    offsets, values, weights = [], [], []
+    offsets = []
+    values = []
+    weights = []
     for row, column in np.ndindex(nearness.shape):
-        dy, dx = row - y, column - x
+        dy = row - y
+        dx = column - x
         if max(abs(dy), abs(dx)) <= radius:
             links = [link((r, x), (r + 1, x)) for r in range(min(y, row), max(y, row))]
             links += [link((row, c), (row, c + 1)) for c in range(min(x, column), max(x, column))]
             weights.append(np.prod(links) * np.prod(1 - (np.array([dy, dx]) / (radius + 1)) ** 2))
             offsets.append((dx, dy, 1))
             values.append(nearness[row, column])
-    design, weights = np.array(offsets), np.array(weights) / sum(weights)
+    design = np.array(offsets)
+    weights = np.array(weights) / sum(weights)
     weighted = design.T * weights
     slope_x, slope_y, fitted = np.linalg.solve(
         weighted @ design + np.diag([1e-3, 1e-3, 0]), weighted @ values
@@ -80,7 +84,8 @@ def test_the_fit_matches_weighted_least_squares():
 
 
 def test_normals_are_exact_right_up_to_jumps_and_holes():
-    wall, board = np.array([0.6, 0, -0.8]), np.array([0, -0.6, -0.8])
+    wall = np.array([0.6, 0, -0.8])
+    board = np.array([0, -0.6, -0.8])
     on_board = np.zeros((60, 80), bool)
     on_board[15:40, 20:50] = True
     depth = np.where(on_board, plane_depth(board, 1), plane_depth(wall, 4))
@@ -97,7 +102,8 @@ def test_normals_stand_up_to_a_sensor():
 
 
 def test_noiseless_depth_keeps_its_creases():
-    left, right = np.array([0.6, 0, -0.8]), np.array([-0.6, 0, -0.8])
+    left = np.array([0.6, 0, -0.8])
+    right = np.array([-0.6, 0, -0.8])
     columns = np.arange(80) - 39.5
     surface = build(1 / (1 + 0.75 * np.abs(columns) / 500) * np.ones((60, 1)), (500, 500, 39.5, 29.5))
     assert degrees_between(surface.normals[..., :38], left).max() < 0.2
@@ -115,7 +121,8 @@ def test_the_normals_of_a_small_rendered_scene_are_recovered(seed):
 def test_the_unit_of_depth_changes_nothing(unit):
     depth = kinect_millimetres(render_scene(48, 64).depth)
     depth[10:20, 5:9] = 0
-    expected, actual = build(depth), build(depth * unit)
+    expected = build(depth)
+    actual = build(depth * unit)
     np.testing.assert_array_equal(actual.valid, expected.valid)
     np.testing.assert_allclose(actual.points, expected.points, atol=1e-5)
     np.testing.assert_allclose(actual.normals, expected.normals, atol=2e-3)
@@ -151,7 +158,8 @@ def test_any_depth_gives_unit_normals_that_face_the_camera(shape, holes, spread)
 
 def test_the_surface_is_the_same_on_one_thread():
     depth = kinect_millimetres(render_scene(48, 64).depth)
-    expected, threads = build(depth), numba.get_num_threads()
+    expected = build(depth)
+    threads = numba.get_num_threads()
     numba.set_num_threads(1)
     try:
         np.testing.assert_equal(build(depth), expected)
