@@ -1,6 +1,7 @@
 """Split a photo into reflectance (the albedo) and shading (the light), on a CPU.
 
-The names in ``__all__``, here and in `csfnumba.evaluation`, are the whole public interface.
+The names in ``__all__``, here, in `csfnumba.engine` and in `csfnumba.evaluation`, are the whole public
+interface.
 """
 
 from ._api.decompose import decompose

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-MODULES = ["csfnumba", "csfnumba.evaluation"]
+MODULES = ["csfnumba", "csfnumba.engine", "csfnumba.evaluation"]
 PAGE = Path(__file__).with_suffix(".md")
 
 _INTRODUCTION = """<!-- fmt:off -->
@@ -17,6 +17,7 @@ _INTRODUCTION = """<!-- fmt:off -->
 Every public name, as `help()` shows it. `python docs/reference.py` writes this page from the docstrings."""
 _TABLES = ("Parameters", "Attributes", "Returns", "Raises", "Warns")  # The sections that list entries.
 _WIDTH = 110
+_ONLY_RETURNED = {"csfnumba.engine": "prepare"}  # Its result has public methods, but no public class.
 
 
 class Entry(NamedTuple):
@@ -30,8 +31,12 @@ class Entry(NamedTuple):
 def public_objects(module_name: str) -> Iterator[tuple[str, Any]]:
     """Each name in the module's `__all__` with its object, functions first. A class's methods follow it."""
     module = importlib.import_module(module_name)
-    for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name)):
-        value = getattr(module, name)
+    objects = {name: getattr(module, name) for name in module.__all__}
+    if module_name in _ONLY_RETURNED:
+        returned = inspect.signature(objects[_ONLY_RETURNED[module_name]]).return_annotation
+        objects[returned.__name__] = returned
+    for name in sorted(objects, key=lambda name: (name[0].isupper(), name)):
+        value = objects[name]
         yield name, value
         if inspect.isclass(value):
             for member in vars(value):
@@ -68,7 +73,7 @@ def render() -> str:
         blocks.append(f"## {module}")
         for name, value in public_objects(module):
             blocks.extend(_describe(name, value))
-            if "." not in name:
+            if name in importlib.import_module(module).__all__:
                 purpose = _markdown(sections(value)[""].splitlines()[0]).replace(" [1]", "")
                 contents.append(f"| [`{module}.{name}`](#{name.lower()}) | {purpose} |")
     return "\n\n".join([_INTRODUCTION, "\n".join(contents), *blocks]) + "\n"

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._display.pairs import linear_pair, srgb_pair
 from .._files import warm_up
+from .._runtime.arrays import Floats
 from .._settings import PRESETS, Settings
 from .decompose import decompose
 from .shadows import remove_shadows
@@ -32,3 +33,17 @@ def precompile() -> None:
     result = decompose(photo, like=decompose(photo))
     for pair in (srgb_pair, linear_pair):
         pair(result.reflectance, result.shading, result._origin)
+    _run_engine(photo)
+
+
+def _run_engine(photo: Floats) -> None:
+    # Not at the top, where every import of the package would pay for them.
+    from .engine.embedding import angular_embedding, laplacian
+    from .engine.prepare import prepare
+
+    problem = prepare(photo, preset="paper-fast")
+    problem.orders("BO")
+    orders, weights = problem.select()
+    for dtype in (np.float32, np.float64):
+        angular_embedding(orders.astype(dtype), weights.astype(dtype))
+        laplacian(orders.astype(dtype), weights.astype(dtype))

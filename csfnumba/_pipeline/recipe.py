@@ -37,6 +37,7 @@ class ConvergenceWarning(UserWarning):
     """The solver stopped at `Settings.max_iterations`, short of its tolerance.
 
     The result is the best that it found, and has ``converged=False``. Raise that limit.
+    `csfnumba.engine.angular_embedding` warns in the same way, at a limit of its own.
 
     Examples
     --------

@@ -10,6 +10,7 @@ from numba.core import event
 
 import csfnumba
 from asv_benchmarks.benchmarks.still_life import render_scene
+from csfnumba import engine
 from csfnumba._method.fusion import refine, robust
 from csfnumba._networks import numpy_operations
 from csfnumba._networks.pixels import confidences as fitted
@@ -43,6 +44,11 @@ def test_nothing_is_left_to_compile_after_precompile():
                 csfnumba.decompose(image, mask=mask, depth=scene.depth[::-1], preset=small).plot()
                 csfnumba.remove_shadows(image[:1], preset=small)
                 csfnumba.remove_shadows(image, shadow=mask, preset=preset)
+        problem = engine.prepare(scene.image, mask=mask)
+        orders, weights = problem.select(problem.pixels[:, 0] / 100)
+        orders.data.flags.writeable = False
+        problem.layers(engine.angular_embedding(orders, weights))
+        engine.laplacian(problem.orders("FS").astype(int).tocoo(), problem.confidences("SS"), scale=1)
     assert [(each.data["dispatcher"], each.data["args"]) for _, each in recorder.buffer] == []
     assert signatures() == before
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import ndimage
 
 import csfnumba
-from csfnumba import Settings
+from csfnumba import Settings, engine
 from csfnumba._runtime import kernel
 from csfnumba._settings import PRESETS
 
@@ -70,6 +70,19 @@ def run_on_two_views():
     csfnumba.decompose(ground[7:, 12:], like=csfnumba.decompose(ground[:-7, :-12]))
 
 
+def run_the_engine(seed):
+    random = np.random.default_rng(seed)
+    shape = tuple(random.choice(SIDES, 2))
+    mask = random.random(shape) < random.choice([0.1, 1])
+    mask.flat[0] = True
+    problem = engine.prepare(random.random((*shape, 3)), mask=mask, preset=["paper", "paper-fast"][seed % 2])
+    engine.laplacian(problem.orders("BO"), problem.confidences("BO"))
+    orders, weights = problem.select(engine.angular_embedding(*problem.select()))
+    # Pieces of any size, with zeros between them, and weights so far apart that they are solved in stages.
+    factors = 10 ** random.uniform(-20, 0, weights.shape[0]) * (random.random(weights.shape[0]) < 0.3)
+    engine.angular_embedding(orders, weights * np.outer(factors, factors))
+
+
 def past_the_end(values):
     return values[len(values)]
 
@@ -79,6 +92,8 @@ if __name__ == "__main__":
         kernel(past_the_end)(np.zeros(1))
     csfnumba.precompile()
     run_on_two_views()
+    for seed in range(12):
+        run_the_engine(seed)
     for settings, seed in itertools.product([*PRESETS.values(), Settings(scene=False)], range(24)):
         run_on_random_input(settings, seed)
     for seed, (switch, scene) in enumerate(itertools.product(SWITCHES, [True, False]), start=24):

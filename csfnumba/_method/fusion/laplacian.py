@@ -23,7 +23,7 @@ from ..._runtime.scratch import Scratch, Workspace
 from ..._settings import Settings
 from ..canvas import MAX_CHUNK
 from ..pairs.schedule import BAND_PAIRS, Stripes, bands
-from ..pairs.structure import Pairs
+from ..pairs.structure import Pairs, index_type
 from .angles import decode_angles
 from .graph import Graph
 
@@ -50,12 +50,12 @@ def share_memory(pairs: Pairs, scratch: Scratch) -> SharedMemory:
     rows, steps = pairs.shape
     forward_pairs = rows * steps // 2
     most_entries = forward_pairs + 2 * rows + 1  # With the diagonal and the anchor's column.
-    index_type = np.dtype(np.int32 if most_entries < 2**31 else np.int64)
-    index_words = most_entries * index_type.itemsize // 4
+    dtype = index_type(most_entries)
+    index_words = most_entries * dtype.itemsize // 4
     one_band = min(forward_pairs, BAND_PAIRS // 2)
     words = scratch.take(index_words + one_band + forward_pairs)
     weights, weighted_orders = words[-2 * forward_pairs :].reshape(2, rows, -1)
-    return SharedMemory(words[:index_words].view(index_type), weights, weighted_orders)
+    return SharedMemory(words[:index_words].view(dtype), weights, weighted_orders)
 
 
 def build_laplacian(
@@ -127,35 +127,89 @@ def embed_fully(
     bool
         Whether ARPACK converged. If not, `shading` stays as it was.
     """
-    row_turns = Stripes(pairs, MAX_CHUNK).row_turns
+    angles = eigenvector_angles(
+        upper,
+        settings.angle_scale * shading[pairs.positions].astype(float),
+        Stripes(pairs, MAX_CHUNK).row_turns,
+        copies=1,
+        krylov_vectors=_KRYLOV_VECTORS,
+        tolerance=settings.arpack_tolerance,
+        max_restarts=settings.max_iterations,
+        checkpoint=checkpoint,
+    )
+    if angles is None:
+        return False
+    shading[pairs.positions] = angles / settings.angle_scale
+    return True
+
+
+def eigenvector_angles(
+    upper: Any,
+    start: Array,
+    row_turns: list[Array],
+    copies: int,
+    krylov_vectors: int,
+    tolerance: float,
+    max_restarts: int,
+    checkpoint: Callable[[], None],
+) -> Array | None:
+    """Equation 24 by ARPACK, for any Laplacian that is laid out as `build_laplacian` does it.
+
+    Parameters
+    ----------
+    upper : (n + 1, n + 1) complex64 CSR matrix
+        The upper triangle of L. The last node is the anchor.
+    start : (n,) float64
+        The angles at which ARPACK starts, in radians. The anchor's is zero.
+    row_turns : list of (stripes, 2) int64
+        The start and the stop of runs of rows, which cover all n. Those of one turn are multiplied at once.
+    copies : int
+        1 if no two stripes of a turn touch the same node. Otherwise the number of stripes, each of which then
+        adds to its own copy of the product.
+    krylov_vectors : int
+        The products between two restarts, 3 or more.
+    tolerance : float
+        ARPACK's relative tolerance.
+    max_restarts : int
+    checkpoint : callable
+        Called before each product.
+
+    Returns
+    -------
+    (n,) float64, or None
+        The angles of Z against the anchor's, in radians. None if ARPACK did not converge.
+    """
     root_degrees = np.sqrt(upper.data[upper.indptr[:-1]].real, dtype=float)
     to_anchor = upper.data[upper.indptr[1:-1] - 1].astype(complex)
+    products = np.empty((copies, len(root_degrees)), complex)
 
     def multiply(vector: Array) -> Array:
         """By D^-1/2 (D - L) D^-1/2. Its largest eigenvalue is 1 less the wanted one, at D^1/2 Z."""
         checkpoint()
         scaled = vector.ravel() / root_degrees
-        product = np.append(to_anchor * scaled[-1], np.vdot(to_anchor, scaled[:-1]))
+        np.multiply(to_anchor, scaled[-1], out=products[0, :-1])
+        products[0, -1] = np.vdot(to_anchor, scaled[:-1])
+        products[1:] = 0
         for stripes in row_turns:
-            _multiply(upper.indptr, upper.indices, upper.data, stripes, scaled, product)
-        return -product / root_degrees
+            _multiply(upper.indptr, upper.indices, upper.data, stripes, scaled, products)
+        for other in products[1:]:
+            products[0] += other
+        return -products[0] / root_degrees
 
-    start = root_degrees * np.exp(1j * settings.angle_scale * np.append(shading[pairs.positions], 0.0))
     try:
         _, vectors = eigs(
             LinearOperator(upper.shape, multiply, dtype=complex),
             k=1,
             which="LR",
-            v0=start,
-            ncv=min(_KRYLOV_VECTORS, len(start)),
-            tol=settings.arpack_tolerance,
-            maxiter=settings.max_iterations,
+            v0=root_degrees * np.exp(1j * np.append(start, 0.0)),
+            ncv=min(krylov_vectors, len(root_degrees)),
+            tol=tolerance,
+            maxiter=max_restarts,
         )
     except ArpackError:
-        return False
+        return None
     angles = decode_angles(vectors[:, 0])
-    shading[pairs.positions] = (angles[:-1] - angles[-1]) / settings.angle_scale
-    return True
+    return angles[:-1] - angles[-1]
 
 
 @inline
@@ -229,9 +283,9 @@ def _fill(
 
 @kernel
 def _multiply(
-    indptr: Array, indices: Array, data: Array, stripes: Array, vector: Array, product: Array
+    indptr: Array, indices: Array, data: Array, stripes: Array, vector: Array, products: Array
 ) -> None:
-    """Add L times a vector to `product`, for the entries between two pixels in the rows of some stripes.
+    """Add L times a vector to `products`, for the entries between two pixels in the rows of some stripes.
 
     Each stored entry also acts as its conjugate below the diagonal.
 
@@ -240,10 +294,13 @@ def _multiply(
     indptr, indices, data
         The arrays of the upper triangle. The first and the last entry of each row are left out.
     stripes : (stripes, 2) int64
-        One of `Stripes.row_turns`.
-    vector, product : (n + 1,) complex128
+        One turn, as in `Stripes.row_turns`.
+    vector : (n + 1,) complex128
+    products : (copies, n + 1) complex128
+        One for all the stripes, or one for each.
     """
     for stripe in prange(len(stripes)):
+        product = products[index(stripe) % index(len(products))]
         for row in range(stripes[stripe, 0], stripes[stripe, 1]):
             own = vector[row]
             total = 0j

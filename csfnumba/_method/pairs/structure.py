@@ -16,6 +16,8 @@ import numpy as np
 from ..._runtime.arrays import Array, Floats
 from ..canvas import REACH, Canvas, cached_on_canvas
 
+_MOST_INT32 = 2**31 - 1
+
 
 class Neighbourhood(NamedTuple):
     """The pixels q that each pixel p is compared with."""
@@ -78,6 +80,11 @@ def build_pairs(canvas: Canvas, neighbourhood: Neighbourhood) -> Pairs:
         step_weights=(weights / weights.mean()).astype(np.float32),
         line_starts=np.searchsorted(canvas.positions, np.arange(height + 1, dtype=np.int32) * width),
     )
+
+
+def index_type(entries: int) -> np.dtype:
+    """The type of the two index arrays of a SciPy CSR matrix with so many `entries`."""
+    return np.dtype(np.int32 if entries <= _MOST_INT32 else np.int64)
 
 
 class Segments(NamedTuple):

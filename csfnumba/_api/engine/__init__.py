@@ -1,0 +1,1 @@
+"""The functions of `csfnumba.engine`, and the gate for their arguments."""
