@@ -2,7 +2,7 @@
 
 The preconditioner divides by the degrees, and leaves the mean of each aggregate to the next level. On each
 level that has a graph it takes a few steps of conjugate gradients in turn (Notay's K-cycle), so that a long
-chain needs hardly more steps than a short one. The first graph that is small enough is solved directly.
+chain needs not many more steps than a short one. The first graph that is small enough is solved directly.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,7 +19,8 @@ from .aggregation import Level
 from .graph import SparseGraph
 
 _MOST_FACTORISED = 500  # Nodes. Even if their factors fill in, they take only a moment.
-_MOST_INNER_STEPS = 4
+_MOST_INNER_STEPS = 6
+_INNER_COST = 0.8  # Of a step on the finer graph. Below 1, the levels' costs form a geometric series.
 
 
 class System:
@@ -48,9 +49,8 @@ class System:
             if level.graph.nodes <= _MOST_FACTORISED:
                 self._solve_directly = _direct_solver(level.graph, self._diagonal)
                 return
-            # Together, the steps on this level may cost half of one on the finer graph.
             entries = len(level.graph.indices)
-            self._inner_steps = min(finer_entries // (2 * entries + 1), _MOST_INNER_STEPS)
+            self._inner_steps = min(int(_INNER_COST * finer_entries / (entries + 1)), _MOST_INNER_STEPS)
             if self._inner_steps > 1 or not finer_entries:
                 finer_entries = entries
         if len(levels) > 1:
