@@ -93,6 +93,24 @@ def test_a_dim_dab_whose_rim_covers_the_picture_is_one_stroke():
     )
 
 
+@pytest.mark.parametrize("colour", [(255,), (128,), (40, 200, 90)])
+@pytest.mark.parametrize("width", [50, 100, 150])
+def test_an_airbrush_as_wide_as_the_picture_is_one_stroke(colour, width):
+    y, x = np.indices(SHAPE)
+    dab = np.exp(-((y - 75) ** 2 + (x - 100) ** 2) / (2 * width**2))
+    layer = Image.fromarray(np.rint(dab[..., None] * colour).astype("u1").squeeze())
+    assert_same_strokes(as_labels(layer, SHAPE, "x"), dab > 0.5, 0.9)
+
+
+@pytest.mark.parametrize("colour", [(255,), (128,), (255, 0, 0)])
+@pytest.mark.parametrize("columns", [np.s_[41:301], np.s_[:]])
+def test_half_covered_edges_are_no_strokes_of_their_own(colour, columns):
+    fine = np.zeros((2 * SHAPE[0], 2 * SHAPE[1], len(colour)), np.uint8)
+    fine[41:101, columns] = colour
+    stroke = fine[1::2, 1::2].any(axis=2)
+    assert_same_strokes(as_labels(Image.fromarray(fine.squeeze()).reduce(2), SHAPE, "x"), stroke, 0.9)
+
+
 def test_a_map_with_smoothed_borders_keeps_its_segments():
     y, x = np.indices((4 * SHAPE[0], 4 * SHAPE[1]))
     labels = 1 + (y + x // 7) // 70 * 12 + (x + y // 5) // 80

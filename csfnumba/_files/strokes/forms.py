@@ -13,9 +13,8 @@ from .edges import find_blends, has_ramps
 from .labels import MOST_LABELS, UnusableStrokes, colour_codes, distinct, numbered
 from .layer import CURE, Layer, is_whole, read_layer
 from .soft import FAINTEST, has_stray_colours, soft_labels
-from .texture import Texture, measure_texture
+from .texture import BRUSH_LEVELS, Texture, measure_texture
 
-_AIRBRUSH_MIXTURES = 32  # So many make a brush soft, however many levels of its faint rim are solid.
 _PHOTO = f"has a great many colours, as a JPEG or a photo has. {CURE} For labels, use a .npy file."
 
 
@@ -87,10 +86,14 @@ def _painted_labels(layer: Layer, texture: Texture) -> Array:
     # Values too dark to see are a program's labels, not a painter's.
     if layer.strength.max() < FAINTEST * white_level(layer.strength.dtype):
         return numbered(codes, marked)
+    if texture.is_wide_brush and not has_stray_colours(layer):
+        return soft_labels(layer)
     blends = find_blends(codes)
     if layer.is_opaque or not has_ramps(layer.strength):
         is_map = texture.is_covered and texture.is_even
-        most_mixed = len(blends.solid) if is_map else min(len(blends.solid), _AIRBRUSH_MIXTURES)
+        # Smoothing gives each stroke at least one mixture with the background.
+        strokes = int(np.count_nonzero(blends.solid))
+        most_mixed = len(blends.solid) if is_map else min(max(strokes - 1, 0), BRUSH_LEVELS)
         if blends.mixed <= most_mixed or texture.is_fine_map:
             return _crisp_labels(layer, codes, marked)
     if texture.is_covered and texture.is_even:

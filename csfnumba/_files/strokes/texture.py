@@ -4,15 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..channels import brightest_channel
+from ..._runtime.arrays import Array
+from ..channels import brightest_channel, white_level
 from .labels import colour_codes, distinct
 from .layer import Layer, sample_positions
 from .soft import FAINTEST, has_stray_colours
+
+BRUSH_LEVELS = 32
+"""More levels than this on its slopes make a brush soft, however many of them are solid."""
 
 _EVEN_SHARE = 0.25  # A label map with smoothed borders has more of its pixels inside its segments.
 _ROUGH_SHARE = 0.05  # Grain and specks make more of the pixels peaks or pits. A brush makes next to none.
 _RINGING = 1 / 16  # Of the brightest value. Resampling leaves no deeper pits in a stroke.
 _FEW_LABELS = 128  # A wide brush or a photo has more levels, even in 8-bit grey.
+_GENTLE_STEP = 4 / 255  # Of white. Between a map's neighbouring labels, many steps are larger.
+_STEEP_SHARE = 0.02  # No more of the steps on a wide brush are larger.
 _SAMPLES_A_LABEL = 8  # With fewer, a sample does not show how many colours there are.
 
 
@@ -27,6 +33,8 @@ class Texture(NamedTuple):
     """Much of it is well painted, and the same as the four neighbours."""
     is_fine_map: bool
     """It has few colours, in specks or stripes that may be too small to be solid."""
+    is_wide_brush: bool
+    """It falls so gently from a bright top that each level is solid, like a segment of a map."""
     is_photo: bool
     """If it has too many colours for labels, it is a photo."""
 
@@ -62,5 +70,18 @@ def measure_texture(layer: Layer) -> Texture:
         is_covered,
         is_even,
         is_fine_map=colours <= _FEW_LABELS and not is_even and bool(is_speckled or strong.mean() > 0.5),
+        is_wide_brush=colours > BRUSH_LEVELS and _is_gentle_hill(layer, rows, columns),
         is_photo=is_covered and not is_even and bool(is_rough or has_stray_colours(sample)),
     )
+
+
+def _is_gentle_hill(layer: Layer, rows: Array, columns: Array) -> bool:
+    """Whether an opaque layer has a bright top, and only small steps at these pixels."""
+    white = white_level(layer.colours.dtype)
+    colours = layer.colours[rows, columns].astype(np.int32)
+    diagonal = layer.colours[np.maximum(rows - 1, 0), np.maximum(columns - 1, 0)]
+    steps = brightest_channel(abs(colours - diagonal))
+    is_gentle = np.count_nonzero(steps > _GENTLE_STEP * white) < _STEEP_SHARE * np.count_nonzero(steps)
+    top = layer.strength.max()
+    corners = layer.strength[[0, 0, -1, -1], [0, -1, 0, -1]]  # Numbered stripes rise to one of these.
+    return bool(layer.is_opaque and is_gentle and top > max(white / 2, corners.max()))
