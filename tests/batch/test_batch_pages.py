@@ -57,6 +57,24 @@ def test_every_page_is_done_and_no_thumbnail_overview_or_mask(layout):
         np.testing.assert_array_equal(found, decompose(page).shading)
 
 
+@pytest.mark.parametrize(
+    ("shape", "marks", "pages"),
+    [
+        ((120, 160), {}, 2),
+        ((33, 45), {}, 2),
+        ((120, 160), {"subfiletype": 2}, 4),
+        ((160, 120), {}, 4),
+        ((300, 400), {}, 4),
+    ],
+)
+def test_a_tiny_copy_is_a_thumbnail_unless_it_is_marked_as_a_page(shape, marks, pages):
+    with tifffile.TiffWriter("a.tif") as file:
+        for _ in range(2):
+            file.write(np.zeros((600, 800), np.uint8))
+            file.write(np.zeros(shape, np.uint8), **marks)
+    assert len(list_pages("a.tif")) == pages
+
+
 def test_a_stack_has_pages_and_other_files_have_one():
     tifffile.imwrite("stack.tif", np.stack(PAGES))
     tifffile.imwrite("rows.tif", PAGES[0] / 255, photometric="minisblack")

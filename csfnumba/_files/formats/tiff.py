@@ -1,4 +1,4 @@
-"""Reading TIFF. A page is a directory that is not marked as a thumbnail, an overview or a mask."""
+"""Reading TIFF. A page is a directory that is no thumbnail, overview or mask."""
 
 import contextlib
 import itertools
@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
 
 from ..._runtime.arrays import Array
 from ..channels import split_alpha, white_level, with_alpha
@@ -25,6 +25,7 @@ LINEAR_DESCRIPTION = "csfnumba: linear light, sRGB primaries"
 """TIFF has no tag for an encoding, so the description says it."""
 
 _XMP_TAG, _PROFILE_TAG, _DNG_TAG = 700, 34675, 50706
+_THUMBNAIL_SIDE = 256  # No scanned page is so small. A larger copy may be a page at fewer dots per inch.
 _JPEG_COMPRESSIONS = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _COLOUR_CHANNELS = {
     PHOTOMETRIC.MINISWHITE: 1,
@@ -82,7 +83,7 @@ def _page_directories(tiff: Any) -> Iterator[int]:
         yield 0
         return
     offsets = set()
-    has_page = False
+    last_page = None
     for index in itertools.count():
         try:
             page = _page(tiff, index)
@@ -90,14 +91,28 @@ def _page_directories(tiff: Any) -> Iterator[int]:
             yield index
             return
         offsets.add(page.offset)
-        if not (page.is_reduced or page.is_mask or page.photometric == PHOTOMETRIC.MASK):
-            has_page = True
+        is_mask = page.is_mask or page.photometric == PHOTOMETRIC.MASK
+        if not (is_mask or page.is_reduced or _is_unmarked_thumbnail(page, last_page)):
+            last_page = page
             yield index
         following = _following_offset(tiff, page)
         if not following or following in offsets:
             break
-    if not has_page:
+    if last_page is None:
         raise UnusableFile(f"has only a preview that can be read, as camera raw files do. {RAW_CURE}")
+
+
+def _is_unmarked_thumbnail(small: Any, page: Any) -> bool:
+    """Whether the directory `small` is tiny, and has the proportions of the `page` before it, if any."""
+    if page is None or small.subfiletype & FILETYPE.PAGE:
+        return False
+    small_side = max(small.imagelength, small.imagewidth)
+    page_side = max(page.imagelength, page.imagewidth)
+    if not small_side <= _THUMBNAIL_SIDE < page_side or 2 * small_side > page_side:
+        return False
+    scale = small_side / page_side
+    errors = (small.imagelength - scale * page.imagelength, small.imagewidth - scale * page.imagewidth)
+    return bool(max(map(abs, errors)) <= 1)
 
 
 def _page(tiff: Any, index: int) -> Any:
