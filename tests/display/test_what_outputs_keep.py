@@ -121,6 +121,7 @@ SCANS = {
     **{f"{kind} exif": by_pillow(ramps(), kind, exif=resolution_exif()) for kind in ("JPEG", "WEBP", "AVIF")},
     "centimetres": tiff(ramps(), resolution=(204 / 2.54, 98 / 2.54), resolutionunit="centimeter"),
     "turned": by_pillow(ramps(), "PNG", dpi=(98, 204), exif=resolution_exif(6)),
+    "pillow exif": Image.open(io.BytesIO(by_pillow(ramps(), "JPEG", exif=resolution_exif()))),
     "pillow": Image.open(io.BytesIO(by_pillow(ramps(), "PNG", dpi=(204, 98)))),
 }
 
@@ -144,8 +145,14 @@ def test_layers_keep_the_dots_per_inch(kind, tmp_path):
 
 @pytest.mark.parametrize(
     "photo",
-    [ramps(), tiff(ramps()), png(ramps(), pHYs=bytes(8) + b"\1"), png(ramps(), pHYs=b"\0\0\1\0" * 2 + b"\0")],
-    ids=["array", "no unit", "zero", "ratio"],
+    [
+        ramps(),
+        tiff(ramps()),
+        png(ramps(), pHYs=bytes(8) + b"\1"),
+        png(ramps(), pHYs=b"\0\0\1\0" * 2 + b"\0"),
+        Image.open(io.BytesIO(by_pillow(ramps(), "JPEG", exif=Image.Exif().tobytes()))),
+    ],
+    ids=["array", "no unit", "zero", "ratio", "pillow exif"],
 )
 def test_no_dots_per_inch_are_made_up(photo, tmp_path):
     result = decompose(photo)

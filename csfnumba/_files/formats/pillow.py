@@ -16,6 +16,7 @@ from ..stored import Request, Stored
 
 _PLAIN_MODES = ("L", "LA", "RGB", "RGBA", "CMYK", "F", "I", "I;16", "I;16B", "I;16L", "I;16N")
 _NEAREST_PLAIN_MODES = {"1": "L", "La": "LA", "PA": "RGBA", "RGBa": "RGBA"}
+_JFIF_UNITS = (1, 2)  # Inches and centimetres.
 # Not Image.open, which would apply Pillow's own pixel limit, and try formats that run other programs.
 _PLUGINS = (
     BmpImagePlugin.BmpImageFile,
@@ -54,9 +55,17 @@ def with_tags(samples: Array, image: Any) -> Stored:
         SRGB if "srgb" in info else gamma_space(info.get("gamma"), info.get("chromaticity")),
         profile=info.get("icc_profile"),
         cmyk=image.mode == "CMYK",
-        tags=with_resolution(tags, info.get("dpi")),
+        tags=with_resolution(tags, _stated_dots_per_inch(image)),
         is_array=image.mode == "I",
     )
+
+
+def _stated_dots_per_inch(image: Any) -> object:
+    """Without a unit in a JPEG's header, Pillow gives EXIF's horizontal figure twice, or makes up 72."""
+    is_jpeg = image.format in ("JPEG", "MPO") or "jfif" in image.info
+    if is_jpeg and image.info.get("jfif_unit") not in _JFIF_UNITS:
+        return None
+    return image.info.get("dpi")
 
 
 def _identified(file: BinaryIO) -> Any:
