@@ -106,6 +106,9 @@ def _set_up(parser: argparse.ArgumentParser, task_type: type[Task]) -> None:
     parser.add_argument(
         "--keep-metadata", action="store_true", help="copy EXIF to the outputs, with any position in it"
     )
+    # Scripts may shorten --keep-metadata to what --keep-folders has made ambiguous.
+    shortened = ("--k", "--ke", "--kee", "--keep", "--keep-")
+    parser.add_argument(*shortened, dest="keep_metadata", action="store_true", help=argparse.SUPPRESS)
     add_method_options(parser)
     group = parser.add_argument_group("many files")
     group.add_argument(

@@ -100,3 +100,11 @@ def test_options_that_are_left_out_add_nothing_to_the_recipe_of_release_0_3(phot
     assert main([command, *photos("a.png"), "-o", "out", "--keep-folders", "--report", "r.json"]) == 0
     shared = "settings mask same_paint same_light encoding keep_metadata"
     assert list(json.loads(Path("r.json").read_text())["options"]) == f"{shared} {own}".split()
+
+
+@pytest.mark.parametrize("command", ["decompose", "remove-shadows"])
+def test_every_abbreviation_of_keep_metadata_still_means_it(photos, command):
+    photos("a.png")
+    for length in range(len("--k"), len("--keep-me")):
+        assert main([command, "a.png", "-o", "out", "--keep-metadata"[:length], "--report", "r.json"]) == 0
+        assert json.loads(Path("r.json").read_text())["options"]["keep_metadata"]
