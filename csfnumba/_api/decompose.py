@@ -41,7 +41,8 @@ def decompose(
         or float with white at 1. It is never changed.
     mask : (H, W) array or file, optional
         Non-zero where the photo is to be split, in one piece or several. Elsewhere, and where the photo is
-        fully transparent, the shading is 1.
+        fully transparent, the shading is 1. A mask with no zero at all, whose darkest value is under 2% of
+        its brightest, is cut at half the brightest.
     depth : (H, W) array or file, optional
         Depth along the camera's axis, in any unit. 0 and NaN are holes, where the photo alone decides.
     intrinsics : (fx, fy, cx, cy), optional
@@ -82,6 +83,9 @@ def decompose(
     -----
     ConvergenceWarning
         If the solver stops at its limit.
+    UserWarning
+        If `image` is a TIFF of several pages. Only the first is read; `decompose_files` and the command line
+        do them all.
 
     See Also
     --------

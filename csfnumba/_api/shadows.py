@@ -70,6 +70,8 @@ def remove_shadows(
         The photo, as for `decompose`.
     mask : (H, W) array or file, optional
         Non-zero on all that is to be looked at. The rest is hidden from the method, and is not relit.
+        A mask with no zero at all, whose darkest value is under 2% of its brightest, is cut at half the
+        brightest. So is `shadow`.
     shadow : (H, W) array or file, optional
         Non-zero on the shadows to remove, to within a few pixels. All else is left alone. Unlike `mask`, it
         hides nothing: the lit surroundings are needed to tell how much light is missing.
@@ -106,6 +108,9 @@ def remove_shadows(
     -----
     ConvergenceWarning
         If the solver stops at its limit.
+    UserWarning
+        If `image` is a TIFF of several pages. Only the first is read; `decompose_files` and the command line
+        do them all.
 
     Examples
     --------
