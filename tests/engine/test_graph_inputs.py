@@ -121,6 +121,23 @@ def test_a_wrong_entry_is_named(function, name, place, value, message):
             function(with_every_entry(dense["orders"], dtype), with_every_entry(dense["weights"], dtype))
 
 
+@pytest.mark.parametrize(("far_pair", "far_weight"), [((2, 3), 1), ((2, 3), 0), ((1, 2), 0)])
+def test_a_large_order_in_another_piece_or_without_weight_hides_no_asymmetry(far_pair, far_weight):
+    orders = np.zeros((4, 4))
+    weights = np.zeros((4, 4))
+    orders[far_pair] = 1e9
+    weights[far_pair] = far_weight
+    weights[0, 1] = 1
+    weights = sparse.csr_array(weights + weights.T)
+    orders = orders - (1 + 1e-7) * orders.T
+    orders[0, 1] = orders[1, 0] = 1
+    with pytest.raises(ValueError, match=r"antisymmetric, but orders\[0, 1\] is 1"):
+        angular_embedding(sparse.csr_array(orders), weights)
+    orders[1, 0] = -1
+    values = angular_embedding(sparse.csr_array(orders), weights)
+    assert values[0] - values[1] == pytest.approx(1)
+
+
 def test_the_checksum_misses_no_asymmetry():
     """Errors that would cancel in a plain sum: in any two entries, in every sign, and around a cycle."""
     ones = np.ones((5, 5)) - np.eye(5)

@@ -77,6 +77,15 @@ def test_the_loop_gives_what_decompose_gives(settings, options):
     assert result.settings == settings
 
 
+def test_paper_fast_differs_from_decompose_only_by_the_tolerances_of_that(monkeypatch):
+    monkeypatch.setattr("csfnumba._method.fusion.embedding._ROUGH_TOLERANCE", 1e-5)
+    options = {"encoding": "linear", "mask": mask_in_pieces(), "depth": SCENE.depth}
+    options["preset"] = FAST.replace(refinement_tolerance=1e-5)
+    logs = np.log(decompose(SCENE.image, **options).shading)
+    problem = engine.prepare(SCENE.image, **options)
+    assert np.std(np.log(problem.layers(run_rounds(problem, 3)).shading) - logs) < 0.01 * logs.std()
+
+
 @pytest.mark.parametrize(("min_density", "rounds_run"), [(0, 5), (0.45, 3), (1, 1)])
 def test_later_rounds_and_the_stop_at_a_sparse_one_are_those_of_decompose(
     min_density, rounds_run, monkeypatch
@@ -145,21 +154,22 @@ def test_the_first_round_takes_the_most_confident_method():
     np.testing.assert_allclose(orders.toarray()[:-1, :-1], (chosen - chosen.T) / 2, atol=1e-5)
 
 
-def test_every_round_has_one_pattern_and_exact_symmetry_however_many_there_are():
-    problem = engine.prepare(TINY, preset=EVERY_ROUND)
-    pattern = problem.orders("FS")
+def test_every_round_stores_just_its_weighted_pairs_in_exact_symmetry():
+    problem = engine.prepare(TINY, mask=mask_in_pieces()[::2, ::2], preset=EVERY_ROUND)
+    window = problem.confidences("FS") > 0
     shading = None
     for _ in range(13):  # The ridge would reach zero in round 10.
         orders, weights = problem.select(shading)
-        for matrix in (orders, weights):
-            assert_canonical(matrix)
-            assert matrix.nnz == pattern.nnz + 2 * len(problem.pixels)
-            np.testing.assert_array_equal(matrix[:-1, :-1].indices, pattern.indices)
+        assert_canonical(orders)
+        assert_canonical(weights)
+        np.testing.assert_array_equal(orders.indptr, weights.indptr)
+        np.testing.assert_array_equal(orders.indices, weights.indices)
         assert (orders + orders.T).nnz == (weights - weights.T).nnz == 0
-        assert weights[[-1]].data.min() > 0
-        assert not orders.data[weights.data == 0].any()
+        assert weights.data.min() > 0
+        assert weights[[-1]].nnz == len(problem.pixels)
+        assert (weights[:-1, :-1] * window).nnz == weights[:-1, :-1].nnz
         shading = engine.angular_embedding(orders, weights, start=shading)
-    assert 0 < weights.count_nonzero() < weights.nnz
+    assert 0 < weights[:-1, :-1].nnz < window.nnz
 
 
 def test_none_starts_again_and_a_first_call_may_have_a_shading():
@@ -196,6 +206,8 @@ def test_a_wrong_shading_is_refused_and_uses_up_no_round():
         for method in (problem.select, problem.layers):
             with pytest.raises(ValueError, match=message):
                 method(wrong)
+    with pytest.raises(ValueError, match="not NoneType"):
+        problem.layers(None)
     assert_same(problem.select(shading), engine.prepare(TINY, preset="paper-fast").select(shading))
 
 
@@ -265,6 +277,7 @@ def test_int64_indices_give_the_same(monkeypatch):
     narrow.append(engine.laplacian(*narrow[:2]))
     shading = engine.angular_embedding(*narrow[:2])
     monkeypatch.setattr("csfnumba._method.pairs.structure._MOST_INT32", 100)
+    problem = engine.prepare(TINY, preset="paper-fast")
     wide = [*problem.select(), problem.orders("SS")]
     wide.append(engine.laplacian(*wide[:2]))
     assert {matrix.indices.dtype for matrix in wide} == {np.dtype(np.int64)}
@@ -293,6 +306,16 @@ def test_a_method_that_is_unknown_or_off_is_refused(method):
     for matrix in (problem.orders, problem.confidences):
         with pytest.raises(ValueError, match="methods, 'BO', 'FS', not"):
             matrix(method)
+
+
+def test_the_first_selection_needs_room_for_its_own_graph_too(monkeypatch):
+    selected = engine.prepare(TINY)
+    _, weights = selected.select()
+    both_matrices = 2 * (weights.data.nbytes + weights.indices.nbytes)
+    monkeypatch.setattr(inputs, "available_memory", lambda: 1.1 * both_matrices)
+    selected.select()
+    with pytest.raises(MemoryError):
+        engine.prepare(TINY).select()
 
 
 def test_what_cannot_fit_is_refused_first(monkeypatch):

@@ -33,6 +33,7 @@ def angular_embedding(orders: Any, weights: Any, *, start: ArrayLike | None = No
         both float64, are read without a copy.
     weights : (n, n) SciPy sparse array or matrix
         Symmetric and not negative. A pair counts if its weight is positive. The diagonal is ignored.
+        The largest may be 1e200 times the least. Set any that are lighter still to 0.
     start : (n,) array, optional
         A guess, such as the last round's result. A good one saves time, and a poor one does no harm.
 

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
+from ..._method.sparse_graph.aggregation import Pieces
 from ..._method.sparse_graph.graph import Rows, SparseGraph, measure_if_valid
 from ..._runtime.arrays import Array
 from ..._runtime.machine import available_memory
@@ -39,7 +41,8 @@ def checked_vector(values: Any, name: str, lengths: tuple[int, ...]) -> Array:
     """The argument `name` as a finite float64 vector that has one of these `lengths`."""
     vector = np.asarray(values)
     if vector.dtype.kind not in "biuf":
-        raise ValueError(f"{name} must be a vector of real numbers, not of {vector.dtype}.")
+        found = f"of {vector.dtype}" if vector.ndim else type(values).__name__
+        raise ValueError(f"{name} must be a vector of real numbers, not {found}.")
     if vector.ndim != 1 or len(vector) not in lengths:
         shapes = " or ".join(f"({length},)" for length in lengths)
         raise ValueError(
@@ -173,15 +176,29 @@ def _symmetrised(pairs: Any) -> Any:
             f"weights[{q}, {p}] is {pairs[q, p].real:g}. If each pair stands once, pass weights + weights.T. "
             "If both ends have an estimate, pass half of that."
         )
-    misses = np.abs(difference.data.imag)
-    if (misses > _ROUNDING * np.abs(pairs.data.imag).max()).any():
-        p, q = _place_of(difference, misses.argmax())
+    # A pair without weight may exceed its piece's orders, and its rounding with it.
+    misses = abs(difference.imag) - _ROUNDING * abs(mean.imag)
+    allowed = _ROUNDING * np.repeat(_largest_orders(mean), np.diff(misses.indptr))
+    wrong = misses.data > allowed
+    if wrong.any():
+        p, q = _place_of(misses, wrong.argmax())
         raise ValueError(
             f"orders must be antisymmetric, but orders[{p}, {q}] is {pairs[p, q].imag:g} and "
             f"orders[{q}, {p}] is {pairs[q, p].imag:g}. If each pair stands once, pass orders - orders.T. "
             "If both ends have an estimate, pass half of that."
         )
     return mean
+
+
+def _largest_orders(pairs: Any) -> Array:
+    """(n,): the largest order that has a weight in each node's piece, for Hermitian `pairs` from `_aligned`.
+
+    Rounding is judged against it. Another piece may have another unit, and a pair without weight any order.
+    """
+    has_weight = pairs.real > 0
+    _, labels = connected_components(has_weight, directed=False)
+    largest_in_row = (abs(pairs.imag) * has_weight).max(axis=1).toarray().ravel()
+    return Pieces(labels).largest(largest_in_row)
 
 
 def _place_of(matrix: Any, entry: Any) -> tuple[int, int]:

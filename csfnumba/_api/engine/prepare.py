@@ -1,6 +1,7 @@
 """The engine's stages for a photo: those before the fusion, the selection, and the layers."""
 
 import contextlib
+import math
 import threading
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -14,7 +15,7 @@ from ..._files import ImageLike
 from ..._method.colour.uvb import SHIFTED
 from ..._method.fusion.embedding import FastEmbedding
 from ..._method.fusion.loop import Rounds
-from ..._method.fusion.matrices import Pattern, confidence_matrix, graph_matrices, order_matrix
+from ..._method.fusion.matrices import Pattern, confidence_matrix, graph_matrices, matrix_bytes, order_matrix
 from ..._method.fusion.orders import gather_evidence
 from ..._pipeline.hints.correction import Hints
 from ..._pipeline.modes import choose_parts
@@ -31,6 +32,7 @@ from .inputs import checked_vector, require_bytes
 
 _MOST_ROUNDS = 1000  # The most that `Settings` allow.
 _WIDEST_SHADING = 1000  # In brightness. From the least float32 to the largest is about 330.
+_SELECTION_BYTES_PER_PAIR = 5  # For its graph and its W, which take no memory until a round writes to them.
 
 
 class PreparedPhoto:
@@ -38,7 +40,7 @@ class PreparedPhoto:
 
     Its n nodes are the pixels inside the mask, in raster order. Orders and shadings are in *brightness*: log
     RGB along `direction`, so that twice the light adds about 1.2. It shares no memory with any other call,
-    and every array or matrix that it gives belongs to the caller.
+    and every array or matrix that it gives belongs to the caller. It cannot be pickled or copied.
 
     Attributes
     ----------
@@ -79,6 +81,7 @@ class PreparedPhoto:
         problem = pose_problem(sizes.working, self._parts, call.settings, call.monitor, Workspace())
         self._problem = problem
         self._prior = self._parts.prior(problem)
+        self._pattern = Pattern(problem.pairs)
         self._confidences = find_confidences(problem, self._parts, self._prior)
         graph = FastEmbedding(problem).empty_graph(self._prior.anchor)
         self._rounds = Rounds(partial(self._parts.selection, problem, self._confidences, graph, 0))
@@ -127,8 +130,8 @@ class PreparedPhoto:
         """
         number = self._method_number(method)
         with self._running():
-            pattern = self._pattern(with_anchor=False, matrices=1)
-            return order_matrix(pattern, gather_evidence(self._problem, self._confidences), number)
+            require_bytes(matrix_bytes(self._pattern.entries))
+            return order_matrix(self._pattern, gather_evidence(self._problem, self._confidences), number)
 
     def confidences(self, method: str) -> Any:
         """Give the confidence of one method in each pair (equation 12).
@@ -159,8 +162,8 @@ class PreparedPhoto:
         """
         number = self._method_number(method)
         with self._running():
-            pattern = self._pattern(with_anchor=False, matrices=1)
-            return confidence_matrix(pattern, gather_evidence(self._problem, self._confidences), number)
+            require_bytes(matrix_bytes(self._pattern.entries))
+            return confidence_matrix(self._pattern, gather_evidence(self._problem, self._confidences), number)
 
     def select(self, shading: ArrayLike | None = None) -> tuple[Any, Any]:
         """Run the next round's selection: choose each pair's method M, and update its connection W.
@@ -181,12 +184,12 @@ class PreparedPhoto:
         Returns
         -------
         orders : (n + 1, n + 1) float32 scipy.sparse.csr_array
-            Antisymmetric: the selected orders, and 0 where the weight is 0. The last node is the *anchor*.
-            Each pixel has a faint order against it, which ties the pieces of a mask together.
+            Antisymmetric: the selected orders. The last node is the *anchor*. Each pixel has a faint order
+            against it, which ties the pieces of a mask together.
         weights : (n + 1, n + 1) float32 scipy.sparse.csr_array
             Symmetric: W times the selected confidence, and in the whole window times a falloff with the
-            pair's length. Both store every pair of the window and of the anchor, zeros too, in canonical
-            format.
+            pair's length. Both store just the pairs whose weight is positive, in canonical format. So their
+            `data` line up with each other, but not with another round's.
 
         Raises
         ------
@@ -207,9 +210,9 @@ class PreparedPhoto:
         """
         plane = None if shading is None else self._shading_plane(shading)
         with self._running():
-            pattern = self._pattern(with_anchor=True, matrices=2)
+            require_bytes(self._most_bytes_to_select())
             with self._problem.monitor.stage("selection", 0):
-                return graph_matrices(pattern, self._rounds.select(plane))
+                return graph_matrices(self._problem.pairs, self._rounds.select(plane))
 
     def layers(self, shading: ArrayLike) -> Decomposition:
         """Split the photo by a shading, as `decompose` does after its last round.
@@ -272,11 +275,13 @@ class PreparedPhoto:
             raise ValueError(f"method must be one of these settings' methods, {names}, not {method!r}.")
         return METHODS.index(method)
 
-    def _pattern(self, with_anchor: bool, matrices: int) -> Pattern:
-        """The pattern of the photo's pairs, if so many `matrices` with it fit in memory."""
-        pattern = Pattern(self._problem.pairs, with_anchor)
-        require_bytes(matrices * pattern.matrix_bytes)
-        return pattern
+    def _most_bytes_to_select(self) -> int:
+        """The memory that a round takes if it keeps every pair. How many it keeps is known only after it."""
+        pairs = self._problem.pairs
+        needed = 2 * matrix_bytes(self._pattern.entries + 2 * len(pairs.positions))
+        if not self._rounds.has_begun:
+            needed += _SELECTION_BYTES_PER_PAIR * math.prod(pairs.shape)
+        return needed
 
     def _shading_plane(self, shading: ArrayLike) -> Floats:
         """The argument `shading` as a flat plane of the canvas."""

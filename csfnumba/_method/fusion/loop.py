@@ -61,6 +61,11 @@ class Rounds:
         self._selection: Selection | None = None
         self._shadings: list[Floats] = []  # Those of the rounds from 1 on, to run them again.
 
+    @property
+    def has_begun(self) -> bool:
+        """Whether a selection is at hand, with the memory for its graph and its W."""
+        return self._selection is not None
+
     def select(self, shading: Floats | None) -> Graph:
         """The graph of the next round, given S^b as a flat plane that no one will change, or of round 0.
 

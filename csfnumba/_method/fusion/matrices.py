@@ -1,7 +1,7 @@
 """The paper's matrices written out as SciPy CSR arrays, for `csfnumba.engine`. The fusion itself needs none.
 
-They hold every pair that has both ends inside the mask, also where the value is zero. Columns ascend in each
-row. Every matrix gets arrays of its own, so that changing one in place cannot harm another.
+Columns ascend in each row. Every matrix gets arrays of its own, so that changing one in place cannot harm
+another.
 """
 
 from typing import Any
@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.maths import f32, index
+from ..._runtime.maths import index
 from ..pairs.packing import BO, BOB, FS, SS
 from ..pairs.schedule import Stripes
 from ..pairs.structure import Pairs, index_type
@@ -25,45 +25,38 @@ _CONFIDENCE_SLOTS = {BO: C_BO, BOB: C_BOB, FS: C_FS, SS: C_SS}
 
 
 class Pattern:
-    """Where the entries of the matrices lie.
-
-    Parameters
-    ----------
-    pairs : Pairs
-    with_anchor : bool
-        Whether one more node, the last, is paired with every pixel.
+    """Where the entries of the orders and the confidences lie: at every pair with both ends inside the mask.
 
     Attributes
     ----------
+    pairs : Pairs
     entries : int
-    indptr : (nodes + 1,) int32 or int64
+    indptr : (n + 1,) int32 or int64
         Where each row starts.
     """
 
-    def __init__(self, pairs: Pairs, with_anchor: bool) -> None:
+    def __init__(self, pairs: Pairs) -> None:
         lengths = np.empty(len(pairs.positions), np.int64)
         _count_pairs(pairs, lengths)
-        if with_anchor:
-            lengths = np.append(lengths + 1, len(lengths))
         self.pairs = pairs
         self.entries = int(lengths.sum())
-        self.indptr = np.append(0, np.cumsum(lengths)).astype(index_type(self.entries))
-        self._with_anchor = with_anchor
-
-    @property
-    def matrix_bytes(self) -> int:
-        """The memory that one float32 matrix takes."""
-        return self.entries * (4 + self.indptr.itemsize) + self.indptr.nbytes
+        self.indptr = row_starts(lengths)
 
     def matrix(self, values: Floats) -> Any:
         """The csr_array that has these (entries,) `values`, and new index arrays."""
-        pixels = len(self.pairs.positions)
         indices = np.empty(self.entries, self.indptr.dtype)
         _fill_columns(self.pairs, self.indptr, indices)
-        if self._with_anchor:
-            indices[self.indptr[1:-1] - 1] = pixels
-            indices[-pixels:] = np.arange(pixels)
         return square_csr(values, indices, self.indptr.copy())
+
+
+def matrix_bytes(entries: int) -> int:
+    """The memory that the values and the columns of a float32 matrix with so many `entries` take."""
+    return entries * (4 + index_type(entries).itemsize)
+
+
+def row_starts(lengths: Array) -> Array:
+    """CSR's `indptr` for rows of these `lengths`, in the integer type that the columns must have too."""
+    return np.append(0, np.cumsum(lengths)).astype(index_type(int(lengths.sum())))
 
 
 def square_csr(data: Array, indices: Array, indptr: Array) -> Any:
@@ -75,32 +68,39 @@ def square_csr(data: Array, indices: Array, indptr: Array) -> Any:
 
 
 def order_matrix(pattern: Pattern, evidence: Evidence, method: int) -> Any:
-    """O(p, q, m) of equations 8 to 11, for BO, BOB, FS or SS, on a `pattern` without the anchor."""
+    """O(p, q, m) of equations 8 to 11, for BO, BOB, FS or SS."""
     if method == FS:
         return pattern.matrix(np.zeros(pattern.entries, np.float32))
     return _slot_matrix(pattern, evidence, _ORDER_SLOTS[method])
 
 
 def confidence_matrix(pattern: Pattern, evidence: Evidence, method: int) -> Any:
-    """C(p, q, m) of equation 12, for BO, BOB, FS or SS, on a `pattern` without the anchor."""
+    """C(p, q, m) of equation 12, for BO, BOB, FS or SS."""
     return _slot_matrix(pattern, evidence, _CONFIDENCE_SLOTS[method])
 
 
-def graph_matrices(pattern: Pattern, graph: Graph) -> tuple[Any, Any]:
-    """The antisymmetric O and the symmetric C of equation 20, on a `pattern` with the anchor.
+def graph_matrices(pairs: Pairs, graph: Graph) -> tuple[Any, Any]:
+    """The antisymmetric O and the symmetric C of equation 20, for a `graph` on these `pairs`.
 
-    A pair without weight has the order zero.
+    Both are (n + 1, n + 1), with the anchor last, and store the pairs that have a positive weight.
     """
-    positions = pattern.pairs.positions
-    orders = np.empty(pattern.entries, np.float32)
-    weights = np.empty(pattern.entries, np.float32)
-    _fill_from_graph(pattern.pairs, graph, pattern.indptr, orders, weights)
-    to_anchor = pattern.indptr[1:-1] - 1
-    from_anchor = slice(pattern.indptr[-2], None)
-    weights[to_anchor] = weights[from_anchor] = graph.anchor_weights[positions]
-    orders[to_anchor] = graph.anchor_orders[positions]
-    orders[from_anchor] = -graph.anchor_orders[positions]
-    return pattern.matrix(orders), pattern.matrix(weights)
+    positions = pairs.positions
+    anchor = len(positions)
+    lengths = np.empty(anchor + 1, np.int64)
+    _count_edges(pairs, graph.weights, lengths)
+    lengths[anchor] = len(positions)
+    indptr = row_starts(lengths)
+    orders = np.empty(indptr[-1], np.float32)
+    weights = np.empty(indptr[-1], np.float32)
+    order_indices = np.empty(indptr[-1], indptr.dtype)
+    weight_indices = np.empty(indptr[-1], indptr.dtype)
+    _fill_from_graph(pairs, graph, indptr, orders, order_indices, weights, weight_indices)
+
+    anchor_row = slice(indptr[anchor], None)
+    orders[anchor_row] = -graph.anchor_orders[positions]
+    weights[anchor_row] = graph.anchor_weights[positions]
+    order_indices[anchor_row] = weight_indices[anchor_row] = np.arange(anchor)
+    return square_csr(orders, order_indices, indptr), square_csr(weights, weight_indices, indptr.copy())
 
 
 def _slot_matrix(pattern: Pattern, evidence: Evidence, slot: np.uint64) -> Any:
@@ -144,23 +144,57 @@ def _fill_columns(pairs: Pairs, indptr: Array, indices: Array) -> None:
 
 
 @kernel
-def _fill_from_graph(pairs: Pairs, graph: Graph, indptr: Array, orders: Floats, weights: Floats) -> None:
-    """Write each pair of a graph at both its ends.
+def _count_edges(pairs: Pairs, forward_weights: Floats, lengths: Array) -> None:
+    """Write the length of each pixel's row of `graph_matrices` to `lengths`, from `Graph.weights`."""
+    positions = pairs.positions
+    rows = pairs.rows
+    offsets = pairs.offsets
+    half = len(offsets) // 2
+    for row in prange(len(positions)):
+        p = positions[row]
+        length = 1  # The anchor.
+        for k in range(half):
+            column = rows[index(p + offsets[k])]
+            if column >= 0:
+                length += forward_weights[index(column), index(half - 1 - k)] > 0
+        for k in range(half):
+            length += forward_weights[row, k] > 0
+        lengths[row] = length
+
+
+@kernel
+def _fill_from_graph(
+    pairs: Pairs,
+    graph: Graph,
+    indptr: Array,
+    orders: Floats,
+    order_indices: Array,
+    weights: Floats,
+    weight_indices: Array,
+) -> None:
+    """Write each pair of positive weight at both its ends.
+
+    Every pair is written, and one without weight is then overwritten by the next, or by the anchor's at the
+    end of the row. That saves a branch which the CPU could not predict.
 
     Parameters
     ----------
     pairs : Pairs
     graph : Graph
-    indptr : integers
-        That of a `Pattern`.
+    indptr : (n + 2,) integers
+        Where each row starts.
     orders, weights : (entries,) float32
-        Output, but for the anchor's entries.
+        Output, but for the anchor's row.
+    order_indices, weight_indices : (entries,) integers
+        Output in the same way: the columns, once for each matrix.
     """
     positions = pairs.positions
     rows = pairs.rows
     offsets = pairs.offsets
     forward_weights = graph.weights
     weighted_orders = graph.weighted_orders
+    anchor_weights = graph.anchor_weights
+    anchor_orders = graph.anchor_orders
     half = len(offsets) // 2
     for row in prange(len(positions)):
         p = positions[row]
@@ -169,16 +203,24 @@ def _fill_from_graph(pairs: Pairs, graph: Graph, indptr: Array, orders: Floats, 
         for k in range(half):
             column = rows[index(p + offsets[k])]
             if column >= 0:  # The pair runs forwards from its other end.
-                weights[entry] = forward_weights[index(column), index(half - 1 - k)]
+                weight = forward_weights[index(column), index(half - 1 - k)]
+                weights[entry] = weight
                 orders[entry] = -weighted_orders[index(column), index(half - 1 - k)]
-                entry += index(1)
+                weight_indices[entry] = column
+                entry += index(weight > 0)
         for k in range(half):
-            if rows[index(p + offsets[index(half + k)])] >= 0:
-                weights[entry] = forward_weights[row, k]
-                orders[entry] = weighted_orders[row, k]
-                entry += index(1)
+            weight = forward_weights[row, k]  # 0 if the pair leaves the mask.
+            weights[entry] = weight
+            orders[entry] = weighted_orders[row, k]
+            weight_indices[entry] = rows[index(p + offsets[index(half + k)])]
+            entry += index(weight > 0)
         for i in range(first, entry):
-            orders[i] /= weights[i] if weights[i] > 0 else f32(1)
+            orders[i] /= weights[i]
+        weights[entry] = anchor_weights[p]
+        orders[entry] = anchor_orders[p]
+        weight_indices[entry] = len(positions)
+        for i in range(first, entry + index(1)):
+            order_indices[i] = weight_indices[i]
 
 
 @kernel

@@ -14,7 +14,7 @@ from ..._runtime import kernel
 from ..._runtime.arrays import Array
 from ..._runtime.maths import f32, i64, index
 from ..fusion.laplacian import eigenvector_angles, phase
-from ..fusion.matrices import square_csr
+from ..fusion.matrices import row_starts, square_csr
 from ..pairs.structure import index_type
 from .graph import Rows, SparseGraph, measure_rows
 from .least_squares import find_spans, solve_least_squares
@@ -108,11 +108,10 @@ def whole_laplacian(
 
     `angle_scale` is in radians for each unit of the orders. The rest is as for `embed`.
     """
-    entries = int(rows.edges.sum()) + graph.nodes
-    dtype = index_type(entries)
-    require_memory(entries * (16 + dtype.itemsize))
-    indptr = np.append(0, np.cumsum(rows.edges + 1)).astype(dtype)
-    indices = np.empty(entries, dtype)
+    indptr = row_starts(rows.edges + 1)
+    entries = int(indptr[-1])
+    require_memory(entries * (16 + indptr.itemsize))
+    indices = np.empty(entries, indptr.dtype)
     data = np.empty(entries, complex)
     _fill_whole(graph, angle_scale, indptr, indices, data)
     return square_csr(data, indices, indptr)
@@ -134,11 +133,9 @@ def _embed_rescaled(graph: SparseGraph, rows: Rows, require_memory: Callable[[in
 
 def _anchored_upper(graph: SparseGraph, rows: Rows, degrees: Array, scaling: _Scaling) -> Any:
     """The upper triangle of the Laplacian with an anchor, laid out as `eigenvector_angles` takes it."""
-    lengths = np.append(rows.forward_edges + 2, 1)
-    entries = int(lengths.sum())
-    indptr = np.append(0, np.cumsum(lengths)).astype(index_type(entries))
-    indices = np.empty(entries, indptr.dtype)
-    data = np.empty(entries, np.complex64)
+    indptr = row_starts(np.append(rows.forward_edges + 2, 1))  # With the diagonal and the anchor.
+    indices = np.empty(indptr[-1], indptr.dtype)
+    data = np.empty(indptr[-1], np.complex64)
     _fill_upper(graph, scaling, indptr, indices, data)
 
     degrees = degrees * scaling.weight_scales
