@@ -6,13 +6,14 @@ another.
 
 from typing import Any
 
+import numba
 import numpy as np
 from numba import prange
 from scipy import sparse
 
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.maths import index
+from ..._runtime.maths import i64, index
 from ..pairs.packing import BO, BOB, FS, SS
 from ..pairs.schedule import Stripes
 from ..pairs.structure import Pairs, index_type
@@ -86,10 +87,10 @@ def graph_matrices(pairs: Pairs, graph: Graph) -> tuple[Any, Any]:
     """
     positions = pairs.positions
     anchor = len(positions)
-    lengths = np.empty(anchor + 1, np.int64)
-    _count_edges(pairs, graph.weights, lengths)
-    lengths[anchor] = len(positions)
-    indptr = row_starts(lengths)
+    counts = np.zeros((numba.get_num_threads(), len(pairs.rows)), np.int32)
+    _count_edges(pairs, graph.weights, counts)
+    pixel_lengths = counts.sum(axis=0, dtype=np.int64)[positions] + 1  # With the anchor.
+    indptr = row_starts(np.append(pixel_lengths, len(positions)))
     orders = np.empty(indptr[-1], np.float32)
     weights = np.empty(indptr[-1], np.float32)
     order_indices = np.empty(indptr[-1], indptr.dtype)
@@ -144,22 +145,32 @@ def _fill_columns(pairs: Pairs, indptr: Array, indices: Array) -> None:
 
 
 @kernel
-def _count_edges(pairs: Pairs, forward_weights: Floats, lengths: Array) -> None:
-    """Write the length of each pixel's row of `graph_matrices` to `lengths`, from `Graph.weights`."""
+def _count_edges(pairs: Pairs, forward_weights: Floats, counts: Array) -> None:
+    """Count each pixel's pairs of positive weight. Adding to both ends reads the weights in their order.
+
+    Parameters
+    ----------
+    pairs : Pairs
+    forward_weights : (n, K / 2) float32
+        `Graph.weights`.
+    counts : (threads, flat plane) int32
+        Output, which comes as zeros. Each thread adds to a plane of its own.
+    """
     positions = pairs.positions
-    rows = pairs.rows
     offsets = pairs.offsets
     half = len(offsets) // 2
-    for row in prange(len(positions)):
-        p = positions[row]
-        length = 1  # The anchor.
-        for k in range(half):
-            column = rows[index(p + offsets[k])]
-            if column >= 0:
-                length += forward_weights[index(column), index(half - 1 - k)] > 0
-        for k in range(half):
-            length += forward_weights[row, k] > 0
-        lengths[row] = length
+    threads = len(counts)
+    for task in prange(threads):
+        thread = i64(task)
+        plane = counts[thread]
+        for row in range(thread * len(positions) // threads, (thread + 1) * len(positions) // threads):
+            p = positions[row]
+            forwards = 0
+            for k in range(half):
+                has_weight = forward_weights[index(row), index(k)] > 0
+                forwards += has_weight
+                plane[index(p + offsets[index(half + k)])] += has_weight
+            plane[p] += forwards
 
 
 @kernel

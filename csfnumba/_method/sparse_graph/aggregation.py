@@ -14,7 +14,7 @@ from numba import prange
 
 from ..._runtime import kernel
 from ..._runtime.arrays import Array
-from ..._runtime.maths import index
+from ..._runtime.maths import i64, index
 from .graph import SparseGraph
 
 _MERGES_PER_GRAPH = 3  # A merge at least halves the nodes. Building a graph after each would cost too much.
@@ -180,17 +180,19 @@ def _find_exits(graph: SparseGraph, labels: Array, offsets: Array, exits: _Exits
     heaviest_orders = exits.order
     for p in prange(len(labels)):
         own = labels[p]
-        total = heaviest_weight = 0.0
-        heaviest = index(0)
+        total = 0.0
+        heaviest_bits = i64(0)  # Bits compare as their floats do, and unlike those they vectorise.
         for entry in range(index(indptr[p]), index(indptr[p + 1])):
-            if labels[index(indices[entry])] != own:
-                total += weights[entry]
-                if weights[entry] > heaviest_weight:
-                    heaviest_weight = weights[entry]
-                    heaviest = entry
+            weight = np.float64(weights[entry] * (labels[index(indices[entry])] != own))
+            total += weight
+            heaviest_bits = max(heaviest_bits, weight.view(np.int64))
+        heaviest_weight = np.int64(heaviest_bits).view(np.float64)
         totals[p] = total
         heaviest_weights[p] = heaviest_weight
         if heaviest_weight > 0:
+            heaviest = index(indptr[p])
+            while weights[heaviest] != heaviest_weight or labels[index(indices[heaviest])] == own:
+                heaviest += index(1)
             q = indices[heaviest]
             targets[p] = labels[q]
             heaviest_orders[p] = orders[heaviest] - (offsets[p] - offsets[q])
