@@ -27,6 +27,7 @@ _PER_PAIR_FOR_CONNECTIONS = 1
 _PER_PAIR_OF_A_BAND = 2
 _PER_ARPACK_ROW = 400
 _PER_STEP_FOR_CHUNKS = 8000
+_PER_CELL_FOR_A_LABEL = 8
 
 _SUGGESTED_WORKING_PIXELS = (1_000_000, 500_000, 200_000, 100_000, 50_000, 20_000)
 
@@ -89,8 +90,7 @@ def require_memory(mask: Mask, has_depth: bool, settings: Settings) -> None:
 
 def require_memory_for_strokes(labels: int, mask: Mask, settings: Settings) -> None:
     """Raise if strokes with so many `labels` do not fit beside a photo whose working size has this `mask`."""
-    # Each label has two planes of cells, and a link to every other label.
-    needed = labels * (8 * math.prod(grid_shape(*mask.shape)) + 20 * labels)
+    needed = labels * _PER_CELL_FOR_A_LABEL * math.prod(grid_shape(*mask.shape))
     if needed + estimate_memory(mask, False, settings) > available_memory():
         raise NotEnoughMemoryError(
             f"Strokes with {labels:,} labels need about {needed / 1e9:.2f} GB more, which are not available. "

@@ -17,6 +17,11 @@ from .._runtime.maths import f32, i64, index
 Solver = Callable[[Array], Floats]
 """From a (C, rows, columns) right-hand side to the solution, of the same shape."""
 
+MOST_DIRECT_TIES = 256
+"""The direct solve grows with the square of the ties. From about here on, iterating is quicker."""
+
+_TIE_TOLERANCE = 1e-5  # Of the relative residual. The banded solve is float32.
+_MOST_TIE_STEPS = 2000
 _TIES_AT_A_TIME = 64  # Bounds the memory of their solve.
 _TIE_RIDGE = 1e-12  # Keeps a tie that holds no cell from making the matrix singular.
 _VECTOR = 32  # Loops of a multiple of this have no slow remainder.
@@ -38,7 +43,13 @@ def right_hand_side(down: Floats, across: Floats, anchor: Floats) -> Array:
     return sums
 
 
-def grid_solver(down: Floats, across: Floats, anchor: Floats, ties: Floats | None = None) -> Solver:
+def grid_solver(
+    down: Floats,
+    across: Floats,
+    anchor: Floats,
+    ties: Floats | None = None,
+    checkpoint: Callable[[], None] = lambda: None,
+) -> Solver:
     """Factorise the matrix of some weights, none of which is negative.
 
     Parameters
@@ -51,13 +62,25 @@ def grid_solver(down: Floats, across: Floats, anchor: Floats, ties: Floats | Non
         Between each cell and the anchor, whose value is zero. Both sides are multiples of 4.
     ties : (T, rows, columns) float32, optional
         Between each cell and each of T more unknowns, which are solved for and not returned.
+    checkpoint : callable, optional
+        Called between the steps that ties need. It may raise to stop the work.
     """
     if ties is None or not len(ties):
         return _banded_solver(down, across, anchor)
     solve_cells = _banded_solver(down, across, anchor + ties.sum(axis=0))
+    if len(ties) > MOST_DIRECT_TIES:
+        return _iterative_tied_solver(solve_cells, ties, checkpoint)
+    return _direct_tied_solver(solve_cells, anchor, ties, checkpoint)
+
+
+def _direct_tied_solver(
+    solve_cells: Solver, anchor: Floats, ties: Floats, checkpoint: Callable[[], None]
+) -> Solver:
+    """Factorise the ties' Schur complement. `solve_cells` is for the grid with every tie held at zero."""
     tie_weights = ties.reshape(len(ties), -1)
     responses = np.empty_like(tie_weights)  # What the cells come to if one tie is 1 and the others are 0.
     for start in range(0, len(ties), _TIES_AT_A_TIME):
+        checkpoint()
         some = slice(start, start + _TIES_AT_A_TIME)
         responses[some] = solve_cells(ties[some]).reshape(-1, anchor.size)
     # The ties' Schur complement is a Laplacian too. Its diagonal is found as a sum, which cannot cancel.
@@ -69,6 +92,45 @@ def grid_solver(down: Floats, across: Floats, anchor: Floats, ties: Floats | Non
     def solve(sums: Array) -> Floats:
         levels = lu_solve(factors, responses @ sums.reshape(len(sums), -1).T.astype(np.float32))
         return solve_cells(sums) + (levels.T.astype(np.float32) @ responses).reshape(sums.shape)
+
+    return solve
+
+
+def _iterative_tied_solver(solve_cells: Solver, ties: Floats, checkpoint: Callable[[], None]) -> Solver:
+    """Solve with that Schur complement by conjugate gradients, and never form it.
+
+    A step is one banded solve, however many ties there are. That solve takes up the grid's spread of weights,
+    and the ties' degrees take up their sizes.
+    """
+    from scipy import sparse  # Slow to import.
+    from scipy.sparse.linalg import LinearOperator, cg
+
+    count = len(ties)
+    entries = np.flatnonzero(ties)
+    rows_and_columns = np.divmod(entries, ties[0].size)
+    weights = sparse.csr_array(
+        (ties.take(entries).astype(np.float64), rows_and_columns), (count, ties[0].size)
+    )
+    degrees = weights.sum(axis=1)[:, None] + _TIE_RIDGE
+
+    def solve(sums: Array) -> Floats:
+        # The ties' levels are (count, C). To SciPy they are one vector.
+        def to_cells(levels: Array) -> Array:
+            return (weights.T @ levels.reshape(count, -1)).T.reshape(sums.shape)
+
+        def to_ties(planes: Array) -> Array:
+            return weights @ planes.reshape(len(sums), -1).T
+
+        def multiply(levels: Array) -> Array:
+            checkpoint()
+            return (degrees * levels.reshape(count, -1) - to_ties(solve_cells(to_cells(levels)))).ravel()
+
+        size = count * len(sums)
+        complement = LinearOperator((size, size), multiply, dtype=np.float64)
+        jacobi = sparse.diags_array(np.repeat(1 / degrees, len(sums)))
+        right = to_ties(solve_cells(sums)).ravel()
+        levels, _ = cg(complement, right, rtol=_TIE_TOLERANCE, maxiter=_MOST_TIE_STEPS, M=jacobi)
+        return solve_cells(sums + to_cells(levels))
 
     return solve
 

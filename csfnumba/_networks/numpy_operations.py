@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numba import prange
@@ -21,7 +21,14 @@ _CHUNK = 128  # The queries that a thread takes at a time.
 
 
 class NumpyOperations(Operations[Array]):
-    """See `Operations` for what each does. Given ``shipped_weights(name)``, it runs that network."""
+    """See `Operations` for what each does. Given ``shipped_weights(name)``, it runs that network.
+
+    `checkpoint` is called again and again during a long solve, and may raise to stop it.
+    """
+
+    def __init__(self, weights: dict[str, Array], checkpoint: Callable[[], None] = lambda: None) -> None:
+        super().__init__(weights)
+        self._checkpoint = checkpoint
 
     def exp(self, planes: Array) -> Array:
         return np.exp(planes)
@@ -98,7 +105,7 @@ class NumpyOperations(Operations[Array]):
     def embed(
         self, down: Orders[Array], across: Orders[Array], anchor: Orders[Array], ties: Array | None = None
     ) -> Array:
-        solve = grid_solver(down.weight[0], across.weight[0], anchor.weight[0], ties)
+        solve = grid_solver(down.weight[0], across.weight[0], anchor.weight[0], ties, self._checkpoint)
         return solve(right_hand_side(down.weighted_order, across.weighted_order, anchor.weighted_order))
 
 
