@@ -8,6 +8,7 @@ import numpy as np
 
 from .._display import Origin
 from .._files import ImageLike
+from .._pipeline.hints.low_resolution import LowResolution
 from .._runtime.monitor import Progress
 from .._settings import Settings
 from .call import open_call
@@ -115,15 +116,12 @@ def decompose(
     >>> np.allclose(left.shading[~mask], 1)
     True
     """
-    if like is not None and not isinstance(like, Decomposition):
-        raise ValueError(
-            f"like must be a result of decompose, not {type(like).__name__}. Decompose that photo first."
-        )
+    earlier = None if like is None else _checked_like(like)
     with open_call(preset, threads, progress) as call:
         picture, photo = call.read(image, encoding, mask, depth, intrinsics)
         origin = Origin.of(picture, photo.mask)
         del picture  # Its memory is needed for the layers.
-        solved = call.solve(photo, same_paint, same_light, None if like is None else like._low_resolution)
+        solved = call.solve(photo, same_paint, same_light, earlier)
         with call.monitor.stage("layers", 0.95):
             reflectance, shading = solved.layers()
     estimate = solved.estimate
@@ -139,3 +137,16 @@ def decompose(
         _threads=threads,
         _low_resolution=estimate.low_resolution,
     )
+
+
+def _checked_like(like: object) -> LowResolution:
+    if not isinstance(like, Decomposition):
+        raise ValueError(
+            f"like must be a result of decompose, not {type(like).__name__}. Decompose that photo first."
+        )
+    if like._low_resolution is None:
+        raise ValueError(
+            "like is a result of an older csfnumba, which did not keep what is needed to match it. "
+            "Decompose that photo again, and pass the new result."
+        )
+    return like._low_resolution

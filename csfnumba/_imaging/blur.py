@@ -31,6 +31,12 @@ def blur_plane(plane: Array, sigma: float) -> Floats:
     return blur(np.ascontiguousarray(plane, np.float32)[None], sigma)[0]
 
 
+def local_mean(planes: Floats, weight: Floats, sigma: float) -> Floats:
+    """`blur` of (N, H, W) `planes` with a (1, H, W) `weight` for each pixel. Zero far from any weight."""
+    sums = blur(np.concatenate([planes * weight, weight]), sigma)
+    return sums[:-1] / (sums[-1] + np.float32(1e-6))
+
+
 @functools.lru_cache(maxsize=32)
 def _half_gaussian(sigma: float) -> Floats:
     """The filter's weights from its middle outwards, and zeros up to a radius that is a multiple of three."""

@@ -5,7 +5,7 @@ from numba import prange
 
 from .._runtime import inline, kernel
 from .._runtime.arrays import Floats
-from .._runtime.maths import f32, i64
+from .._runtime.maths import f32, i64, index
 
 
 def warp(planes: Floats, places: Floats) -> Floats:
@@ -14,14 +14,13 @@ def warp(planes: Floats, places: Floats) -> Floats:
     Parameters
     ----------
     planes : (N, h, w) float32, contiguous
-        The last is a coverage, from 0 to 1.
     places : (2, H, W) float32, contiguous
         Rows and columns of `planes`.
 
     Returns
     -------
     (N, H, W) float32
-        The coverage stays from 0 to 1, and is 0 beyond the border. There the other planes repeat.
+        Beyond the planes, their border repeats.
     """
     out = np.empty((len(planes), *places.shape[1:]), np.float32)
     _warp(planes, places, out)
@@ -55,26 +54,26 @@ def _warp(planes: Floats, places: Floats, out: Floats) -> None:
     count, height, width = planes.shape
     for row in prange(out.shape[1]):
         for column in range(out.shape[2]):
-            y = places[0, row, column]
-            x = places[1, row, column]
-            within = f32(1)
-            if not (-0.5 <= y <= height - 0.5 and -0.5 <= x <= width - 0.5):
-                y = min(max(y, f32(0)), f32(height - 1))
-                x = min(max(x, f32(0)), f32(width - 1))
-                within = f32(0)
+            y = min(max(places[0, row, column], f32(-0.5)), f32(height - 0.5))
+            x = min(max(places[1, row, column], f32(-0.5)), f32(width - 0.5))
             top = i64(y + f32(1)) - 1  # The floor, also above -1.
             left = i64(x + f32(1)) - 1
             down = _catmull_rom(y - f32(top))
             a, b, c, d = _catmull_rom(x - f32(left))
-            x0 = max(left - 1, 0)
-            x1 = max(left, 0)
-            x2 = min(left + 1, width - 1)
-            x3 = min(left + 2, width - 1)
+            x0 = index(max(left - 1, 0))
+            x1 = index(max(left, 0))
+            x2 = index(min(left + 1, width - 1))
+            x3 = index(min(left + 2, width - 1))
+            lines = (
+                index(max(top - 1, 0)),
+                index(max(top, 0)),
+                index(min(top + 1, height - 1)),
+                index(min(top + 2, height - 1)),
+            )
             for plane in range(count):
                 total = f32(0)
                 for tap in range(4):
-                    line = min(max(top + tap - 1, 0), height - 1)
+                    line = lines[tap]
                     near = b * planes[plane, line, x1] + c * planes[plane, line, x2]
                     total += down[tap] * (near + a * planes[plane, line, x0] + d * planes[plane, line, x3])
                 out[plane, row, column] = total
-            out[count - 1, row, column] = within * min(max(out[count - 1, row, column], f32(0)), f32(1))

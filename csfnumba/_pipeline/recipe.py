@@ -157,10 +157,13 @@ def finish_estimate(
         values -= lit
     brightness *= photo.mask
 
-    if correction is not None and correction.likeness is not None:
-        log_gain: Array | float = correction.likeness.log_gain(small.layers().on_cells())
+    if correction is None or correction.recognition is None:
+        log_gain: Array | float = samples.excess(light)
     else:
-        log_gain = samples.excess(light)
+        log_gain, background = correction.recognition.finish(small)
+        # Strokes overrule the past, so after them the next frame starts a background of its own.
+        if correction.strokes is None:
+            small = small._replace(background=background)
     return Estimate(
         brightness=brightness,
         direction=problem.direction,

@@ -39,12 +39,23 @@ class Sizes(NamedTuple):
 
     def working_labels(self, labels: Array) -> Array | None:
         """(H, W) `labels` of strokes at the working size. None if no stroke is inside the mask."""
-        labels = shrink_labels(self._unfold(labels), self.working.mask.shape)
-        return labels if (labels * self.working.mask).any() else None
+        # Masked first: a small pixel on the mask's border also covers large ones outside it.
+        labels = shrink_labels(self._unfold(labels * self.given.mask), self.working.mask.shape)
+        return labels if labels.any() else None
 
     def working_coverage(self, marked: Mask) -> Floats:
-        """The fraction of each pixel at the working size that the (H, W) `marked` covers."""
-        return resized(self._unfold(marked)[None], self.working.mask.shape)[0]
+        """The fraction of each pixel at the working size that the (H, W) `marked` covers.
+
+        Like its colour, that of a pixel on the mask's border comes from its part inside the mask.
+        """
+        marked = self._unfold(marked)
+        shape = self.working.mask.shape
+        coverage = resized(marked[None], shape)[0]
+        if self.working is self.unfolded or self.given.mask.all():
+            return coverage
+        marked_inside = resized((marked & self.unfolded.mask)[None], shape)[0]
+        inside = resized(self.unfolded.mask[None], shape)[0]
+        return np.divide(marked_inside, inside, out=coverage, where=inside > 0)
 
     def fold(self, values: Floats) -> Floats:
         """`values` of the `unfolded` photo, which may be overwritten, as those of the `given` one."""

@@ -13,6 +13,9 @@ from .photo import Photo
 _MARGIN = 1 / 7  # As a fraction of each side.
 _TIES_PER_SEAM = 24
 
+PERIOD = 1 / (1 + 2 * _MARGIN)
+"""An unfolded tile repeats after this fraction of its sides."""
+
 
 class Tiling:
     """How a `photo` that is a tile unfolds.

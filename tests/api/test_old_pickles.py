@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from csfnumba import ConvergenceWarning, Decomposition, Settings
+from csfnumba import ConvergenceWarning, Decomposition, Settings, decompose
 from csfnumba._files import to_linear
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -51,3 +51,16 @@ def test_an_older_warning_opens():
 def test_a_program_need_not_import_the_package_first():
     program = "import pickle; pickle.loads(b'ccsfnumba._method.hints.sketch\\nSketch\\n.')"
     subprocess.run([sys.executable, "-c", program], check=True, cwd=STORED.parents[1])
+
+
+@pytest.mark.parametrize("release", ["de250eb", "39adcde"])
+def test_a_result_that_kept_nothing_to_match_is_refused_as_like(release):
+    with pytest.raises(ValueError, match=r"older csfnumba.* Decompose that photo again"):
+        decompose(picture(), like=unpickled(release))
+
+
+def test_a_result_of_the_last_release_is_honoured_as_like():
+    earlier = unpickled("dc59c37")
+    darker = to_linear(picture()[..., :3] / 255) / 2
+    result = decompose(darker, encoding="linear", mask=picture()[..., 3], like=earlier)
+    assert np.median(result.reflectance / earlier.reflectance) == pytest.approx(1, abs=0.1)

@@ -97,6 +97,50 @@ def test_corrections_carry_over_through_masks_sizes_and_pickles(settings):
     assert gap(second.reflectance[:, 70:], first.reflectance[:, 70:]) < 0.15
 
 
+Y, X = np.indices(TEMPLE.shape[:2])
+HOLES = np.random.default_rng(0).random(X.shape)
+PART = (abs(Y - 170) < 25) & (abs(X - 170) < 35)
+MASKS = {
+    "fine holes": (HOLES > 0.25, HOLES < 0.75),
+    "to scattered pixels": (None, HOLES < 0.1),
+    "from stripes": (X % 6 < 3, None),
+    "to a small part": (None, PART),
+    "from a small part": (PART, None),
+    "to a ring": (None, abs(np.hypot(Y - 180, X - 200) - 80) < 10),
+    "halves that overlap": (X < 260, X > 180),
+}
+
+
+@pytest.mark.parametrize("masks", MASKS)
+@pytest.mark.parametrize(("preset", "shift"), [("default", 0), ("default", 25), ("paper-fast", 0)])
+def test_masks_of_any_shape_keep_the_reflectance(masks, preset, shift):
+    before, after = MASKS[masks]
+    first = split(TEMPLE, mask=before, preset=preset)
+    second = split(np.roll(TEMPLE, shift, axis=1) / 2, mask=after, like=first, preset=preset)
+    shared = (shift <= X) & (True if after is None else after)
+    if before is not None:
+        shared &= np.roll(before, shift, axis=1)
+    ratios = (second.reflectance + 0.003) / (np.roll(first.reflectance, shift, axis=1) + 0.003)
+    gaps = ndimage.gaussian_filter(np.log(ratios) * shared[..., None], (1, 1, 0))
+    coverage = ndimage.gaussian_filter(shared * 1.0, 1)[..., None]
+    assert np.median(abs(gaps[shared] / coverage[shared])) < 0.1
+
+
+@pytest.mark.parametrize(("before", "after"), [(None, PART), (PART, None), (HOLES > 0.25, HOLES > 0.25)])
+def test_an_unrelated_picture_changes_nothing_under_a_mask(before, after):
+    found = split(TEMPLE, mask=after, like=split(FLOWER, mask=before))
+    np.testing.assert_array_equal(found.shading, split(TEMPLE, mask=after).shading)
+
+
+def test_a_tile_keeps_its_reflectance_wherever_its_seams_fall():
+    tile = Settings(wrap=True)
+    first = split(TEMPLE, preset=tile)
+    mask = (abs(X - 200) > 20) & (abs(Y - 200) > 15)  # The seams go where nothing is to be seen.
+    second = split(TEMPLE / 2, mask=mask, like=first, preset=tile)
+    ratios = (second.reflectance + 0.01) / (first.reflectance + 0.01)
+    assert np.percentile(abs(np.log(ratios[mask])), 90) < 0.15
+
+
 def test_like_must_be_a_result():
     with pytest.raises(ValueError, match="result of decompose, not ndarray"):
         split(TEMPLE, like=TEMPLE)

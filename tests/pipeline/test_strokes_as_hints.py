@@ -75,6 +75,38 @@ def test_no_strokes_change_nothing_and_true_ones_little(preset):
     assert np.percentile(abs(np.log(marked / plain)), 95) < 0.08
 
 
+@pytest.mark.parametrize(
+    "settings", [Settings(working_pixels=5000), Settings(working_pixels=5000, wrap=True)]
+)
+@pytest.mark.parametrize("brush", ["same_paint", "same_light"])
+def test_strokes_outside_the_mask_change_nothing_above_the_working_size(settings, brush):
+    mask = np.hypot(X - 100, Y - 75) < 70
+    options = {"encoding": "linear", "preset": settings, "mask": mask}
+    for inside in (0 * X, DABS & mask):
+        both = inside + 2 * ~mask
+        np.testing.assert_array_equal(
+            decompose(photo(), **options, **{brush: both}).shading,
+            decompose(photo(), **options, **{brush: inside}).shading,
+        )
+    np.testing.assert_array_equal(
+        remove_shadows(photo(), **options, **{brush: ~mask}), remove_shadows(photo(), **options)
+    )
+
+
+@pytest.mark.parametrize("function", [decompose, remove_shadows])
+def test_the_solve_for_many_labels_calls_progress_and_can_be_stopped(function):
+    stage = "hints" if function is decompose else "relighting"
+    calls = []
+
+    def progress(name, _):
+        calls.append(name)
+        if calls.count(stage) > 20:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        function(photo(), encoding="linear", same_paint=1 + Y // 5 * 48 + X // 5, progress=progress)
+
+
 def test_strokes_that_contradict_each_other_meet_between():
     found = decompose(photo(), encoding="linear", same_paint=DABS, same_light=DABS).reflectance
     assert np.isfinite(found).all()

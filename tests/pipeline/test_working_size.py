@@ -5,6 +5,7 @@ from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba import Settings, decompose
 from csfnumba._pipeline import working_size
 from csfnumba._pipeline.photo import Photo
+from csfnumba._pipeline.solved import Sizes
 
 
 def random_photo(height, width):
@@ -44,6 +45,13 @@ def test_a_shadow_edge_stays_sharp_and_fine_albedo_stays_out_of_the_shading():
     small = working_size.shrink(photo, (100, 150))
     values = np.log(light.reshape(100, 4, 150, 4).mean(axis=(1, 3))).astype(np.float32)
     assert abs(working_size.upsample(values, small, photo, 1e-3) - np.log(light)).max() < 0.1 * np.ptp(values)
+
+
+def test_a_shadow_mask_outside_the_mask_marks_no_pixel_inside_it():
+    photo = random_photo(40, 50)
+    sizes = Sizes.of(photo, Settings(working_pixels=300))
+    assert not sizes.working_coverage(~photo.mask)[sizes.working.mask].any()
+    np.testing.assert_allclose(sizes.working_coverage(photo.mask)[sizes.working.mask], 1, atol=1e-5)
 
 
 def test_a_large_photo_gives_the_layers_of_its_working_size():

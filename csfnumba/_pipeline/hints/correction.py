@@ -25,7 +25,7 @@ from ..._runtime.arrays import Array, Floats
 from ..priors import Prior
 from ..scene_level import Cells, cells_inside, upsample_cells
 from ..tiling import seam_ties
-from .earlier_result import Likeness, recognise
+from .earlier_result import Recognition, recognise
 from .low_resolution import Layers, LowResolution
 from .strokes import CERTAIN, Strokes
 
@@ -66,7 +66,7 @@ class Correction(NamedTuple):
     """A plane of the canvas: the S^b that it is to be added to."""
     strokes: Strokes | None
     """In the mask's bounding box."""
-    likeness: Likeness | None
+    recognition: Recognition | None
     """What was recognised of an earlier result."""
 
     def applied_to(self, problem: Problem, prior: Prior) -> Prior:
@@ -115,23 +115,24 @@ def correct(
     """
     canvas = problem.canvas
     shading = shading.reshape(canvas.shape)
-    layers = LowResolution.of(problem, shading, light).layers().on_cells()
+    small = LowResolution.of(problem, shading, light)
     strokes = Strokes.of(
         None if hints.same_paint is None else hints.same_paint[canvas.box],
         None if hints.same_light is None else hints.same_light[canvas.box],
         canvas.inside[canvas.interior],
     )
-    likeness = None if hints.like is None else recognise(layers, hints.like)
-    if strokes is None and likeness is None:
+    recognition = None if hints.like is None else recognise(small, hints.like, wrap)
+    if strokes is None and recognition is None:
         return None
+    layers = small.layers().on_cells() if recognition is None else recognition.new
 
     if strokes is None:
         no_ties = np.empty((0, *layers.shape), np.float32)
         orders = HintOrders(Orders(np.zeros_like(layers.inside), np.zeros_like(layers.photo)), no_ties)
     else:
         orders = _stroke_orders(problem, strokes, shading, light, layers.shape, wrap)
-    if likeness is not None:
-        orders = replace(orders, anchor=orders.anchor + _likeness_orders(problem, likeness, layers))
+    if recognition is not None:
+        orders = replace(orders, anchor=orders.anchor + _likeness_orders(problem, recognition))
     # An earlier result covers whole areas, and leaves little for a second round to find.
     change = _fuse_change(problem, layers, cells, orders, two_rounds=strokes is not None)
 
@@ -145,7 +146,7 @@ def correct(
         brightness=upsample_cells(problem, change[BRIGHTNESS:], uvb, np.empty_like(shading)),
         shading=shading,
         strokes=strokes,
-        likeness=likeness,
+        recognition=recognition,
     )
 
 
@@ -157,7 +158,7 @@ def _fuse_change(
     photo = np.tensordot(to_opponent, layers.photo, 1)
     shading = np.tensordot(to_opponent, layers.shading, 1)
     hidden = [] if cells is None else cells.scene.hidden
-    operations = NumpyOperations(shipped_weights("hints"))
+    operations = NumpyOperations(shipped_weights("hints"), problem.monitor.checkpoint)
     rounds = fuse_correction(operations, photo, shading, layers.inside, hidden, orders)
     change = next(rounds)
     if two_rounds:
@@ -184,9 +185,10 @@ def _stroke_orders(
     return HintOrders(orders.anchor, np.concatenate([seams, orders.ties]), len(seams))
 
 
-def _likeness_orders(problem: Problem, likeness: Likeness, layers: Layers) -> Orders:
-    residuals = np.tensordot(from_log_rgb(problem.direction), likeness.shading - layers.shading, 1)
-    # Their mean is the layers' scale, which `Likeness.log_gain` sets at the end.
+def _likeness_orders(problem: Problem, recognition: Recognition) -> Orders:
+    likeness = recognition.likeness
+    residuals = np.tensordot(from_log_rgb(problem.direction), likeness.shading - recognition.new.shading, 1)
+    # Their mean is the layers' scale, which `Recognition.log_gain` sets at the end.
     residuals = residuals - weighted_mean(residuals, likeness.confidence)
     return Orders.of(residuals, np.float32(LIKE_WEIGHT) * likeness.confidence**2)
 

@@ -4,12 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._imaging.resample import resized
+from ..._imaging.blur import blur, local_mean
+from ..._imaging.fill import filled_planes
+from ..._imaging.resample import Span, resized
+from ..._imaging.smoothstep import smoothstep
 from ..._method.colour.light import DIRECTION, TINT, Light
 from ..._method.colour.uvb import SHIFTED, uvb_basis
 from ..._method.problem import Problem
 from ..._networks.grid import grid_shape
-from ..._runtime.arrays import Array, Floats
+from ..._runtime.arrays import Array, Floats, Mask
+
+# Sigmas, in points.
+_HOLE_SIGMA = 1.0  # A hole in the mask that is no larger is taken to be like what surrounds it.
+_DENSITY_SIGMA = 6.0
 
 
 class Layers(NamedTuple):
@@ -42,10 +49,27 @@ class Layers(NamedTuple):
         return Layers.from_stack(resized(self.stack(), (height // 2, width // 2)))
 
 
+class Background(NamedTuple):
+    """What a chain of results has seen, on the grid of its last. `background.py` says how it is kept."""
+
+    first: Floats
+    """(7, h, w): a `Layers.stack` of each place as it was first seen."""
+    second: Floats
+    """(7, h, w): likewise, of what else was seen there most often."""
+    votes: Floats
+    """(h / 2, w / 2): in how many more frames each cell of `second` was seen than something else."""
+    visible: Mask
+    """(h / 2, w / 2): False where something hid `first` in the last frame."""
+    flow: Floats
+    """(2, h / 2, w / 2): where the cells of the last frame lie on these planes. Within a few cells."""
+    frames_hidden: int = 0
+    """In how many frames in a row nothing of it has been seen."""
+
+
 class LowResolution(NamedTuple):
     """Planes on the mask's bounding box, with two by two points for each cell.
 
-    Results are pickled with it, so its fields must keep their order.
+    Results are pickled with it, so its fields must keep their order, and new ones need defaults.
     """
 
     uvb: Floats
@@ -58,6 +82,10 @@ class LowResolution(NamedTuple):
     """(3,): the brightening direction of `uvb`."""
     light: Light
     """The shading's colour."""
+    extent: tuple[Span, Span] | None = None
+    """Of the bounding box, as in `Light`. None in a result of an older release."""
+    background: Background | None = None
+    """None unless this result was made like an earlier one."""
 
     @staticmethod
     def of(problem: Problem, shading: Floats, light: Light) -> "LowResolution":
@@ -74,10 +102,27 @@ class LowResolution(NamedTuple):
             inside = resized(canvas.inside[None], shape, box)
             brightness = resized(shading * canvas.inside, shape, box) / inside.clip(1e-6)
         uvb = resized(problem.uvb[:SHIFTED], shape, box)
-        return LowResolution(uvb, brightness, inside, problem.direction, light)
+        return LowResolution(uvb, brightness, inside, problem.direction, light, canvas.extent)
 
     def layers(self) -> Layers:
         """The same in log RGB."""
         light = resized(self.light.planes, self.uvb.shape[1:])
         photo = np.tensordot(uvb_basis(self.direction).T, self.uvb, 1)
         return Layers(photo, light[DIRECTION] * self.brightness + light[TINT], self.inside)
+
+    def covered(self) -> tuple[Span, Span]:
+        """The `extent`, or the best guess of it."""
+        return self.extent or self.light.extent
+
+    def without_holes(self) -> Layers:
+        """`layers` to compare with others: a fine pattern of holes is filled, and counts as inside."""
+        layers = self.layers()
+        if self.inside.min() > 0.999:
+            return layers
+        shading = filled_planes(layers.shading, self.inside[0] > min(1e-3, self.inside.max() / 2))
+        density = blur(self.inside, _HOLE_SIGMA)
+        usual_density = local_mean(density, self.inside, _DENSITY_SIGMA)
+        # At the border of a solid area, that ratio is a half.
+        return Layers(
+            layers.photo, shading, smoothstep(density / (usual_density + np.float32(1e-3)), 0.2, 0.7)
+        )

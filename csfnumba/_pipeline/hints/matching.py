@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._imaging.blur import blur
+from ..._imaging.blur import blur, local_mean
 from ..._imaging.opponent import CHROMA
+from ..._imaging.resample import resized
 from ..._runtime.arrays import Array, Floats
 from .low_resolution import Layers
 
@@ -23,9 +24,14 @@ FEWEST_INLIERS = 5
 _SIGMAS = (0.8, 1.5, 3, 6)  # Of the descriptors' scale space, in cells.
 _HYPOTHESES = 400  # For RANSAC.
 _ZOOM_STEP = 1.7  # Descriptors bear a zoom of about the root of this.
-_MOST_ZOOM = 3.5
+_MOST_ZOOM = 3.5  # Against the likeliest one.
+_MOST_CELL_RATIO = 16  # Bounds the blurs that a zoom asks for.
 _ENOUGH_INLIERS = 0.35  # With this share of the matches, no other zoom is tried.
 _MATCHING_BATCHES = 12  # Keeps each table of distances within the cache.
+_DETAIL_SIGMA = 2.0  # In cells: `search_shift` correlates what is finer.
+_LEAST_OVERLAP = 0.7  # Of the largest that any shift gives.
+_PEAK_RADIUS = 2  # In cells.
+_MOST_RATIO = 0.64  # Of squared distances: Lowe's 0.8.
 
 
 class Matches(NamedTuple):
@@ -39,25 +45,70 @@ class Matches(NamedTuple):
     """The share that do. 0 if there is no such motion."""
 
 
-def match(new: Layers, old: Layers) -> Matches:
-    """Match the cells of two pictures. Failing that, try larger and smaller, and refine the best zoom."""
-    best = _match_at(new, old, 1)
-    for zoom in (_ZOOM_STEP, 1 / _ZOOM_STEP, None, None):
-        if best.inlier_share >= _ENOUGH_INLIERS:
+def match(new: Layers, old: Layers, zoom: float, other_zooms: bool = True) -> Matches:
+    """Match the cells of two pictures at the likeliest `zoom`, as from `zoom_of`.
+
+    Failing that, and with `other_zooms`, try larger and smaller, and refine the best zoom.
+    """
+    best = _match_at(new, old, zoom, zoom)
+    for factor in (_ZOOM_STEP, 1 / _ZOOM_STEP, None, None):
+        if best.inlier_share >= _ENOUGH_INLIERS or not other_zooms:
             break
-        found = _match_at(new, old, zoom_of(best.motion) if zoom is None else zoom)
+        found = _match_at(new, old, zoom_of(best.motion) if factor is None else zoom * factor, zoom)
         if found.inlier_share > best.inlier_share:
             best = found
     return best
 
 
+def search_shift(new: Layers, old: Layers, motion: Array) -> Array | None:
+    """A `motion` along the axes, with the shift under which the two pictures' detail correlates best.
+
+    It is meant for a picture that is a small part of the other. None if another shift is nearly as good, as
+    along a straight edge.
+    """
+    # Both are brought to the coarser cells.
+    scale = np.diag(motion)
+    new_shape = np.rint(new.shape * np.minimum(scale, 1)).astype(int).clip(1)
+    old_shape = np.rint(old.shape / np.maximum(scale, 1)).astype(int).clip(1)
+    size = new_shape + old_shape
+    new_spectra = np.fft.rfft2(_correlation_terms(new, tuple(new_shape)), size).conj()
+    old_spectra = np.fft.rfft2(_correlation_terms(old, tuple(old_shape)), size)
+    *new_detail, new_energy, new_inside = new_spectra
+    *old_detail, old_energy, old_inside = old_spectra
+    products = np.fft.irfft2(np.sum(np.multiply(new_detail, old_detail), axis=0), size)
+    energies = np.fft.irfft2(new_energy * old_inside + new_inside * old_energy, size)
+    overlap = np.fft.irfft2(new_inside * old_inside, size)
+    correlation = np.where(overlap > _LEAST_OVERLAP * overlap.max(), 2 * products / (energies + 1e-3), -1)
+    shift = np.array(np.unravel_index(correlation.argmax(), correlation.shape))
+    # Lowe's ratio test, against the best shift that is not beside this one.
+    others = np.roll(correlation, tuple(_PEAK_RADIUS - shift), axis=(0, 1))
+    others[: 2 * _PEAK_RADIUS + 1, : 2 * _PEAK_RADIUS + 1] = -1
+    if 1 - correlation.max() > _MOST_RATIO * (1 - others.max()):
+        return None
+    shift = np.where(shift < old_shape, shift, shift - size)
+
+    # The middle of the new picture goes to its place in the old.
+    middle = (shift + new_shape / 2) * old.shape / old_shape - 0.5
+    return np.column_stack([np.diag(scale), middle - scale * (np.array(new.shape) - 1) / 2])
+
+
 def zoom_of(motion: Array) -> float:
     """How many times as many cells a length has in the new picture as in the old, under a `motion`."""
     area_ratio = abs(np.linalg.det(motion[:, :2])) + 1e-9
-    return float(np.clip(area_ratio**-0.5, 1 / _MOST_ZOOM, _MOST_ZOOM))
+    return float(np.clip(area_ratio**-0.5, 1 / _MOST_CELL_RATIO, _MOST_CELL_RATIO))
 
 
-def _match_at(new: Layers, old: Layers, zoom: float) -> Matches:
+def _correlation_terms(layers: Layers, shape: tuple[int, ...]) -> Floats:
+    """(5, *shape): each channel's detail, the sum of their squares, and 1, all times the coverage."""
+    photo = resized(layers.photo, shape)
+    inside = resized(layers.inside, shape)
+    detail = photo - local_mean(photo, inside, _DETAIL_SIGMA)
+    return (
+        np.concatenate([detail, (detail * detail).sum(axis=0, keepdims=True), np.ones_like(inside)]) * inside
+    )
+
+
+def _match_at(new: Layers, old: Layers, zoom: float, likeliest_zoom: float) -> Matches:
     """Find each keypoint's nearest descriptor among all old cells, taking the `zoom` as given."""
     keypoints = _descriptors(new.photo, max(zoom, 1))[KEYPOINTS]
     queries = keypoints.reshape(len(keypoints), -1)
@@ -76,7 +127,9 @@ def _match_at(new: Layers, old: Layers, zoom: float) -> Matches:
     places = np.array(np.divmod(nearest, old.shape[1])).reshape(2, *keypoints.shape[1:])
 
     usable = new.inside[KEYPOINTS][0] > 0.5
-    motion, inlier_share = _ransac(np.indices(new.shape)[KEYPOINTS][:, usable], places[:, usable])
+    motion, inlier_share = _ransac(
+        np.indices(new.shape)[KEYPOINTS][:, usable], places[:, usable], likeliest_zoom
+    )
     return Matches(places, motion, inlier_share)
 
 
@@ -100,7 +153,7 @@ def _descriptors(photo: Floats, scale: float) -> Floats:
     return np.concatenate([measures, blurred[1, 1:]])
 
 
-def _ransac(new_places: Array, old_places: Array) -> tuple[Array, float]:
+def _ransac(new_places: Array, old_places: Array, likeliest_zoom: float) -> tuple[Array, float]:
     """The motion that most of the (2, N) matches agree with, and the share that do.
 
     Each hypothesis is the similarity that two matches give. The best is refitted as an affine map.
@@ -114,7 +167,8 @@ def _ransac(new_places: Array, old_places: Array) -> tuple[Array, float]:
     end = (old_places[0] + 1j * old_places[1]).astype(np.complex64)
     p, q = np.random.default_rng(0).integers(count, size=(2, _HYPOTHESES))
     factors = (end[p] - end[q]) / (start[p] - start[q] + np.float32(1e-6))
-    likely = (abs(factors) > 1 / _MOST_ZOOM) & (abs(factors) < _MOST_ZOOM)
+    ratios = abs(factors) * likeliest_zoom
+    likely = (ratios > 1 / _MOST_ZOOM) & (ratios < _MOST_ZOOM)
     if not likely.any():
         return motion, 0
     p = p[likely, None]

@@ -1,5 +1,7 @@
 """Strokes in `remove_shadows`. Minus the shadow gain is a shading, and they correct it like any other."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._imaging.opponent import from_log_rgb
@@ -44,6 +46,7 @@ def with_strokes(
     parts = parts._replace(smooth_photo=False, direction=lambda *_: direction, bias=subtract_no_bias)
     with borrowed_workspace() as workspace:
         problem = pose_problem(photo._replace(depth=None), parts, settings, Monitor(), workspace)
+        problem = replace(problem, monitor=monitor)  # Its stages have been reported before.
         canvas = problem.canvas
         shading = np.zeros(canvas.shape, np.float32)
         shading[canvas.interior] = -gain[canvas.box]
