@@ -3,10 +3,10 @@
 import numpy as np
 from numba import prange
 
-from .._files.bands import bands
 from .._files.channels import brightest_channel
 from .._runtime import inline, kernel
 from .._runtime.arrays import Array, Floats
+from .._runtime.bands import bands
 from .._runtime.maths import f32, i32, i64, index
 from .display import FINE_BITS, display_white, srgb_table
 from .origin import Origin

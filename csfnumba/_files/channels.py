@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from .._runtime.arrays import Array
-from .bands import bands
+from .._runtime.bands import bands
 
 
 def split_alpha(samples: Array, cmyk: bool = False) -> tuple[Array, Array | None]:

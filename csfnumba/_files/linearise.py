@@ -7,8 +7,8 @@ from numba import prange
 
 from .._runtime import inline, kernel
 from .._runtime.arrays import Array, Floats
+from .._runtime.bands import bands
 from .._runtime.maths import f32, i32, index
-from .bands import bands
 from .spaces import SRGB, ColourSpace
 
 OVERSHOOT = 0.2

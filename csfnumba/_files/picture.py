@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from .._runtime.arrays import Array, Floats, Mask
-from .bands import bands
+from .._runtime.bands import bands
 from .channels import inks_to_rgb, quantised, split_alpha, unpremultiplied, with_alpha
 from .exif import Tags
 from .icc import converted_to_srgb, profile_space

@@ -14,7 +14,7 @@ import numpy as np
 from isal import isal_zlib
 
 from ..._runtime.arrays import Array
-from ..bands import bands
+from ..._runtime.bands import bands
 from ..exif import HEADER, Tags, encode_tags, exif_in_text, parse_exif
 from ..orientation import orientation, upright, with_xmp_orientation
 from ..resolution import INCHES_IN_A_METRE, Resolution, with_resolution

@@ -6,12 +6,12 @@ from ..._imaging.blur import blur_plane
 from ..._method.colour.light import DIRECTION, Light
 from ..._method.colour.uvb import white_level
 from ..._runtime.arrays import Floats
+from ..._runtime.bands import bands
 from ..photo import Photo
 from ..scale import Samples
 
 _BELOW_WHITE = 0.97
 _LEAST_DIRECTION = 0.05  # A channel that hardly gains must still not be divided by zero.
-_LINES = 64  # At a time, so that temporaries stay small.
 
 
 def ceiling_of(samples: Samples) -> np.float32:
@@ -42,8 +42,7 @@ def limit_specks(lit: Floats, shading: Floats, ceiling: np.float32) -> None:
     `lit` is the (H, W, 3) relit photo, and `shading` what it was divided by. No pixel ends up darker
     than it was before relighting.
     """
-    for top in range(0, len(lit), _LINES):
-        rows = slice(top, top + _LINES)
+    for rows in bands(*lit.shape[:2]):
         band = lit[rows]
         peaks = np.maximum(np.maximum(band[..., 0], band[..., 1]), band[..., 2])
         over = peaks > ceiling
