@@ -110,7 +110,7 @@ def guess_motions(new: Layers, old: Layers, in_place: Array) -> Iterator[Guess]:
 
 
 def register(new: Layers, old: Layers, period: Period, guess: Guess) -> Floats:
-    """The flow from the cells `new` to the points `old`, which have that `period`, starting from a `guess`."""
+    """The flow from the cells `new` to the points `old` with that `period`, starting from a `guess`."""
     pair = _Pair(_grey(new), _grey(old), period)
     flow = affine_flow(guess.motion, new.shape)
     if guess.matched is not None:
