@@ -126,7 +126,7 @@ def _find_last(new: Layers, last: Layers, period: Period, guesses: Iterable[Gues
             found = _check(new, [last.stack()], period, zoom, camera_flow, register(new, last, period, guess))
             if found is None:
                 continue
-            # A small or even part is believed only if most of it fits, right where it was.
+            # A small or even part is believed only if most of it fits, and not after a search.
             is_little = found.comparison.recognised / max(zoom, 1) ** 2 < _FEWEST_CELLS
             if not is_little or (found.share > _LEAST_OF_A_LITTLE and not guess.is_searched):
                 yield found

@@ -40,7 +40,7 @@ class Guess(NamedTuple):
     matched: Array | None = None
     """`Matches.places`, if it came from those."""
     is_searched: bool = False
-    """Whether it is the best of many, so that a few cells will fit by chance."""
+    """Whether a masked part was searched for, so that a few of its cells will fit by chance."""
 
 
 class _Difference(NamedTuple):
@@ -102,7 +102,7 @@ def guess_motions(new: Layers, old: Layers, in_place: Array) -> Iterator[Guess]:
         yield Guess(in_place)
     matches = match(new, old, zoom_of(in_place))
     if matches.inlier_share:
-        yield Guess(matches.motion, matches.places, is_searched=True)
+        yield Guess(matches.motion, matches.places, is_searched=not whole_pictures)
     if not whole_pictures:  # A small part has too few keypoints, and its border spoils their descriptors.
         shifted = search_shift(new, old, in_place)
         if shifted is not None:
