@@ -29,7 +29,7 @@ from .._networks.pixels.confidences import guided_confidences, pixel_confidences
 from .._networks.pixels.depth import adjust_for_depth
 from .._runtime.arrays import Array, Floats
 from .._settings import Settings
-from .priors import Prior, flat_prior, plain_prior, scene_prior
+from .priors import Prior, encoder_prior, flat_prior, plain_prior, scene_prior
 from .relighting.by_network import shadows_by_network
 from .relighting.by_rules import shadows_by_rules
 from .relighting.shadows import ShadowFinder
@@ -80,6 +80,8 @@ def choose_parts(settings: Settings) -> Parts:
     confidences, depth_cues = _choose_confidences(fitted, settings.scene)
     if settings.flat:
         prior, find_shadows = flat_prior, partial(shadows_by_network, "flat")
+    elif settings.encoder:
+        prior, find_shadows = encoder_prior, partial(shadows_by_network, "shadows")
     elif settings.scene:
         prior, find_shadows = scene_prior, partial(shadows_by_network, "shadows")
     else:

@@ -6,8 +6,10 @@ from typing import NamedTuple
 from .._method.colour.light import Light, uniform_light
 from .._method.fusion.graph import Anchor, brightness_anchor
 from .._method.problem import Problem
+from .._networks.encoder.tokens import encode_photo
 from .._networks.numpy_operations import NumpyOperations
 from .._networks.pixels.confidences import GUIDE_WEIGHT
+from .._networks.scene.decoder import decode, tokens_on_grid
 from .._networks.scene.features import extract_features
 from .._networks.scene.network import fuse_cells
 from .._networks.shadows import flat_subject_output
@@ -58,6 +60,20 @@ def scene_prior(problem: Problem) -> Prior:
     with problem.monitor.stage("scene", 0.17):
         cells = _fuse_scene(problem, flat=False)
         return _prior_from_cells(problem, cells, upsample_cells, GUIDE_WEIGHT)
+
+
+def encoder_prior(problem: Problem) -> Prior:
+    """`scene_prior`, after one more fusion among the cells with the orders of a pretrained encoder."""
+    with problem.monitor.stage("scene", 0.17):
+        cells = _fuse_scene(problem, flat=False)
+    with problem.monitor.stage("encoder", 0.2):
+        features = cells.features
+        tokens = tokens_on_grid(encode_photo(problem), features)
+        ops = NumpyOperations(shipped_weights("best"))
+        found = decode(
+            ops, features, tokens, cells.scene, features.depth is not None, problem.settings.methods
+        )
+        return _prior_from_cells(problem, cells._replace(scene=found.fused), upsample_cells, GUIDE_WEIGHT)
 
 
 def flat_prior(problem: Problem) -> Prior:

@@ -179,6 +179,9 @@ class Settings:
         are then held to that shading, and decide only its detail.""")
     flat: bool = choice(False, True, needs=_SCENE,
         meaning="The subject has no relief, so all of its shading is uneven light.")
+    encoder: bool = choice(False, True, needs=_SCENE,
+        meaning="""Fuse the scene level with orders from a pretrained encoder. It needs the extra `best`, and
+        the encoder's file, which the first call downloads.""")
 
     # Pairs, orders and confidences
     pairs: Literal["sample", "window"] = choice("sample", "window",
@@ -456,6 +459,7 @@ _PAPER = Settings(
 )
 PRESETS = {
     "default": Settings(),
+    "best": Settings(encoder=True),
     "flat": Settings(flat=True, lit_percentile=90),
     "paper": _PAPER,
     "paper-fast": _PAPER.replace(

@@ -32,7 +32,7 @@ def main() -> None:
     with multiprocessing.get_context("spawn").Pool(arguments.processes, use_one_thread) as pool:
         use_one_thread()
         assets = Assets(arguments.assets, arguments.textures)
-        run = Run(arguments.work, assets, arguments.scale, arguments.seed, pool)
+        run = Run(arguments.work, assets, arguments.scale, arguments.seed, pool, arguments.photos)
         try:
             for name, stage in STAGES.items():
                 if name in arguments.stages:
@@ -47,6 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     add("work", type=Path, help="a folder for the renderings and the results; a run resumes from it")
     add("--assets", type=Path, default=_FURNITURE, help="Sweet Home 3D's folder (%(default)s)")
     add("--textures", type=Path, default=_TEXTURES, help="SuperTuxKart's data (%(default)s)")
+    add("--photos", type=Path, help="the set 'unlabelled' of data_fetch.py, for the stage best")
     add("--stages", nargs="+", choices=list(STAGES), default=DEFAULT_STAGES, help="by default, all but check")
     add("--scale", type=float, default=1.0, help="multiplies every count of examples and steps")
     add("--seed", type=int, default=0, help="for the order of the examples")

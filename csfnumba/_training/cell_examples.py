@@ -8,6 +8,7 @@ import numpy as np
 
 from .._imaging.opponent import CHROMA
 from .._imaging.resample import resized
+from .._method.problem import Problem
 from .._networks.planes import Planes
 from .._networks.scene.depth_features import DepthFeatures
 from .._networks.scene.features import SceneFeatures, extract_features
@@ -74,32 +75,34 @@ def save_cell_example(sources: Sources, pixel_weights: Weights, folder: Path, se
         return
     example = example_with_seed(seed)
     synthetic = synthesise_photo(sources, example)
-    detail_sums = _detail_sums(synthetic)
+    detail_sums = sum_details(synthetic)
     random = RandomSource([_CROP_STREAM, seed])
     has_twin = random.chance(_TWIN_CHANCE) and example.augmentation is not Augmentation.DISTRACTORS
-    first = _prepare(synthetic, detail_sums, _random_crop(synthetic, random), example.is_flat, pixel_weights)
+    first, _ = prepare_crop(
+        synthetic, detail_sums, random_crop(synthetic, random), example.is_flat, pixel_weights
+    )
     if has_twin:
-        crop = _random_crop(synthetic, random)
+        crop = random_crop(synthetic, random)
         if random.chance(_LAMP_CHANCE):
             _add_lamp(synthetic, random)
         upside_down = crop._replace(rows=crop.rows[::-1])
-        twin = _prepare(synthetic, detail_sums, upside_down, example.is_flat, pixel_weights)
-        _save(folder / f"{seed}-twin.npz", twin)
-    _save(path, first)  # Last, since it marks both as done.
+        twin, _ = prepare_crop(synthetic, detail_sums, upside_down, example.is_flat, pixel_weights)
+        save_arrays(folder / f"{seed}-twin.npz", to_arrays(twin))
+    save_arrays(path, to_arrays(first))  # Last, since it marks both as done.
 
 
 def load_cell_example(folder: Path, seed: int) -> CellExample:
     """What `save_cell_example` prepared."""
-    return _load(folder / f"{seed}.npz")
+    return from_arrays(load_arrays(folder / f"{seed}.npz"))
 
 
 def load_twin(folder: Path, seed: int) -> CellExample | None:
     """That example's twin, if it has one."""
     path = folder / f"{seed}-twin.npz"
-    return _load(path) if path.exists() else None
+    return from_arrays(load_arrays(path)) if path.exists() else None
 
 
-class _Crop(NamedTuple):
+class Crop(NamedTuple):
     """The indices of adjacent rows and columns of a photo, ascending or descending."""
 
     rows: Array
@@ -110,11 +113,12 @@ class _Crop(NamedTuple):
         return image.take(self.rows, axis=0).take(self.columns, axis=1)
 
 
-def _random_crop(synthetic: SyntheticPhoto, random: RandomSource) -> _Crop:
+def random_crop(synthetic: SyntheticPhoto, random: RandomSource) -> Crop:
+    """One that is CROP_MARGIN smaller than the photo."""
     height, width = synthetic.photo.mask.shape
     rows = random.integer(0, CROP_MARGIN) + np.arange(height - CROP_MARGIN)
     columns = random.integer(0, CROP_MARGIN) + np.arange(width - CROP_MARGIN)
-    return _Crop(rows, columns)
+    return Crop(rows, columns)
 
 
 def _add_lamp(synthetic: SyntheticPhoto, random: RandomSource) -> None:
@@ -126,7 +130,7 @@ def _add_lamp(synthetic: SyntheticPhoto, random: RandomSource) -> None:
     synthetic.albedo_weight[lamp] = 0
 
 
-def _detail_sums(synthetic: SyntheticPhoto) -> Floats:
+def sum_details(synthetic: SyntheticPhoto) -> Floats:
     """(3, H, W): sums over each pixel's steps in log intensity, to the pixel below and to that on its right.
 
     They are the photo's step times the shading's, the photo's squared, and the size of the albedo's. In a
@@ -143,9 +147,13 @@ def _detail_sums(synthetic: SyntheticPhoto) -> Floats:
     return sums
 
 
-def _prepare(
-    synthetic: SyntheticPhoto, detail_sums: Floats, crop: _Crop, flat: bool, pixel_weights: Weights
-) -> CellExample:
+def prepare_crop(
+    synthetic: SyntheticPhoto, detail_sums: Floats, crop: Crop, flat: bool, pixel_weights: Weights
+) -> tuple[CellExample, Problem]:
+    """The example for a `crop` of a photo, and that crop's problem, which lasts until the next call.
+
+    `detail_sums` are from `sum_details`. `flat` and `pixel_weights` are as for `extract_features`.
+    """
     whole = synthetic.photo
     depth = None if whole.depth is None else crop.of(whole.depth)
     photo = Photo(crop.of(whole.linear), crop.of(whole.mask), depth, whole.intrinsics)
@@ -171,7 +179,7 @@ def _prepare(
         detail_weight=(energy / (energy + _HALF_DETAILED))[None],
     )
     extent = np.array([_outer_edges(crop.rows[box_rows]), _outer_edges(crop.columns[box_columns])])
-    return CellExample(features, truth, problem.direction, extent)
+    return CellExample(features, truth, problem.direction, extent), problem
 
 
 def _outer_edges(indices: Array) -> tuple[float, float]:
@@ -180,7 +188,8 @@ def _outer_edges(indices: Array) -> tuple[float, float]:
     return indices[0] - half, indices[-1] + half
 
 
-def _save(path: Path, example: CellExample) -> None:
+def to_arrays(example: CellExample) -> dict[str, Array]:
+    """The named arrays that an example is stored as."""
     features = example.features
     arrays = {name: planes.astype(np.float16) for name, planes in vars(example.truth).items()}
     arrays |= {
@@ -199,15 +208,15 @@ def _save(path: Path, example: CellExample) -> None:
             "depth_known": features.depth.known.astype(np.float16),
             "depth_cues": _quantised(features.depth.cues),
         }
-    save_arrays(path, arrays)
+    return arrays
 
 
 def _quantised(cues: Floats) -> Array:
     return np.rint(cues / _CUE_STEP).clip(-127, 127).astype(np.int8)
 
 
-def _load(path: Path) -> CellExample:
-    arrays = load_arrays(path)
+def from_arrays(arrays: dict[str, Floats]) -> CellExample:
+    """The inverse of `to_arrays`, once those are float32."""
     depth = None
     if "depth_cues" in arrays:
         depth = DepthFeatures(

@@ -23,6 +23,8 @@ from .rendering.view import VALIDATION_PERIOD, is_validation
 class Augmentation(Enum):
     """How far an example departs from its rendering."""
 
+    NATURAL = auto()
+    """Mostly the original materials, so that what a thing is tells its albedo. Half have a harsh camera."""
     MILD = auto()
     """Other materials, other light and a random camera, as every example gets."""
     HARSH = auto()
@@ -94,9 +96,33 @@ _KIND_SHARES = {
 _MILD_KINDS = tuple(kind for kind, shares in _KIND_SHARES.items() for _ in range(shares.mild))
 _HARSH_KINDS = tuple(kind for kind, shares in _KIND_SHARES.items() for _ in range(shares.harsh))
 _DISTRACTOR_KINDS = tuple(kind for kind, shares in _KIND_SHARES.items() for _ in range(shares.distractors))
+_SCENE_SHARES = {
+    "room": 7,
+    "figure": 6,
+    "street": 3,
+    "table": 2,
+    "object": 2,
+    "nature": 2,
+    "yard": 1,
+    "shadow": 1,
+}
+_DECODER_SHARES = _SCENE_SHARES | {
+    "room": 8,
+    "table": 3,
+    "object": 4,
+    "shadow": 2,
+    "patch": 2,
+    "ground": 1,
+    "painting": 1,
+}
+_NATURAL_ALBEDO_CHANGE = 0.2  # Times the usual chance of other colours, textures and markings.
 # Successive seeds step through the kinds by this, which mixes them. It is coprime to each cycle's length.
 _KIND_STRIDE = 7
 _PHOTO_STREAM = 1  # Keeps a photo's random numbers apart from others that come from the same seed.
+
+
+def _cycle(shares: dict[str, int]) -> tuple[str, ...]:
+    return tuple(kind for kind, share in shares.items() for _ in range(share))
 
 
 def _seeds(first: int, count: int, step: int = 1) -> range:
@@ -115,7 +141,13 @@ FOR_GUIDED = ExampleSet(_seeds(9_360_000, 600), _HARSH_KINDS, Augmentation.HARSH
 FOR_CHECK = ExampleSet(_seeds(14_040_012, 248, VALIDATION_PERIOD), _HARSH_KINDS, Augmentation.HARSH)
 """For measuring the shipped models. All of them are held out."""
 
-EXAMPLE_SETS = (MILD, HARSH, WITH_DISTRACTORS, STANDING_OBJECTS, FOR_GUIDED, FOR_CHECK)
+DECODER_NATURAL = ExampleSet(_seeds(20_000_000, 1900), _cycle(_SCENE_SHARES), Augmentation.NATURAL)
+DECODER_MILD = ExampleSet(_seeds(21_000_000, 900), _cycle(_DECODER_SHARES), Augmentation.MILD)
+DECODER_HARSH = ExampleSet(_seeds(22_000_000, 1900), _cycle(_DECODER_SHARES), Augmentation.HARSH)
+FOR_DECODER = (DECODER_NATURAL, DECODER_MILD, DECODER_HARSH)
+"""For the decoder of the preset "best": photos that the scene network, its partner, was not fitted on."""
+
+EXAMPLE_SETS = (MILD, HARSH, WITH_DISTRACTORS, STANDING_OBJECTS, FOR_GUIDED, FOR_CHECK, *FOR_DECODER)
 """In the order of their seeds."""
 
 
@@ -158,6 +190,7 @@ def synthesise_photo(sources: Sources, example: Example, cast_shadows: bool = Tr
     camera_random = RandomSource(random.new_seed())
     harsh = example.augmentation is Augmentation.HARSH
     distractors = example.augmentation is Augmentation.DISTRACTORS
+    natural = example.augmentation is Augmentation.NATURAL
 
     subjects = SubjectSampler(
         subject_random,
@@ -165,6 +198,7 @@ def synthesise_photo(sources: Sources, example: Example, cast_shadows: bool = Tr
         sources.views,
         validation=example.is_validation,
         distractors=distractors,
+        albedo_change=_NATURAL_ALBEDO_CHANGE if natural else 1,
     )
     subject = subjects.sample(example.kind)
     if harsh or (distractors and subject_random.chance(0.45)):
@@ -173,5 +207,5 @@ def synthesise_photo(sources: Sources, example: Example, cast_shadows: bool = Tr
         subject = DistractorAugmenter(subject_random).augment(subject, example.kind)
     if not cast_shadows:
         subject.shadow[:] = 1
-    camera = Camera(camera_random, harsh=harsh or (distractors and random.chance(0.5)))
+    camera = Camera(camera_random, harsh=harsh or ((distractors or natural) and random.chance(0.5)))
     return camera.photograph(subject, example.kind)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from multiprocessing.pool import Pool
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numba
 import numpy as np
@@ -17,7 +17,7 @@ from tqdm import tqdm
 
 from .._files import write_atomically
 from .._networks.weights import Weights, parse_weights, shipped_weights
-from .example_sets import Example, Sources
+from .example_sets import Sources
 from .gradients import AUXILIARY, Draw, GradientFunction, GradientSum, sum_gradients
 from .optimiser import Optimiser
 from .rendering.assets import Assets
@@ -26,6 +26,15 @@ from .storage import save_arrays
 _BATCH_PARTS = 2  # A batch is summed in so many parts, so that it rounds alike on any number of processes.
 _STEPS_PER_CHECKPOINT = 100
 _EXAMPLES_PER_TASK = 4
+
+
+class Seeded(Protocol):
+    """What a fit needs to know of an example."""
+
+    @property
+    def seed(self) -> int: ...
+    @property
+    def is_validation(self) -> bool: ...
 
 
 class Schedule(NamedTuple):
@@ -59,6 +68,8 @@ class Run:
     seed: int
     """For the order of the examples, and the pixel networks' first weights."""
     pool: Pool
+    photos: Path | None = None
+    """The folder of the real photos without ground truth."""
 
     def scaled(self, count: int) -> int:
         """`count` at this run's scale, and at least 1."""
@@ -91,7 +102,7 @@ class Run:
     def fit(
         self,
         stage: str,
-        examples: Sequence[Example],
+        examples: Sequence[Seeded],
         schedule: Schedule,
         start: Weights,
         gradient_of: GradientFunction,
@@ -102,7 +113,7 @@ class Run:
         ----------
         stage : str
             Names the weights' file and the checkpoint, from which the fit resumes if there is one.
-        examples : sequence of Example
+        examples : sequence of Seeded
             Of both the training and the validation set.
         schedule : Schedule
         start : Weights
@@ -135,7 +146,7 @@ class Run:
         score = f" Its loss on {len(losses)} validation examples is {np.mean(losses):.4f}." if losses else ""
         tqdm.write(f"The stage '{stage}' is done.{score}")
 
-    def _batches(self, examples: Sequence[Example], steps: int, batch_size: int) -> list[list[int]]:
+    def _batches(self, examples: Sequence[Seeded], steps: int, batch_size: int) -> list[list[int]]:
         """The seeds for each step: those of the training set, shuffled anew in each epoch."""
         seeds = [example.seed for example in examples if not example.is_validation]
         if not seeds:

@@ -11,11 +11,16 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
+from .._networks.encoder.checkpoint import load_encoder
 from .._networks.pixels.inputs import GUIDED_INPUTS, UNGUIDED_INPUTS
 from .cell_examples import save_cell_example
 from .check_shadows import shadow_errors
+from .decoder.examples import FrozenNetworks, save_rendered_example
+from .decoder.loss import initial_decoder_weights, mixed_gradient, rendered_gradient
+from .decoder.real_photos import RealPhoto, list_real_photos, save_real_views
 from .example_sets import (
     FOR_CHECK,
+    FOR_DECODER,
     FOR_GUIDED,
     HARSH,
     MILD,
@@ -116,6 +121,39 @@ def fit_hints(run: Run) -> None:
     run.fit("hints", examples, schedule, start, partial(hint_gradient, cache))
 
 
+def pretrain_decoder(run: Run) -> None:
+    """The decoder of the preset "best", on renderings. It starts from the scene network's layers."""
+    examples = _decoder_examples(run)
+    schedule = Schedule(steps=2000, batch_size=8, learning_rate=0.003)
+    folder = _cache_encoded(run, examples, [])
+    start = initial_decoder_weights(folder, examples[0].seed, run.weights("scene"))
+    run.fit("decoder", examples, schedule, start, partial(rendered_gradient, folder))
+
+
+def fit_best(run: Run) -> None:
+    """The decoder, fine-tuned on renderings and on real photos together."""
+    photos = list_real_photos(run.photos)
+    photos = photos[: run.scaled(len(photos))]
+    examples = _decoder_examples(run)
+    schedule = Schedule(steps=1200, batch_size=8, learning_rate=0.0015)
+    folder = _cache_encoded(run, examples, photos)
+    teacher = run.weights("best", draft="decoder")
+    run.fit("best", [*examples, *photos], schedule, teacher, partial(mixed_gradient, folder, teacher))
+
+
+def _decoder_examples(run: Run) -> list[Example]:
+    return [example for each in FOR_DECODER for example in examples_of([each], run.scale)]
+
+
+def _cache_encoded(run: Run, examples: Sequence[Example], photos: Sequence[RealPhoto]) -> Path:
+    """Prepare those examples of the decoder that are not there yet. Returns their folder."""
+    load_encoder()  # Any download, or its failure, comes once and first.
+    frozen = FrozenNetworks(pixels=run.weights("pixels"), scene=run.weights("scene"))
+    run.fill_folder("encoded", partial(save_rendered_example, run.sources(), frozen), _seeds(examples))
+    files = {photo.seed: photo for photo in photos}
+    return run.fill_folder("encoded", partial(save_real_views, run.sources(), frozen, files), list(files))
+
+
 def check_shadow_removal(run: Run) -> None:
     """Print what `remove_shadows`, with the shipped weights, does to validation examples."""
     errors = run.pool.map(partial(shadow_errors, run.sources()), examples_of([FOR_CHECK], run.scale))
@@ -136,6 +174,8 @@ STAGES: dict[str, Callable[[Run], None]] = {
     "flat": fit_flat,
     "guided": fit_guided,
     "hints": fit_hints,
+    "decoder": pretrain_decoder,
+    "best": fit_best,
     "check": check_shadow_removal,
 }
 """In the order in which they run. A stage that fits a network saves it under its own name."""

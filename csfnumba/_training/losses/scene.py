@@ -145,22 +145,26 @@ def _disagreement(twins: list[CellExample], errors: list[Tensor]) -> Tensor:
     """
     lows = np.max([twin.extent.min(axis=1) for twin in twins], axis=0)
     highs = np.min([twin.extent.max(axis=1) for twin in twins], axis=0)
-    points = np.linspace(lows, highs, _COMPARED_POINTS)
+    rows, columns = np.linspace(lows, highs, _COMPARED_POINTS).T
     first, second = twins
     first_error, second_error = errors
-    change = _sample(first, first_error, points) - _sample(second, second_error, points)
-    first_weight = _sample(first, torch.from_numpy(first.truth.albedo_weight[0]), points)
-    second_weight = _sample(second, torch.from_numpy(second.truth.albedo_weight[0]), points)
+    change = sample_cells(first, first_error, rows, columns) - sample_cells(
+        second, second_error, rows, columns
+    )
+    first_weight = sample_cells(first, torch.from_numpy(first.truth.albedo_weight[0]), rows, columns)
+    second_weight = sample_cells(second, torch.from_numpy(second.truth.albedo_weight[0]), rows, columns)
     weight = (first_weight * second_weight) ** 2 + 1e-6
     change = change - (change * weight).sum() / weight.sum()
     return ((change**2 * weight).sum() / weight.sum() + 1e-5).sqrt()
 
 
-def _sample(example: CellExample, plane: Tensor, points: Array) -> Tensor:
-    """(N, N): a `plane` of the example's cells, at the photo's rows and columns in (N, 2) `points`."""
-    starts, stops = example.extent.T
-    y, x = (2 * (points - starts) / (stops - starts) - 1).T
+def sample_cells(example: CellExample, plane: Tensor, rows: Array, columns: Array) -> Tensor:
+    """(len(rows), len(columns)): a `plane` of the example's cells, at some rows and columns of the photo."""
+    (top, bottom), (left, right) = example.extent
+    y = 2 * (rows - top) / (bottom - top) - 1
+    x = 2 * (columns - left) / (right - left) - 1
     grid = torch.from_numpy(np.dstack(np.meshgrid(x, y)).astype(np.float32))
-    return functional.grid_sample(plane[None, None], grid[None], padding_mode="border", align_corners=False)[
-        0, 0
-    ]
+    sampled = functional.grid_sample(
+        plane[None, None], grid[None], padding_mode="border", align_corners=False
+    )
+    return sampled[0, 0]

@@ -45,10 +45,13 @@ VIEW_AUGMENTATIONS = {
 class RenderedSubjectSampler:
     """Takes its geometry from `views`, and new textures from `assets`."""
 
-    def __init__(self, random: RandomSource, assets: Assets, views: ViewSampler) -> None:
+    def __init__(
+        self, random: RandomSource, assets: Assets, views: ViewSampler, albedo_change: float
+    ) -> None:
         self.random = random
         self.assets = assets
         self.views = views
+        self.albedo_change = albedo_change
 
     def sample(self, kind: str, shape: tuple[int, int]) -> Subject:
         """A subject from a scene of this `kind`. The stored views must be at least as large as `shape`."""
@@ -61,7 +64,7 @@ class RenderedSubjectSampler:
         crop_random = RandomSource(self.random.new_seed())
         augmentation = VIEW_AUGMENTATIONS[kind]
         materials = MaterialAugmenter(crop_random, self.assets, crop)
-        materials.augment(augmentation.albedo_strength, augmentation.bump_probability)
+        materials.augment(self.albedo_change * augmentation.albedo_strength, augmentation.bump_probability)
         subject = LightingSampler(crop_random, crop, kind).sample()
 
         alpha = crop.foreground()

@@ -38,6 +38,8 @@ class SubjectSampler:
         Whether to use only held-out scenes, or only the others.
     distractors : bool
         Whether to print more and brighter photos, which look like shadows on the paper.
+    albedo_change : float
+        Scales the chances that the materials of a rendered scene get other albedos.
 
     Attributes
     ----------
@@ -46,7 +48,14 @@ class SubjectSampler:
     """
 
     def __init__(
-        self, random: RandomSource, assets: Assets, views: Path, *, validation: bool, distractors: bool
+        self,
+        random: RandomSource,
+        assets: Assets,
+        views: Path,
+        *,
+        validation: bool,
+        distractors: bool,
+        albedo_change: float = 1,
     ) -> None:
         self.random = random
         view_sampler = ViewSampler(random, views, validation)
@@ -54,7 +63,7 @@ class SubjectSampler:
         self._surfaces = SurfaceSampler(random, assets, view_sampler, bright_prints=distractors)
         documents = DocumentSampler(random, self._surfaces, more_photos=distractors)
         self._flats = FlatSubjectSampler(random, self._surfaces, documents, self.shadows)
-        self._rendered = RenderedSubjectSampler(random, assets, view_sampler)
+        self._rendered = RenderedSubjectSampler(random, assets, view_sampler, albedo_change)
 
     def sample(self, kind: str) -> Subject:
         """A subject of a random size.

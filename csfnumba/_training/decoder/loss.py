@@ -1,0 +1,122 @@
+"""The decoder's losses: the scene network's on renderings, and the agreement of two views on real photos."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..._method.colour.uvb import BRIGHTNESS_OF_LOG_GREY
+from ..._networks.numpy_operations import NumpyOperations
+from ..._networks.scene.decoder import DecoderOutput, decode
+from ..._networks.weights import Weights
+from ..gradients import Draw, Gradient
+from ..losses.errors import plane_errors
+from ..losses.scene import layer_loss, sample_cells
+from ..torch_operations import TorchOperations, differentiate, initial_weights, to_tensors
+from .examples import EncodedExample, load_encoded
+from .real_photos import FIRST_SEED, view_paths
+
+_ALONE_SHARE = 0.5  # Of the loss is on the first round, which must not come to lean on the scene network.
+_TOKEN_DROPOUT = 0.15  # Of the channels. A few hundred scenes could otherwise be learnt by heart.
+_REAL_WEIGHT = 1.0
+_QUIET_START = 0.2  # Scales the first weights that take the tokens into the scene network's layers.
+
+
+def initial_decoder_weights(folder: Path, seed: int, scene: Weights) -> Weights:
+    """The `scene` network's weights for the layers that it shares with the first round, and random others.
+
+    The example of this `seed` in `folder` gives their shapes.
+    """
+    example = load_encoded(folder / f"{seed}.npz")
+    weights = initial_weights(lambda ops: _decode(ops, example))
+    return {
+        name: scene.get(name, matrix * _QUIET_START if name.endswith("given") else matrix)
+        for name, matrix in weights.items()
+    }
+
+
+def rendered_gradient(folder: Path, weights: Weights, draw: Draw) -> Gradient:
+    """With the `folder` of `save_rendered_example` bound, a `GradientFunction`."""
+    random = draw.random()
+    example = _with_dropout(load_encoded(folder / f"{draw.seed}.npz"), draw)
+
+    def loss(ops: TorchOperations) -> Tensor:
+        found = _decode(ops, example)
+        alone = layer_loss(replace(found.fused, brightness=found.alone), example.cells, False, random)
+        fused = layer_loss(found.fused, example.cells, False, random)
+        return _both_rounds(sum(alone.terms.values()), sum(fused.terms.values()))
+
+    return differentiate(loss, weights)
+
+
+def mixed_gradient(folder: Path, teacher: Weights, weights: Weights, draw: Draw) -> Gradient:
+    """`rendered_gradient`, or for a real photo, that of how much its second view disagrees with its first.
+
+    What the fixed `teacher` finds in the first view is the target. Two views that only had to agree with
+    each other could do so on a constant reflectance.
+    """
+    if draw.seed < FIRST_SEED:
+        return rendered_gradient(folder, weights, draw)
+    first, second = map(load_encoded, view_paths(folder, draw.seed))
+    taught = decode(NumpyOperations(teacher), first.cells.features, first.tokens, first.scene, False)
+    weight = torch.from_numpy(second.cells.truth.albedo_weight[0]) ** 2 * _overlap(first, second) + 1e-6
+    drawn = np.tensordot(second.cells.direction, second.cells.truth.log_shadow_gain, 1)
+    second = _with_dropout(second, draw)
+
+    def disagreement(found: Tensor, target: np.ndarray) -> Tensor:
+        expected = _on_cells_of(second, first, torch.from_numpy(target[0])) - torch.from_numpy(drawn)
+        errors = plane_errors(-found[0] / BRIGHTNESS_OF_LOG_GREY, -expected / BRIGHTNESS_OF_LOG_GREY, weight)
+        return (errors.log + 0.02).sqrt() + (errors.mse + 0.003).sqrt() + errors.edge
+
+    def loss(ops: TorchOperations) -> Tensor:
+        found = _decode(ops, second)
+        alone = disagreement(found.alone, taught.alone)
+        fused = disagreement(found.fused.brightness, taught.fused.brightness)
+        return _REAL_WEIGHT * _both_rounds(alone, fused)
+
+    return differentiate(loss, weights)
+
+
+def _decode(ops: TorchOperations, example: EncodedExample) -> DecoderOutput[Tensor]:
+    features = to_tensors(example.cells.features)
+    tokens = torch.from_numpy(example.tokens)
+    return decode(ops, features, tokens, to_tensors(example.scene), features.depth is not None)
+
+
+def _both_rounds(alone: Tensor, fused: Tensor) -> Tensor:
+    return _ALONE_SHARE * alone + (1 - _ALONE_SHARE) * fused
+
+
+def _with_dropout(example: EncodedExample, draw: Draw) -> EncodedExample:
+    """The validation, whose draws have the step 0, gets none."""
+    if not draw.step:
+        return example
+    kept = draw.random().random((len(example.tokens), 1, 1)) >= _TOKEN_DROPOUT
+    return example._replace(
+        tokens=example.tokens * (kept / np.float32(1 - _TOKEN_DROPOUT)).astype(np.float32)
+    )
+
+
+def _cell_centres(example: EncodedExample) -> list[np.ndarray]:
+    """The rows and the columns of the whole photo at which an example's cells have their centres."""
+    counts = example.cells.features.inside.shape[1:]
+    return [
+        start + (stop - start) * (np.arange(count) + 0.5) / count
+        for (start, stop), count in zip(example.cells.extent, counts, strict=True)
+    ]
+
+
+def _on_cells_of(view: EncodedExample, source: EncodedExample, plane: Tensor) -> Tensor:
+    """A (rows, columns) `plane` of the cells of `source`, on those of another `view` of the photo."""
+    return sample_cells(source.cells, plane, *_cell_centres(view))
+
+
+def _overlap(first: EncodedExample, second: EncodedExample) -> Tensor:
+    """(rows, columns): 1 for the cells of `second` that `first` shows too, and else 0."""
+    rows, columns = (
+        (centres > edges.min()) & (centres < edges.max())
+        for centres, edges in zip(_cell_centres(second), first.cells.extent, strict=True)
+    )
+    return torch.from_numpy(np.outer(rows, columns).astype(np.float32))
