@@ -1,4 +1,4 @@
-"""Download public data sets into the layout that `csfnumba evaluate` and `csfnumba decompose` read.
+"""Download public data sets into the layout that `csfnumba evaluate`, `csfnumba decompose` and training read.
 
     pip install ".[fetch]"
     python data_fetch.py mit uiuc --to data
@@ -10,7 +10,9 @@ A set's folder appears whole or not at all. One that is already there is left al
 from __future__ import annotations
 
 import argparse
+import csv
 import gzip
+import io
 import itertools
 import logging
 import os
@@ -44,6 +46,8 @@ MIT_OBJECTS = (
 )  # fmt: skip
 MIT_LAYERS = ("diffuse", "mask", "reflectance", "shading")
 DOCUMENT_PAGES = range(1, 20, 2)  # Our scores are over these 10 of the 20.
+UNLABELLED_QUALITY = 90  # Of the JPEG files that the shipped weights were fitted on.
+CREDIT_COLUMNS = {"author": "Author", "licence": "License", "source": "OriginalLandingURL"}
 CHUNK_BYTES = 1 << 20
 GZIP_SIGNATURE = b"\x1f\x8b"
 DAMAGED_ARCHIVE = (EOFError, gzip.BadGzipFile, tarfile.TarError, zipfile.BadZipFile, zlib.error)
@@ -136,6 +140,46 @@ def unpack_documents(archive: Path, folder: Path) -> None:
             raise ValueError(f"it lacks {source}/rect_{page}.jpg")
 
 
+def unpack_unlabelled(archive: Path, folder: Path) -> None:
+    """Flickr photos without ground truth: ``<id>.jpg``, and their photographers in ``credits.tsv``."""
+    credits: dict[str, dict[str, str]] = {}
+    for name, content in members(archive):
+        if match := re.fullmatch(r"[^/]+/dataset/images/([0-9a-f]+)\.png", name):
+            save_as_jpeg(content.read(), folder / f"{match[1]}.jpg")
+        elif re.fullmatch(r"[^/]+/dataset/images\.csv", name):
+            credits = read_credits(content.read())
+    photos = {path.name for path in folder.iterdir()}
+    if not photos:
+        raise ValueError("it has no dataset/images/<id>.png")
+    if uncredited := sorted(photos - credits.keys()):
+        raise ValueError(f"it has no line for {Path(uncredited[0]).stem} in dataset/images.csv")
+    with (folder / "credits.tsv").open("w", encoding="utf-8", newline="") as file:
+        table = csv.DictWriter(file, ["photo", *CREDIT_COLUMNS], delimiter="\t", lineterminator="\n")
+        table.writeheader()
+        table.writerows({"photo": photo, **credit} for photo, credit in credits.items() if photo in photos)
+
+
+def save_as_jpeg(content: bytes, path: Path) -> None:
+    try:
+        photo = Image.open(io.BytesIO(content)).convert("RGB")
+    except OSError as error:
+        raise ValueError(f"its photo {path.stem} cannot be read") from error
+    photo.save(path, quality=UNLABELLED_QUALITY)
+
+
+def read_credits(content: bytes) -> dict[str, dict[str, str]]:
+    """The `CREDIT_COLUMNS` of each photo in the `content` of images.csv, by the name of its JPEG file."""
+    # The table spells the bytes of a letter beyond ASCII in octal, as in \303\244.
+    unescaped = re.sub(rb"\\([0-3][0-7]{2})", lambda octal: bytes([int(octal[1], 8)]), content)
+    table = csv.DictReader(io.StringIO(unescaped.decode("utf-8-sig", errors="replace"), newline=""))
+    if absent := sorted({"ImageId", *CREDIT_COLUMNS.values()}.difference(table.fieldnames or ())):
+        raise ValueError(f"its dataset/images.csv lacks the column {absent[0]}")
+    return {
+        f"{row['ImageId']}.jpg": {ours: row[theirs] for ours, theirs in CREDIT_COLUMNS.items()}
+        for row in table
+    }
+
+
 def unpack_nyu(archive: Path, folder: Path) -> None:
     """NYU Depth V2: ``<frame>/rgb.png``, and ``depth.png`` in millimetres."""
     if not h5py.is_hdf5(archive):
@@ -192,6 +236,11 @@ SOURCES = {
     ),
     "documents": Source(
         "documents", ("https://github.com/seungjun45/Water-Filling/archive/9e1fee1.zip",), unpack_documents
+    ),
+    "unlabelled": Source(
+        "unlabelled",
+        ("https://github.com/yuyang-long/SSA/archive/c955cf07c8372bfc4e9f17e647042e027f9f3b1d.zip",),
+        unpack_unlabelled,
     ),
     "nyu": Source(
         "rgbd",

@@ -143,6 +143,49 @@ def test_documents_gives_every_other_page_with_and_without_its_shadow(server, ro
     assert files["19/shadow.bmp"] == b"Original/rect_19.jpg.bmp"
 
 
+def unlabelled_files():
+    photo = io.BytesIO()
+    Image.new("RGB", (9, 8), (200, 90, 40)).save(photo, "PNG")
+    table = [
+        "ImageId,URL,OriginalLandingURL,License,Author,AuthorProfileURL,,",
+        r'0f,raw,page-f,CC BY,"M\303\274ller, Anna",profile,,',
+        "0a,raw,page-a,CC BY,Bo,profile,,",
+        "0c,raw,page-c,CC BY,Without a photo,profile,,",
+    ]
+    files = {f"SSA-c955/dataset/images/{name}.png": photo.getvalue() for name in ("0a", "0f")}
+    return files | {"SSA-c955/dataset/images.csv": "\r\n".join(table).encode(), "SSA-c955/figure.png": b""}
+
+
+def test_unlabelled_gives_jpeg_files_with_their_credits(server, root):
+    server.files["/unlabelled"] = zipped(unlabelled_files())
+    assert run(root, "unlabelled") == 0
+    files = contents(root / "unlabelled")
+    assert sorted(files) == ["0a.jpg", "0f.jpg", "credits.tsv"]
+    assert files["credits.tsv"].decode().splitlines() == [
+        "photo\tauthor\tlicence\tsource",
+        "0f.jpg\tMüller, Anna\tCC BY\tpage-f",
+        "0a.jpg\tBo\tCC BY\tpage-a",
+    ]
+    with Image.open(root / "unlabelled/0a.jpg") as photo:
+        assert (photo.format, photo.size) == ("JPEG", (9, 8))
+        assert photo.getpixel((4, 4)) == pytest.approx((200, 90, 40), abs=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("images/0a.png", b"not a picture", "0a cannot be read"),
+        ("images.csv", b"ImageId,License,OriginalLandingURL", "column Author"),
+        ("images.csv", b"ImageId,Author,License,OriginalLandingURL", "no line for 0a"),
+    ],
+)
+def test_unlabelled_needs_good_photos_and_their_credits(server, root, capsys, name, content, cause):
+    server.files["/unlabelled"] = zipped(unlabelled_files() | {f"SSA-c955/dataset/{name}": content})
+    assert run(root, "unlabelled") == 1
+    assert cause in capsys.readouterr().err
+    assert contents(root) == {}
+
+
 def test_nyu_gives_upright_frames_with_depth_in_millimetres(server, root, nyu_file, monkeypatch):
     server.files["/nyu"] = nyu_file.read_bytes()
     md5 = hashlib.md5(nyu_file.read_bytes()).hexdigest()

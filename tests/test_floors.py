@@ -11,6 +11,7 @@ PACKAGE = Path(csfnumba.__file__).parent
 MODES = {
     "scene",
     "flat",
+    "encoder",
     "wrap",
     "smoothing",
     "direction",

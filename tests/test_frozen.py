@@ -11,6 +11,7 @@ import pytest
 import csfnumba
 from csfnumba._files import read_samples
 from csfnumba._pyinstaller import hook_folders
+from tests.extras import HAS_BEST
 from tests.files.image_files import ramps
 from tests.files.test_masks_and_depth_maps import mat
 from tests.files.test_picture_files import WRITERS, exr
@@ -18,11 +19,13 @@ from tests.files.test_picture_files import WRITERS, exr
 pytest.importorskip("PyInstaller", reason="opt in with: pip install pyinstaller")
 
 PROGRAM = """
+import sys
+
 import csfnumba
 
 for format in ("png", "tiff"):
     csfnumba.decompose_files("in", format, format=format, diagnostics=True, report=f"{format}.json")
-csfnumba.decompose("in/png", depth="depth.mat").save("guided", format="npy")
+csfnumba.decompose("in/png", depth="depth.mat", preset=sys.argv[1]).save("guided", format="npy")
 """
 
 
@@ -39,7 +42,7 @@ def test_a_frozen_program_reads_and_writes_every_format(tmp_path, monkeypatch):
     options = ["--paths", Path(csfnumba.__file__).parents[1], "--additional-hooks-dir", *hook_folders()]
     options += ["--exclude-module", "torch"]  # SciPy names it, and it would take most of the time.
     subprocess.run([sys.executable, "-m", "PyInstaller", *options, "program.py"], check=True)
-    subprocess.run([Path("dist/program/program").absolute()], check=True)
+    subprocess.run([Path("dist/program/program").absolute(), "best" if HAS_BEST else "default"], check=True)
     for format in ("png", "tiff"):
         results = json.loads(Path(f"{format}.json").read_text())["files"]
         assert [(result["status"], result["error"]) for result in results] == [("done", None)] * len(files)

@@ -18,7 +18,7 @@ def write(folder, encoding="utf-8", **document):
     "settings",
     [
         Settings(),
-        *map(Settings.preset, ("flat", "paper", "paper-fast")),
+        *map(Settings.preset, ("best", "flat", "paper", "paper-fast")),
         Settings(direction=np.ones(3), rounds=np.int8(4)),
     ],
 )
@@ -41,7 +41,7 @@ def test_a_short_file_starts_from_its_preset(tmp_path, encoding):
         ({"setings": {}}, "Did you mean 'settings'"),
         ({"settings": {"rounds": "3"}}, "rounds must be a whole number"),
         ({"settings": [1]}, "must be an object"),
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
         ({"format": "other"}, "not a settings file"),
     ],
 )
@@ -66,6 +66,20 @@ def test_every_field_is_checked(name, value):
         Settings().replace(**{name: value})
 
 
+@pytest.mark.parametrize(
+    ("preset", "change", "cure"),
+    [
+        ("best", {"scene": False}, "scene=True"),
+        ("paper", {"encoder": True}, "scene=True"),
+        ("best", {"flat": True}, "flat=False"),
+        ("flat", {"encoder": True}, "the preset 'flat' as it is"),
+    ],
+)
+def test_the_encoder_needs_the_scene_level_and_excludes_flat(preset, change, cure):
+    with pytest.raises(ValueError, match=f"encoder.*{cure}"):
+        Settings.preset(preset).replace(**change)
+
+
 def test_settings_are_frozen():
     with pytest.raises(dataclasses.FrozenInstanceError):
         Settings().rounds = 5
@@ -86,6 +100,15 @@ def test_the_paper_preset_has_the_papers_stages_and_constants():
 def test_every_released_version_of_the_file_opens_whole(path):
     loaded = json.loads(json.dumps(Settings.load(path).to_dict()))
     assert json.loads(path.read_text())["settings"].items() <= loaded.items()
+
+
+@pytest.mark.parametrize(("version", "encoder"), [(1, False), (2, False), (3, True)])
+def test_only_a_file_that_asks_for_the_encoder_gets_it(version, encoder, tmp_path):
+    loaded = Settings.load(Path(__file__).parent / f"stored/settings-version-{version}.json")
+    assert loaded.encoder == encoder
+    loaded.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text())["version"] == 3
+    assert Settings.load(tmp_path / "again.json") == loaded
 
 
 def test_a_file_saved_before_the_scene_level_keeps_its_computation(tmp_path):

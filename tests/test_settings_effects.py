@@ -9,6 +9,7 @@ from csfnumba import Settings
 from csfnumba._settings import PRESETS
 from csfnumba._settings.fields import declarations
 from csfnumba._settings.settings import IN_REMOVE_SHADOWS, WITH_DEPTH, WITH_SMOOTHING
+from tests.extras import BEST
 
 # The mixtures tell apart the conditions that coincide in the presets.
 VARIANTS = {
@@ -18,7 +19,7 @@ VARIANTS = {
     "full": Settings(embedding="full", weights="admm", rounds=3),
 }
 pytestmark = [
-    pytest.mark.parametrize("variant", VARIANTS),
+    pytest.mark.parametrize("variant", [BEST if name == "best" else name for name in VARIANTS]),
     pytest.mark.parametrize("call", [None, WITH_DEPTH, WITH_SMOOTHING, IN_REMOVE_SHADOWS]),
 ]
 SCENE = render_scene(24, 36, seed=3, noise=0.002)
@@ -52,7 +53,8 @@ def test_the_fields_with_an_effect_are_read_and_the_others_change_nothing(varian
         result = run(settings, call)
     assert effective - read == set()
 
-    # `flat` is the one switch among the others, and where it has no effect it is refused.
-    others = {name: value for name, value in settings.to_dict().items() if name not in {*effective, "flat"}}
+    # These are the only switches among the others, and where they have no effect they are refused.
+    kept = {*effective, "flat", "encoder"}
+    others = {name: value for name, value in settings.to_dict().items() if name not in kept}
     changed = settings.replace(**{name: type(value)(value / 3) or 1 for name, value in others.items()})
     np.testing.assert_array_equal(run(changed, call), result)

@@ -18,6 +18,7 @@ def test_the_wheel_has_the_models_and_runs_without_what_made_them(tmp_path):
     assert {Path(name).stem for name in names if name.endswith(".npz")} == {
         "pixels",
         "scene",
+        "best",
         "shadows",
         "flat",
         "guided",

@@ -12,8 +12,8 @@ from .inputs import photo
 from .measure import decomposing, in_new_process, unit
 from .skips import has_preset
 
-SIZES = {"default": "640x480", "paper-fast": "640x480", "paper": "160x120"}
-STAGES = ("input", "direction", "bias", "scene", "confidence", "selection", "embedding", "layers")
+SIZES = {"default": "640x480", "best": "640x480", "paper-fast": "640x480", "paper": "160x120"}
+STAGES = ("input", "direction", "bias", "scene", "encoder", "confidence", "selection", "embedding", "layers")
 
 
 def _stage_seconds(preset):

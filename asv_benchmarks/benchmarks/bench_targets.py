@@ -9,7 +9,17 @@ from PIL import Image
 import csfnumba
 
 from .inputs import photo, scene, write_jpeg
-from .measure import decomposing, extra_megabytes, first_call, in_new_process, in_runs, ratio, seconds, unit
+from .measure import (
+    decomposing,
+    extra_megabytes,
+    first_call,
+    in_new_process,
+    in_runs,
+    megabytes_with_loading,
+    ratio,
+    seconds,
+    unit,
+)
 from .retinex import baseline
 from .skips import settings_or_skip
 
@@ -29,6 +39,18 @@ def track_cosine_time():
 @unit("MB")
 def track_default_memory():
     return extra_megabytes("640x480")
+
+
+@unit("runs")
+def track_best_time():
+    """The target is 0.3."""
+    return ratio(decomposing(photo(), "best"), baseline(photo()), turns=15)
+
+
+@unit("MB")
+def track_best_memory():
+    """With the encoder's weights. The target is 250."""
+    return megabytes_with_loading("640x480", "best")
 
 
 @unit("times 640x480")

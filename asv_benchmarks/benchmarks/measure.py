@@ -131,7 +131,23 @@ def extra_megabytes(size, preset="default", **changes):
 
 
 def _extra_bytes(size, preset, changes):
-    call = decomposing(photo(size), settings_or_skip(preset, **changes))
+    return _rise_of_peak(decomposing(photo(size), settings_or_skip(preset, **changes)))
+
+
+def megabytes_with_loading(size, preset):
+    """`extra_megabytes`, but the idle process has run only the default: what `preset` loads counts too."""
+    decomposing(photo(size), preset)
+    return in_new_process(_bytes_with_loading, size, preset) / 1e6
+
+
+def _bytes_with_loading(size, preset):
+    image = photo(size)
+    decomposing(image)
+    return _rise_of_peak(lambda: csfnumba.decompose(image, preset=preset, threads=2))
+
+
+def _rise_of_peak(call):
+    """The bytes by which the resident memory rises during `call()`, at most."""
     Path("/proc/self/clear_refs").write_text("5")  # Linux: forget the peak so far.
     idle = _status_bytes("VmRSS")
     call()

@@ -58,8 +58,9 @@ def decompose(
     encoding : {"srgb", "linear"}, optional
         How the values of `image` stand for light. By default a file's colour tags decide, and everything
         else is sRGB, whatever its dtype.
-    preset : {"default", "flat", "paper", "paper-fast"} or Settings, default "default"
-        Which variant of the method runs. `Settings` describes each.
+    preset : {"default", "best", "flat", "paper", "paper-fast"} or Settings, default "default"
+        Which variant of the method runs. `Settings` describes each. "best" needs the extra of that name, and
+        its first use downloads a pretrained encoder.
     threads : int, optional
         By default, the cores that the process may use. The result does not depend on it.
     progress : callable, optional
@@ -74,7 +75,8 @@ def decompose(
     Raises
     ------
     ValueError
-        For input that cannot be used. The message names the cause and the cure.
+        For input that cannot be used, and if the encoder of "best" cannot be had. The message names the cause
+        and the cure.
     MemoryError
         For a job that cannot fit in memory. This error is a ValueError too.
     FileNotFoundError

@@ -7,6 +7,7 @@ import numpy as np
 from .._method.canvas import canvas_shape
 from .._method.fusion.embedding import FullEmbedding
 from .._method.pairs.schedule import BAND_PAIRS
+from .._networks.encoder.checkpoint import LOADED_BYTES
 from .._networks.grid import CELL_SIDE, grid_shape
 from .._pipeline.modes import choose_parts
 from .._pipeline.tiling import unfolded_shape
@@ -21,7 +22,7 @@ _PER_PHOTO_PIXEL_FOR_DEPTH = 8
 _PER_CANVAS_PIXEL_FOR_CUES = 100
 _PER_CANVAS_PIXEL_FOR_DEPTH = 90
 _PER_CANVAS_PIXEL_FOR_FUSION = 70
-_PER_CANVAS_PIXEL_FOR_SCENE = 310
+_PER_CANVAS_PIXEL_FOR_SCENE = 310  # With or without the encoder.
 _PER_PAIR = 8
 _PER_PAIR_FOR_CONNECTIONS = 1
 _PER_PAIR_OF_A_BAND = 2
@@ -95,6 +96,16 @@ def require_memory_for_strokes(labels: int, mask: Mask, settings: Settings) -> N
         raise NotEnoughMemoryError(
             f"Strokes with {labels:,} labels need about {needed / 1e9:.2f} GB more, which are not available. "
             "Use fewer labels, or allow the process more memory."
+        )
+
+
+def require_memory_for_encoder() -> None:
+    """Raise if the pretrained encoder does not fit. It is loaded before a call's own needs are estimated."""
+    available = available_memory()
+    if available < LOADED_BYTES:
+        raise NotEnoughMemoryError(
+            f"The encoder of the preset 'best' needs about {LOADED_BYTES / 1e9:.2f} GB, and "
+            f"{available / 1e9:.2f} GB are available. Use another preset, or allow the process more memory."
         )
 
 

@@ -4,30 +4,47 @@ import numpy as np
 
 from .._display.pairs import linear_pair, srgb_pair
 from .._files import warm_up
+from .._networks.encoder.transformer import compile_transformer
 from .._runtime.arrays import Floats
-from .._settings import PRESETS, Settings
+from .._runtime.threads import limited_threads
+from .._settings import PRESETS, Settings, resolve
 from .decompose import decompose
+from .encoder import prepare_encoder
 from .shadows import remove_shadows
 
 
-def precompile() -> None:
+def precompile(*, preset: str | Settings = "default") -> None:
     """Compile every kernel into the cache, so that no later call on this kind of CPU has to wait.
 
     Meant for container builds. It takes about a minute, and seconds where the cache is already full. The
     environment variable ``NUMBA_CACHE_DIR`` sets the cache's folder.
+
+    Parameters
+    ----------
+    preset : str or Settings, default "default"
+        With "best", its encoder is downloaded and checked first. No other preset needs a download. The
+        kernels of all presets are compiled in any case.
+
+    Raises
+    ------
+    ValueError
+        For an unknown preset, and if the encoder cannot be had.
 
     Examples
     --------
     >>> import csfnumba
     >>> csfnumba.precompile()
     """
+    prepare_encoder(resolve(preset))
     warm_up()
+    with limited_threads(None):
+        compile_transformer()
     photo = np.random.default_rng(0).random((48, 64, 3), np.float32)
     depth = 1 + photo[..., 0] / 100
     remove_shadows(photo, preset=Settings(working_pixels=100, smoothing=True))
     for settings in PRESETS.values():
         # Every light counts as promising, so that the kernels of the shadow edges run.
-        decompose(photo, depth=depth, preset=settings.replace(min_light_correlation=-1))
+        decompose(photo, depth=depth, preset=settings.replace(encoder=False, min_light_correlation=-1))
     # On noise, `paper` stops before its full embedding. No preset has the pixel network with depth.
     decompose(photo, depth=depth, preset=Settings(scene=False, embedding="full"))
     result = decompose(photo, like=decompose(photo))

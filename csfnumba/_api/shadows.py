@@ -80,7 +80,7 @@ def remove_shadows(
         one `same_light` stroke gain the same light. They overrule `shadow`.
     encoding : {"srgb", "linear"}, optional
         As for `decompose`.
-    preset : {"default", "flat", "paper", "paper-fast"} or Settings, default "default"
+    preset : {"default", "best", "flat", "paper", "paper-fast"} or Settings, default "default"
         As for `decompose`. Use "flat" for a page, a whiteboard, a painting or a texture.
     threads : int, optional
         As for `decompose`.

@@ -109,7 +109,7 @@ def decompose_files(
     ------
     ValueError, OSError
         Before anything is written: for a bad option, for a file that serves every input and cannot be read,
-        and for a folder that cannot be written.
+        for a folder that cannot be written, and if the encoder of the preset "best" cannot be had.
     ConnectionError
         If a Dask executor loses its scheduler.
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from .._api.encoder import prepare_encoder
 from .._files import list_pages
 from .finding import Found, find_inputs
 from .folders import OutputFolders
@@ -62,6 +63,7 @@ def run_batch(
     found = find_inputs(inputs, job.folder, sides, keep_folders)
     sources = [result.input for result in found.inputs]
     pairing = Pairing(job.task, sources)
+    prepare_encoder(job.task.settings)  # Workers on this machine then find it in the cache.
     for role, side in pairing.shared.items():
         # A worker on another machine may have the memory that this one lacks.
         with contextlib.nullcontext() if executor is None else contextlib.suppress(MemoryError):

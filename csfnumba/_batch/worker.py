@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from .._files import Page
+from .._networks.encoder import published
 from .._version import __version__
 from .receipts import Receipt, content_digest, output_digest, read_receipt, write_receipt
 from .records import record_path, staging_folder
@@ -19,6 +20,7 @@ from .results import FileResult, failure
 from .tasks import Task, Written
 
 _COEFFICIENTS = "csfnumba._networks.weights"
+_DECODER_FILE = "best.npz"
 _STAGED_STEM = "x"  # Not the real one, which may be long.
 
 
@@ -41,7 +43,13 @@ class Job:
     def recipe(self) -> str:
         """A digest of everything but the input that decides the outputs."""
         # Receipts hold this digest, so a key that is renamed or added makes every earlier output stale.
-        description = self.describe() | {"coefficients": _coefficient_digests()}
+        description = self.describe()
+        description["coefficients"] = dict(_coefficient_digests())
+        if self.task.settings.encoder:
+            description["coefficients"][published.REPOSITORY] = published.SHA256
+        else:  # As in the releases that had no encoder.
+            description["coefficients"].pop(_DECODER_FILE, None)
+            del description["options"]["settings"]["encoder"]
         description["options"] |= {field: content_digest(side) for field, side in self.task.sides().items()}
         return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()
 

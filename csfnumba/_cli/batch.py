@@ -13,6 +13,7 @@ from typing import NamedTuple, get_args
 
 from tqdm import tqdm
 
+from .._api.encoder import prepare_encoder
 from .._batch.files import MAX_PENDING
 from .._batch.results import FileResult, count_statuses
 from .._batch.run import run_batch
@@ -23,7 +24,7 @@ from .._display.relit import RelitFormat
 from .._files.formats import PDF_CURE
 from .._runtime.machine import usable_cores
 from .cluster import dask_executor
-from .messages import ignore_warnings_about_a_file, say
+from .messages import announce_download, ignore_warnings_about_a_file, say
 from .options import absolute_path, add_method_options, chosen_settings, count, numbers
 from .pool import WorkerPool
 
@@ -129,6 +130,7 @@ def _run(arguments: argparse.Namespace) -> int:
     # Each field of a task is filled from the option of the same name.
     options = vars(arguments) | {"settings": chosen_settings(arguments)}
     task = arguments.task_type(**{f.name: options[f.name] for f in dataclasses.fields(arguments.task_type)})
+    prepare_encoder(task.settings, announce_download)
     with (
         _workers(arguments) as workers,
         tqdm(desc=task.name, unit="file", disable=None, leave=False) as bar,

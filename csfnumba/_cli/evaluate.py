@@ -7,9 +7,11 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from .._api.encoder import prepare_encoder
 from ..evaluation import evaluate
 from ..evaluation._ablations import ABLATIONS
 from ..evaluation._sets import SETS
+from .messages import announce_download
 from .options import add_method_options, chosen_settings
 
 
@@ -34,6 +36,7 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
 
 def _run(arguments: argparse.Namespace) -> int:
     settings = chosen_settings(arguments)
+    prepare_encoder(settings, announce_download)
     with tqdm(desc=arguments.set, unit="case", disable=None, leave=False) as bar:
 
         def advance(done: int, total: int) -> None:

@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from .._display.pairs import ClippingWarning
 from .._files import printable
+from .._networks.encoder.published import FILE_BYTES, REPOSITORY
 from .._pipeline.recipe import ConvergenceWarning
 
 
@@ -16,6 +17,11 @@ def say(message: str) -> None:
     """Print a line without tearing a progress bar. A file name in it may hold anything."""
     # Without its lock, which would be a semaphore for a killed worker to leak.
     tqdm.write(f"csfnumba: {printable(message)}", file=sys.stderr, nolock=True)
+
+
+def announce_download() -> None:
+    """Explain the wait for the pretrained encoder."""
+    say(f"downloading the encoder {REPOSITORY} ({FILE_BYTES / 1e6:.0f} MB); it is cached for later runs")
 
 
 def ignore_warnings_about_a_file() -> None:

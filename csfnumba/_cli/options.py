@@ -16,7 +16,9 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("method")
     origin = group.add_mutually_exclusive_group()
     origin.add_argument(
-        "--preset", metavar="NAME", help="default, flat (pages and textures), paper or paper-fast"
+        "--preset",
+        metavar="NAME",
+        help="default, best (downloads an encoder), flat (pages and textures), paper or paper-fast",
     )
     origin.add_argument("--settings", type=Path, metavar="FILE", help="a saved settings file")
     override = functools.partial(group.add_argument, default=argparse.SUPPRESS)

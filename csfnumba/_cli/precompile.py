@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import argparse
 
+from .._api.encoder import prepare_encoder
 from .._api.precompile import precompile
+from .._settings import Settings
+from .messages import announce_download
 
 
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
@@ -14,10 +17,17 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
         help="compile every kernel now",
         description="Compile every kernel into the cache, so that no later run has to.",
     )
+    parser.add_argument(
+        "--preset", default="default", metavar="NAME", help="with best, also download and check its encoder"
+    )
     parser.set_defaults(run=_run)
 
 
-def _run(_arguments: argparse.Namespace) -> int:
+def _run(arguments: argparse.Namespace) -> int:
+    settings = Settings.preset(arguments.preset)
+    prepare_encoder(settings, announce_download)
     precompile()
     print("Every kernel is compiled.")
+    if settings.encoder:
+        print("The encoder is ready.")
     return 0

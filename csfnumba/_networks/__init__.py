@@ -9,6 +9,7 @@ Weights         Code                   Gives
 pixels          pixels/confidences.py  The confidences of pairs of pixels, from the photo's local cues
 guided          pixels/confidences.py  The same, from the scene network's shading
 scene           scene/network.py       The shading and the light's colour on a coarse grid
+best            scene/decoder.py       That shading again, with the features of the pretrained `encoder`
 shadows, flat   shadows.py             The gain that removes cast shadows, or all of a flat subject's shading
 hints           hints.py               The correction of a shading that strokes or an earlier result ask for
 ==============  =====================  ======================================================================

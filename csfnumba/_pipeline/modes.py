@@ -65,6 +65,8 @@ class Parts(NamedTuple):
     """Whether the subject has no relief and shows no lamp, so that all its uneven light is unwanted."""
     find_shadows: ShadowFinder
     """For `remove_shadows`."""
+    runs_encoder: bool
+    """Whether the prior needs the pretrained encoder, which is loaded before the work starts."""
 
     # For the estimate of memory.
     runs_scene_level: bool
@@ -101,6 +103,7 @@ def choose_parts(settings: Settings) -> Parts:
         smooth_reflectance=settings.smoothing and not fitted,
         flat_subject=settings.flat,
         find_shadows=find_shadows,
+        runs_encoder=settings.encoder,
         runs_scene_level=settings.scene,
         full_size_cues=fitted and not settings.scene,
         keeps_connections=settings.weights != "robust" and settings.rounds > 2,

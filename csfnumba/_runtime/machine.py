@@ -39,6 +39,12 @@ def available_memory(system: Path = _SYSTEM) -> int:
     return max(min([in_machine, *_room_in_control_groups(system), *_room_under_ulimit(system)]), 0)
 
 
+def count_apart_from_libraries(size: int) -> None:
+    """Say that the process has taken `size` bytes for good, besides those set aside for libraries."""
+    for key in list(_first_usages):
+        _first_usages[key] += size
+
+
 def _room_in_control_groups(system: Path) -> Iterator[int]:
     """The bytes that are left under each limit of a control group."""
     for group in _control_groups(system, "memory"):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from .fields import check_names
 
 _FORMAT = "csfnumba-settings"
-_VERSION = 2
+_VERSION = 3  # Version 2 added `scene`, and 3 added `encoder`, whose default is what the earlier ones ran.
 _FIELDS_OF_VERSION_1 = 59
 
 
@@ -30,7 +30,7 @@ def decode_settings(content: bytes) -> SettingsFile:
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise ValueError(f'This is not a settings file: it lacks "format": "{_FORMAT}".')
     check_names(document, ["format", "version", "preset", "settings"])
-    if document.get("version") not in (1, _VERSION):
+    if document.get("version") not in range(1, _VERSION + 1):
         raise ValueError(
             f'Its "version" is {document.get("version")!r}, and this csfnumba reads 1 to {_VERSION}. '
             "Correct it, or upgrade csfnumba if a newer one wrote the file."

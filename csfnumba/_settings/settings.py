@@ -34,6 +34,8 @@ _FIELD = Condition('``bias="field"``', lambda s: s.bias == "field")
 _CLUSTERS = Condition('``bias="clusters"``', lambda s: s.bias == "clusters")
 _SCENE = Condition("``scene=True``", lambda s: s.scene)
 _NO_SCENE = Condition("``scene=False``", lambda s: not s.scene)
+_NO_ENCODER = Condition("``scene=True`` and ``encoder=False``", lambda s: s.scene and not s.encoder)
+_NOT_FLAT = Condition("``scene=True`` and ``flat=False``", lambda s: s.scene and not s.flat)
 _FITTED = Condition('``confidence="fitted"``', lambda s: s.confidence == "fitted")
 _NOISY_OR = Condition('``confidence="noisy-or"``', lambda s: s.confidence == "noisy-or")
 _DEPTH_CUES = Condition(
@@ -74,7 +76,9 @@ class Settings:
 
     - `default`, which is ``Settings()``: the paper's fusion [1]_, with confidences from small neural networks
       that were trained on renderings.
-    - `flat`: the same for a subject without relief, such as a page, a painting or a texture.
+    - `best`: the default, with one more source of orders, the pretrained encoder DINOv2. It is slower, and
+      needs the extra `best` and one download of 88 MB.
+    - `flat`: the default for a subject without relief, such as a page, a painting or a texture.
     - `paper`: the method as published, with noisy-or confidences on the whole window, the Lagrangian
       selection, ADMM and ARPACK at full size.
     - `paper-fast`: the paper's orders, confidences and selection, on a sample of the window and with a faster
@@ -95,7 +99,8 @@ class Settings:
     Raises
     ------
     ValueError
-        For a value out of range, for `flat` without `scene`, and for SS alone with fitted confidences.
+        For a value out of range, for `flat` or `encoder` without `scene`, for those two together, and for SS
+        alone with fitted confidences.
 
     References
     ----------
@@ -177,11 +182,11 @@ class Settings:
     scene: bool = choice(True, False,
         meaning="""First fuse on a coarse grid that spans the photo, with confidences from a U-Net. The pixels
         are then held to that shading, and decide only its detail.""")
-    flat: bool = choice(False, True, needs=_SCENE,
+    flat: bool = choice(False, True, needs=_NO_ENCODER,
         meaning="The subject has no relief, so all of its shading is uneven light.")
-    encoder: bool = choice(False, True, needs=_SCENE,
+    encoder: bool = choice(False, True, needs=_NOT_FLAT,
         meaning="""Fuse the scene level with orders from a pretrained encoder. It needs the extra `best`, and
-        the encoder's file, which the first call downloads.""")
+        the encoder's file, which the first call downloads unless the folder ``CSFNUMBA_MODELS`` is set.""")
 
     # Pairs, orders and confidences
     pairs: Literal["sample", "window"] = choice("sample", "window",
@@ -294,6 +299,15 @@ class Settings:
             raise ValueError("The fitted confidences do not cover SS. Use confidence='noisy-or' with it.")
         if self.flat and not self.scene:
             raise ValueError("flat tells the scene level that the subject has no relief. Use scene=True.")
+        if self.encoder and not self.scene:
+            raise ValueError(
+                "encoder, as in the preset 'best', adds to the scene level. Use scene=True, or encoder=False."
+            )
+        if self.encoder and self.flat:
+            raise ValueError(
+                "encoder, as in the preset 'best', is for subjects with relief, and excludes flat. "
+                "For a page or a texture use the preset 'flat' as it is; else use flat=False."
+            )
 
     @staticmethod
     def preset(name: str) -> Settings:
@@ -301,7 +315,7 @@ class Settings:
 
         Parameters
         ----------
-        name : {"default", "flat", "paper", "paper-fast"}
+        name : {"default", "best", "flat", "paper", "paper-fast"}
             The preset's name.
 
         Returns

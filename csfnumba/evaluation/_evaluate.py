@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from numba.core import event
 
+from .._api.encoder import prepare_encoder
 from .._runtime.threads import thread_count
 from .._settings import Settings, resolve
 from .._version import __version__
@@ -69,8 +70,8 @@ def evaluate(
     Raises
     ------
     ValueError
-        For a bad option, an ablation that changes nothing in the preset, a folder without cases, or a case
-        that cannot be scored.
+        For a bad option, an ablation that changes nothing in the preset, a folder without cases, a case
+        that cannot be scored, or an encoder that cannot be had.
     FileNotFoundError
         For a missing folder, or a case that has only some of its files.
 
@@ -101,6 +102,7 @@ def evaluate(
     threads = thread_count(threads)
     sheet = None if contact_sheet is None else ContactSheet(Path(contact_sheet), Path(folder))
     paths = data_set.find(Path(folder))
+    prepare_encoder(settings)
     new_runner = partial(Runner, settings, threads, use_depth=depth)
 
     if progress:

@@ -9,9 +9,10 @@ from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba import Settings, decompose
 from csfnumba._files import to_srgb
 from csfnumba.evaluation import correlation, lmse
+from tests.extras import BEST
 
 PAPER = Settings.preset("paper")
-PRESETS = pytest.mark.parametrize("preset", ["default", "paper", "paper-fast"])
+PRESETS = pytest.mark.parametrize("preset", ["default", BEST, "paper", "paper-fast"])
 
 
 def assert_valid(result, linear, mask=None):

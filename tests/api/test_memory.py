@@ -10,6 +10,7 @@ from csfnumba._cli import main
 from csfnumba._files import encode_png
 from csfnumba._runtime import scratch
 from csfnumba._runtime.machine import available_memory, usable_cores
+from tests.extras import needs_best
 
 
 def system(folder, groups, files):
@@ -83,6 +84,8 @@ def test_a_containers_limit_caps_the_memory(tmp_path, groups, files):
         ((2, 3000), Settings(), False),
         ((60, 80), Settings.preset("paper"), False),
         ((240, 320), Settings.preset("paper-fast"), False),
+        pytest.param((150, 200), Settings.preset("best"), False, marks=needs_best),
+        pytest.param((240, 320), Settings.preset("best"), True, marks=needs_best),
     ],
 )
 def test_the_estimate_is_a_little_above_the_real_peak(size, settings, with_depth):

@@ -44,6 +44,13 @@ def test_an_older_result_opens_saves_plots_and_pickles_again(release, tmp_path):
     assert result.plot_diagnostics().width > 0
 
 
+@pytest.mark.parametrize("release", RELEASES)
+def test_older_settings_run_without_the_encoder(release):
+    settings = unpickled(release).settings
+    assert settings in {settings.replace(encoder=False)}
+    assert "encoder" not in decompose(picture(), preset=settings).timings
+
+
 def test_an_older_warning_opens():
     assert pickle.loads(b"ccsfnumba._method.recipe\nConvergenceWarning\n.") is ConvergenceWarning
 

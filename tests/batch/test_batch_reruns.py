@@ -108,3 +108,12 @@ def test_every_abbreviation_of_keep_metadata_still_means_it(photos, command):
     for length in range(len("--k"), len("--keep-me")):
         assert main([command, "a.png", "-o", "out", "--keep-metadata"[:length], "--report", "r.json"]) == 0
         assert json.loads(Path("r.json").read_text())["options"]["keep_metadata"]
+
+
+def test_the_recipe_without_the_encoder_is_that_of_release_0_3(photos, monkeypatch):
+    monkeypatch.setattr(worker, "__version__", "0.3.0")
+    monkeypatch.setattr(worker, "_coefficient_digests", lambda: {"scene.npz": "1", "best.npz": "2"})
+    decompose_files(photos("a.png"), "out")
+    (receipt,) = Path("out/.csfnumba").glob("*.receipt")
+    # That release gives this for the same call, with {"scene.npz": "1"} as its digests.
+    assert "391311fbb2d4624716ecd7bd311e48e8906b2ddda1188e15b34c5ec752e6480c" in receipt.read_text()

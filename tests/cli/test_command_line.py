@@ -75,7 +75,7 @@ def test_every_option_reaches_the_decomposition(photos):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ("--preset best", "preset must be"),
+        ("--preset fast", "preset must be"),
         ("--settings missing.json", "missing.json: No such file"),
         ("--direction 1,0,1", "three positive numbers"),
         ("--mask missing.png", "missing.png: No such file"),

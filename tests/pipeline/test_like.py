@@ -10,6 +10,7 @@ from sklearn.datasets import load_sample_image
 
 from csfnumba import Settings, decompose
 from csfnumba._files import to_linear
+from tests.extras import needs_best
 
 TEMPLE, FLOWER = (
     to_linear(np.asarray(Image.fromarray(load_sample_image(name)).resize((480, 320))) / 255)
@@ -60,6 +61,14 @@ def test_another_view_at_another_exposure_keeps_the_reflectance(preset, motion):
         0.12 if preset == "default" else 0.16
     )
     np.testing.assert_allclose(second.reflectance * second.shading, photo, rtol=1e-5, atol=1e-9)
+
+
+@needs_best
+@pytest.mark.parametrize("earlier", ["default", "best"])
+def test_best_keeps_the_reflectance_of_another_view(earlier):
+    first = split(TEMPLE, preset=earlier)
+    second = split(view(TEMPLE, shift=70) / 2, like=first, preset="best")
+    assert gap(second.reflectance, view(first.reflectance, shift=70)) < 0.12
 
 
 def test_what_is_new_is_split_as_usual_on_the_same_scale():

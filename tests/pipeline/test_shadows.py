@@ -4,6 +4,7 @@ from scipy import ndimage
 
 from csfnumba import Settings, remove_shadows
 from csfnumba._files import to_srgb
+from tests.extras import BEST
 
 SKY = np.array([0.22, 0.27, 0.36])
 
@@ -80,7 +81,7 @@ def test_a_rough_mask_removes_its_shadow_and_no_other(settings, roughen):
     np.testing.assert_allclose(relit[:, 170:], photo[:, 170:], rtol=1e-6)
 
 
-@pytest.mark.parametrize("preset", ["default", "flat", "paper-fast"])
+@pytest.mark.parametrize("preset", ["default", BEST, "flat", "paper-fast"])
 @pytest.mark.parametrize(
     ("side", "left"), [(10, 0.3), (130, 0.3), (60, 0.85)], ids=["small", "sharp", "faint"]
 )

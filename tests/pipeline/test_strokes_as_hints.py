@@ -3,6 +3,7 @@ import pytest
 from scipy import ndimage
 
 from csfnumba import Settings, decompose, remove_shadows
+from tests.extras import BEST
 
 Y, X = np.mgrid[:150, :240]
 LEFT, RIGHT = (abs(X - 55) < 35) & (abs(Y - 70) < 45), np.hypot(X - 180, Y - 80) < 38
@@ -11,7 +12,7 @@ DABS = (np.hypot(X - 45, Y - 50) < 3) | (np.hypot(X - 115, Y - 20) < 3)
 FAR_FROM_THE_DAB = ndimage.binary_erosion(LEFT, iterations=5) & (Y > 80)
 LIGHT_PAPER = Settings.preset("paper").replace(pairs="sample")
 PRESETS = ["default", "flat", "paper-fast", LIGHT_PAPER, Settings(scene=False), Settings(wrap=True)]
-PRESETS += [Settings(working_pixels=20_000), Settings(rounds=1)]
+PRESETS += [Settings(working_pixels=20_000), Settings(rounds=1), BEST]
 
 
 def photo(patch=(0.3, 0.3, 0.3)):

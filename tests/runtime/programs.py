@@ -149,9 +149,9 @@ def single_threads_do_not_take_turns():
             np.testing.assert_array_equal(result.shading, expected)
 
 
-def in_child(method):
+def in_child(method, **options):
     with ProcessPoolExecutor(1, multiprocessing.get_context(method)) as executor:
-        return executor.submit(call).result()
+        return executor.submit(call, **options).result()
 
 
 def fork():
@@ -159,6 +159,15 @@ def fork():
     expected = call()
     np.testing.assert_array_equal(in_child("fork").shading, expected.shading)
     np.testing.assert_array_equal(call().shading, expected.shading)
+
+
+def best_on_threads_and_after_a_fork():
+    """Comes before other threads use the layer. Its kernels call BLAS from the layer's threads."""
+    expected = call(preset="best", threads=2).shading
+    np.testing.assert_array_equal(in_child("fork", preset="best").shading, expected)
+    with ThreadPoolExecutor(3) as executor:
+        for result in executor.map(lambda threads: call(preset="best", threads=threads), [1, 2, 1, 2]):
+            np.testing.assert_array_equal(result.shading, expected)
 
 
 def fork_before_the_import():
@@ -225,7 +234,7 @@ def plain_kernel():
 def plain_call():
     lose_a_private_part()
     with warnings.catch_warnings(record=True) as warned:
-        np.save(os.environ["RESULT"], call().shading)
+        np.save(os.environ["RESULT"], call(preset=os.environ["PRESET"]).shading)
     assert ["JITCodeLibrary" in str(warning.message) for warning in warned] == [True]
 
 

@@ -13,16 +13,21 @@ from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba import engine
 from csfnumba._method.fusion import refine, robust
 from csfnumba._networks import numpy_operations
+from csfnumba._networks.encoder import checkpoint
 from csfnumba._networks.pixels import confidences as fitted
 from csfnumba._networks.pixels import cues
 from csfnumba._settings import PRESETS
+from tests.extras import HAS_BEST
 from tests.runtime import within_bounds
 
 
-def test_nothing_is_left_to_compile_after_precompile():
+def test_nothing_is_left_to_compile_after_precompile(monkeypatch):
     for kernel in within_bounds.kernels():
         kernel.build.cache_clear()  # Else what earlier tests have run would hide what it misses.
-    csfnumba.precompile()
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "_encoder", None)
+        patch.setattr(checkpoint, "_load", None)  # It must need no encoder.
+        csfnumba.precompile()
 
     def signatures():
         kernels = within_bounds.kernels()
@@ -33,6 +38,7 @@ def test_nothing_is_left_to_compile_after_precompile():
         return {kernel: kernel.build(True).signatures for kernel in kernels}
 
     presets = [settings.replace(wrap=settings.flat) for settings in PRESETS.values()]
+    presets = [settings for settings in presets if HAS_BEST or not settings.encoder]
     scene, before = render_scene(30, 40), signatures()
     mask = np.asfortranarray(np.random.default_rng(0).random((30, 40)) > 0.2)
     mask.flags.writeable = False
@@ -56,7 +62,7 @@ def test_nothing_is_left_to_compile_after_precompile():
 @pytest.mark.skipif(not os.environ.get("CI"), reason="compiles every kernel again: set CI=true to run it")
 def test_the_kernels_stay_within_bounds():
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}
-    command = [sys.executable, within_bounds.__file__]
+    command = [sys.executable, within_bounds.__file__, *(["best"] if HAS_BEST else [])]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 

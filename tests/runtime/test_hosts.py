@@ -13,6 +13,7 @@ import pytest
 
 import csfnumba
 from csfnumba._runtime.numba_internals import cache
+from tests.extras import HAS_BEST
 from tests.runtime import programs
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="relies on Linux")
@@ -41,7 +42,8 @@ def host(*names, layer="default", **variables):
 
 @LAYERS_AND_START_METHODS
 def test_calls_from_many_threads_and_after_a_fork(layer, method):
-    names = ["two_first_calls", "fork", "many_threads", *ONLY_UNDER[layer]]
+    best = ["best_on_threads_and_after_a_fork"] if HAS_BEST else []
+    names = ["two_first_calls", "fork", *best, "many_threads", *ONLY_UNDER[layer]]
     host(*names, layer=layer, START_METHOD=method, OMP_NUM_THREADS="1")
 
 
@@ -60,8 +62,10 @@ def test_pytorch_keeps_its_threads_and_its_forked_workers():
 
 
 def test_a_call_gives_the_same_layers_without_numbas_private_parts(tmp_path):
-    host("plain_call", RESULT=str(tmp_path / "shading.npy"), NUMBA_OPT="0")
-    np.testing.assert_allclose(np.load(tmp_path / "shading.npy"), programs.call().shading, rtol=0.01)
+    preset = "best" if HAS_BEST else "default"  # It runs all of the default's kernels, and its own.
+    host("plain_call", RESULT=str(tmp_path / "shading.npy"), PRESET=preset, NUMBA_OPT="0")
+    expected = programs.call(preset=preset).shading
+    np.testing.assert_allclose(np.load(tmp_path / "shading.npy"), expected, rtol=0.01)
 
 
 def test_a_long_lived_host():

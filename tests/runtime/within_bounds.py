@@ -94,7 +94,8 @@ if __name__ == "__main__":
     run_on_two_views()
     for seed in range(12):
         run_the_engine(seed)
-    for settings, seed in itertools.product([*PRESETS.values(), Settings(scene=False)], range(24)):
+    presets = [settings for name, settings in PRESETS.items() if name in sys.argv or not settings.encoder]
+    for settings, seed in itertools.product([*presets, Settings(scene=False)], range(24)):
         run_on_random_input(settings, seed)
     for seed, (switch, scene) in enumerate(itertools.product(SWITCHES, [True, False]), start=24):
         run_on_random_input(Settings(scene=scene, **switch), seed)

@@ -115,6 +115,15 @@ def run_transformer(transformer: Transformer, image: Floats, checkpoint: Callabl
     return np.concatenate(features).reshape(-1, rows, columns)
 
 
+def compile_transformer() -> None:
+    """Run each kernel once, which needs no weights."""
+    tokens = np.zeros((WIDTH, 2), np.float32)
+    out = np.empty_like(tokens)
+    _normalise(tokens, out)
+    _linear(Linear(np.zeros((WIDTH, WIDTH), np.float32), np.zeros(WIDTH, np.float32)), tokens, _PLAIN, out)
+    _attend(np.zeros((3 * WIDTH, 2), np.float32), out)
+
+
 def _read_linear(tensor: Tensors, name: str) -> Linear:
     bias = tensor(f"{name}.bias")
     return Linear(tensor(f"{name}.weight").reshape(len(bias), -1), bias)
@@ -210,7 +219,14 @@ def _linear(layer: Linear, inputs: Floats, then: int, out: Floats) -> None:
 
 @kernel
 def _normalise(tokens: Floats, out: Floats) -> None:
-    """A layer norm without gain or offset: each column of (channels, tokens) to zero mean, unit variance."""
+    """A layer norm without gain or offset.
+
+    Parameters
+    ----------
+    tokens : (channels, tokens) float32
+    out : (channels, tokens) float32
+        Output: each token with zero mean and unit variance over its channels.
+    """
     channels, count = tokens.shape
     for task in prange((count + _TOKENS_A_TASK - 1) // _TOKENS_A_TASK):
         start = index(i64(task) * _TOKENS_A_TASK)

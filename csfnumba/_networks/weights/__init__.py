@@ -1,6 +1,7 @@
 """The networks' weights, stored as float16. `csfnumba._training` fits them.
 
 Batch records hold a hash of these files, so a change to one makes every batch compute its outputs again.
+best.npz counts only for the batches that use it.
 """
 
 import functools
