@@ -141,9 +141,9 @@ FOR_GUIDED = ExampleSet(_seeds(9_360_000, 600), _HARSH_KINDS, Augmentation.HARSH
 FOR_CHECK = ExampleSet(_seeds(14_040_012, 248, VALIDATION_PERIOD), _HARSH_KINDS, Augmentation.HARSH)
 """For measuring the shipped models. All of them are held out."""
 
-DECODER_NATURAL = ExampleSet(_seeds(20_000_000, 1900), _cycle(_SCENE_SHARES), Augmentation.NATURAL)
-DECODER_MILD = ExampleSet(_seeds(21_000_000, 900), _cycle(_DECODER_SHARES), Augmentation.MILD)
-DECODER_HARSH = ExampleSet(_seeds(22_000_000, 1900), _cycle(_DECODER_SHARES), Augmentation.HARSH)
+DECODER_NATURAL = ExampleSet(_seeds(20_000_000, 1200), _cycle(_SCENE_SHARES), Augmentation.NATURAL)
+DECODER_MILD = ExampleSet(_seeds(21_000_000, 600), _cycle(_DECODER_SHARES), Augmentation.MILD)
+DECODER_HARSH = ExampleSet(_seeds(22_000_000, 1200), _cycle(_DECODER_SHARES), Augmentation.HARSH)
 FOR_DECODER = (DECODER_NATURAL, DECODER_MILD, DECODER_HARSH)
 """For the decoder of the preset "best": photos that the scene network, its partner, was not fitted on."""
 

@@ -124,7 +124,7 @@ def fit_hints(run: Run) -> None:
 def pretrain_decoder(run: Run) -> None:
     """The decoder of the preset "best", on renderings. It starts from the scene network's layers."""
     examples = _decoder_examples(run)
-    schedule = Schedule(steps=2000, batch_size=8, learning_rate=0.003)
+    schedule = Schedule(steps=1800, batch_size=8, learning_rate=0.002, cropped_share=0.95)
     folder = _cache_encoded(run, examples, [])
     start = initial_decoder_weights(folder, examples[0].seed, run.weights("scene"))
     run.fit("decoder", examples, schedule, start, partial(rendered_gradient, folder))
@@ -135,7 +135,7 @@ def fit_best(run: Run) -> None:
     photos = list_real_photos(run.photos)
     photos = photos[: run.scaled(len(photos))]
     examples = _decoder_examples(run)
-    schedule = Schedule(steps=1200, batch_size=8, learning_rate=0.0015)
+    schedule = Schedule(steps=900, batch_size=8, learning_rate=0.001, cropped_share=0.6)
     folder = _cache_encoded(run, examples, photos)
     teacher = run.weights("best", draft="decoder")
     run.fit("best", [*examples, *photos], schedule, teacher, partial(mixed_gradient, folder, teacher))

@@ -1,4 +1,4 @@
-"""The decoder of the preset "best": orders from the pretrained encoder's tokens, fused with the scene network's.
+"""The decoder of the preset "best": orders from the encoder's tokens, fused with the scene network's.
 
 It has two rounds. The first is one like the scene network's own first, whose U-Net also gets the tokens. It
 never sees the scene network's result, so the two make different errors. The second fuses both results with
@@ -32,7 +32,7 @@ class DecoderOutput(Generic[Planes]):
 
 
 def tokens_on_grid(tokens: Floats, features: SceneFeatures[Array]) -> Floats:
-    """The encoder's (channels, any rows, any columns) `tokens`, on a quarter of each side of the cells' grid."""
+    """The encoder's (channels, any rows, any columns) `tokens`, on a grid of a quarter of the side."""
     _, rows, columns = features.inside.shape
     return resized(tokens, (rows // 4, columns // 4))
 
@@ -108,13 +108,15 @@ def _backbone(ops: Operations[Planes], features: SceneFeatures[Planes], tokens: 
     quarter = ops.conv1x1_relu("tokens", tokens, _TOKEN_CHANNELS)
     half = ops.upsample(ops.conv1x1("tokens.half", quarter, _TOKEN_CHANNELS // 4))
     stem = ops.conv1x1("cues", features.cues, _LEVELS[0].channels)
-    return u_net(ops, stem, features.inside, _LEVELS, [half, quarter, ops.downsample(quarter)])[0]
+    hidden = u_net(ops, stem, features.inside, _LEVELS, [half, quarter, ops.downsample(quarter)])[0]
+    # A short way from the tokens to the heads, which is learnt sooner than the long one.
+    return hidden + ops.upsample(ops.conv1x1("tokens.given", half, len(hidden), init_scale=0.5))
 
 
 def _orders_of_results(
     head: PairHead[Planes], results: Planes, inside: Planes, pairs: CellPairs
 ) -> Orders[Planes]:
-    """The differences that each plane of `results` has across some `pairs`, with the `head`'s confidences."""
+    """The differences of each plane of `results` across some `pairs`, with the `head`'s confidences."""
     orders = pairs.difference(results)
     weights = head.confidences(pairs, orders) * (inside[pairs.p] * inside[pairs.q])
     return Orders(channel_sum(weights), channel_sum(weights * orders))

@@ -11,16 +11,19 @@ from ..._method.colour.uvb import BRIGHTNESS_OF_LOG_GREY
 from ..._networks.numpy_operations import NumpyOperations
 from ..._networks.scene.decoder import DecoderOutput, decode
 from ..._networks.weights import Weights
+from ..._runtime.arrays import Array
 from ..gradients import Draw, Gradient
 from ..losses.errors import plane_errors
 from ..losses.scene import layer_loss, sample_cells
+from ..records import map_planes
 from ..torch_operations import TorchOperations, differentiate, initial_weights, to_tensors
 from .examples import EncodedExample, load_encoded
 from .real_photos import FIRST_SEED, view_paths
 
 _ALONE_SHARE = 0.5  # Of the loss is on the first round, which must not come to lean on the scene network.
 _TOKEN_DROPOUT = 0.15  # Of the channels. A few hundred scenes could otherwise be learnt by heart.
-_REAL_WEIGHT = 1.0
+_CROP_TOKENS = 12  # The side of a crop.
+_LEAST_INSIDE = 0.1  # A crop with less of it inside the mask gives way to the whole example.
 _QUIET_START = 0.2  # Scales the first weights that take the tokens into the scene network's layers.
 
 
@@ -41,6 +44,8 @@ def rendered_gradient(folder: Path, weights: Weights, draw: Draw) -> Gradient:
     """With the `folder` of `save_rendered_example` bound, a `GradientFunction`."""
     random = draw.random()
     example = _with_dropout(load_encoded(folder / f"{draw.seed}.npz"), draw)
+    if draw.cropped:
+        example = _random_crop(example, random)
 
     def loss(ops: TorchOperations) -> Tensor:
         found = _decode(ops, example)
@@ -65,7 +70,7 @@ def mixed_gradient(folder: Path, teacher: Weights, weights: Weights, draw: Draw)
     drawn = np.tensordot(second.cells.direction, second.cells.truth.log_shadow_gain, 1)
     second = _with_dropout(second, draw)
 
-    def disagreement(found: Tensor, target: np.ndarray) -> Tensor:
+    def disagreement(found: Tensor, target: Array) -> Tensor:
         expected = _on_cells_of(second, first, torch.from_numpy(target[0])) - torch.from_numpy(drawn)
         errors = plane_errors(-found[0] / BRIGHTNESS_OF_LOG_GREY, -expected / BRIGHTNESS_OF_LOG_GREY, weight)
         return (errors.log + 0.02).sqrt() + (errors.mse + 0.003).sqrt() + errors.edge
@@ -74,7 +79,7 @@ def mixed_gradient(folder: Path, teacher: Weights, weights: Weights, draw: Draw)
         found = _decode(ops, second)
         alone = disagreement(found.alone, taught.alone)
         fused = disagreement(found.fused.brightness, taught.fused.brightness)
-        return _REAL_WEIGHT * _both_rounds(alone, fused)
+        return _both_rounds(alone, fused)
 
     return differentiate(loss, weights)
 
@@ -99,7 +104,26 @@ def _with_dropout(example: EncodedExample, draw: Draw) -> EncodedExample:
     )
 
 
-def _cell_centres(example: EncodedExample) -> list[np.ndarray]:
+def _random_crop(example: EncodedExample, random: np.random.Generator) -> EncodedExample:
+    """A part of the grid, along the borders of the tokens. Those still know of the whole photo."""
+    rows, columns = example.tokens.shape[1:]
+    top = random.integers(max(rows - _CROP_TOKENS, 0) + 1)
+    left = random.integers(max(columns - _CROP_TOKENS, 0) + 1)
+
+    def crop(planes: Array) -> Array:
+        side = planes.shape[1] // rows  # Of a token, on the grid of these planes.
+        return planes[
+            :, side * top : side * (top + _CROP_TOKENS), side * left : side * (left + _CROP_TOKENS)
+        ].copy()
+
+    cells = example.cells
+    if crop(cells.features.inside).mean() < _LEAST_INSIDE:
+        return example
+    cells = cells._replace(features=map_planes(crop, cells.features), truth=map_planes(crop, cells.truth))
+    return EncodedExample(cells, crop(example.tokens), map_planes(crop, example.scene))
+
+
+def _cell_centres(example: EncodedExample) -> list[Array]:
     """The rows and the columns of the whole photo at which an example's cells have their centres."""
     counts = example.cells.features.inside.shape[1:]
     return [
