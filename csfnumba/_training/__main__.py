@@ -1,7 +1,8 @@
 """Render the training set, and fit the networks on it. See docs/training.md.
 
-The result has the shapes of the shipped weights, but not their values: those were fitted stage by stage, on
-examples from earlier versions of this code.
+The stages views, decoder and best made the shipped best.npz. For the other networks the result has the shapes
+of the shipped weights, but not their values: those were fitted stage by stage, on examples from earlier
+versions of this code.
 """
 
 import argparse
@@ -27,6 +28,8 @@ def main() -> None:
         parser.error(f"--scale must lie between 0 and {_LARGEST_SCALE}")
     if arguments.processes < 1:
         parser.error("--processes must be at least 1")
+    if "best" in arguments.stages and arguments.photos is None:  # Now, and not hours later.
+        parser.error("the stage best needs --photos")
     # The workers keep the memory that they free, since fresh pages are slow.
     os.environ.update(MALLOC_TRIM_THRESHOLD_=str(2**32), MALLOC_MMAP_THRESHOLD_=str(2**30))
     with multiprocessing.get_context("spawn").Pool(arguments.processes, use_one_thread) as pool:

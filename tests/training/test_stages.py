@@ -6,6 +6,7 @@ import subprocess
 import sys
 import zipfile
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -16,8 +17,14 @@ from csfnumba._networks.weights import parse_weights, shipped_weights
 pytest.importorskip("torch", reason="needs the extra 'train'")
 
 
+from csfnumba._networks.numpy_operations import NumpyOperations
+from csfnumba._networks.scene.decoder import decode
 from csfnumba._runtime.threads import limited_threads
+from csfnumba._training.decoder.examples import FrozenNetworks, load_encoded
+from csfnumba._training.decoder.loss import _on_cells_of, _overlap, mixed_gradient
+from csfnumba._training.decoder.real_photos import FIRST_SEED, RealPhoto, save_real_views, view_paths
 from csfnumba._training.example_sets import (
+    DECODER_HARSH,
     FOR_GUIDED,
     HARSH,
     STANDING_OBJECTS,
@@ -33,14 +40,25 @@ from csfnumba._training.losses.shadows import initial_shadow_weights, shadow_gra
 from csfnumba._training.optimiser import Optimiser
 from csfnumba._training.rendering.assets import Assets
 from csfnumba._training.scene_outputs import SceneCache
+from csfnumba._training.torch_operations import TorchOperations, to_tensors
 
-MODELS = ["pixels", "scene", "shadows", "flat", "guided", "hints"]
+MODELS = ["pixels", "scene", "shadows", "flat", "guided", "hints", "best"]
 LISTING = "name#1=Table\ncategory#1=Living room\nmodel#1=/m/m.obj\nwidth#1=40\nheight#1=30\ndepth#1=40\n"
 PYRAMID = "v 0 1 0\nv 1 0 0\nv -1 0 1\nv -1 0 -1\nf 1 2 3\nf 1 3 4\nf 1 4 2\n"
 
 
 def train(folder, *arguments):
-    places = [folder / "work", "--assets", folder, "--textures", folder, "--scale", 0.002]
+    places = [
+        folder / "work",
+        "--assets",
+        folder,
+        "--textures",
+        folder,
+        "--photos",
+        folder / "textures",
+        "--scale",
+        0.002,
+    ]
     command = [sys.executable, "-m", "csfnumba._training", *map(str, [*places, *arguments])]
     return subprocess.run(command, capture_output=True, text=True)
 
@@ -58,7 +76,7 @@ def work(tmp_path_factory):
             Image.fromarray(values).resize((128, 128)).save(content, "JPEG")
             archive.writestr(f"m/{side}.jpg", content.getvalue())
     (folder / "textures").mkdir()
-    for name in ("grass.jpg", "poster.jpg"):
+    for name in ("grass.jpg", "poster.jpg"):  # They stand in for the real photos too.
         (folder / "textures" / name).write_bytes(content.getvalue())
     done = train(folder)
     assert done.returncode == 0, done.stderr
@@ -133,6 +151,7 @@ def test_a_step_against_the_gradient_lowers_the_loss_as_predicted(work, model, m
         "scene": (partial(scene_gradient, cache.examples), HARSH.seeds[0], 0.001, 0.1),
         "shadows": (partial(shadow_gradient, cache), HARSH.seeds[0], 0.001, 0.1),
         "hints": (partial(hint_gradient, cache), HARSH.seeds[0], 0.001, 0.1),
+        "best": (partial(mixed_gradient, work / "encoded", shipped_weights("best")), FIRST_SEED, 0.001, 0.1),
         "guided": (partial(guided_gradient, work / "guided"), FOR_GUIDED.seeds[0], 0.005, 0.2),
     }[model]
     with limited_threads(1):
@@ -148,6 +167,31 @@ def test_a_step_against_the_gradient_lowers_the_loss_as_predicted(work, model, m
         step = drop / sum((values**2).sum() for values in slopes.values())
         moved = {name: (start[name] - step * slopes.get(name, 0)).astype(np.float32) for name in start}
         assert loss - gradient_of(moved, Draw(seed)).loss == pytest.approx(drop, rel=tolerance)
+
+
+def test_the_decoder_runs_alike_in_kernels_and_in_pytorch(work):
+    example = load_encoded(work / f"encoded/{DECODER_HARSH.seeds[0]}.npz")
+    inputs = [example.cells.features, example.tokens, example.scene]
+    weights = shipped_weights("best")
+    compiled = decode(NumpyOperations(weights), *inputs, has_depth=False)
+    tensors = {name: to_tensors(matrix) for name, matrix in weights.items()}
+    with mock.patch("csfnumba._training.autograd._LARGE_PRODUCT", np.inf):
+        reference = decode(TorchOperations(tensors), *to_tensors(inputs), has_depth=False)
+    np.testing.assert_allclose(compiled.fused.brightness, reference.fused.brightness, atol=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + 4))
+def test_two_views_of_a_real_photo_line_up_but_for_the_drawn_light(work, tmp_path, seed):
+    y, x = np.indices((90, 90))
+    Image.fromarray((60 + x + 40 * np.sin(y / 9)).astype("u1")).convert("RGB").save(tmp_path / "a.jpg")
+    sources = Sources(Assets(work.parent, work.parent), work / "views")
+    frozen = FrozenNetworks(shipped_weights("pixels"), shipped_weights("scene"))
+    save_real_views(sources, frozen, {seed: RealPhoto(seed, tmp_path / "a.jpg")}, tmp_path, seed)
+    first, second = map(load_encoded, view_paths(tmp_path, seed))
+    expected = _on_cells_of(second, first, to_tensors(first.cells.features.uvb[2])).numpy()
+    drawn = np.tensordot(second.cells.direction, second.cells.truth.log_shadow_gain, 1)
+    difference = (second.cells.features.uvb[2] + drawn - expected)[_overlap(first, second).numpy() > 0]
+    assert difference.std() < 0.1 * expected.std()
 
 
 @pytest.mark.parametrize(("stage", "cause"), [("views", "--assets"), ("scene", "no renderings")])

@@ -16,7 +16,8 @@ from ..layers import PairHead, bounded_exp, heads, soft_clip, u_net
 from ..operations import Operations, Orders
 from ..planes import Planes, centred, channel_sum, weighted_mean
 from .features import SceneFeatures
-from .network import _LEVELS, ORDERS, SceneOutput, _anchor_orders, _candidates, _refine_features, _reflectance
+from .network import LEVELS, SceneOutput
+from .rounds import ORDERS, anchor_orders, near_candidates, refine_features, reflectance_so_far
 
 _TOKEN_CHANNELS = 96
 
@@ -65,25 +66,24 @@ def decode(
     features = dataclasses.replace(features, depth=None)
     inside = features.inside
     hidden = _backbone(ops, features, tokens)
-    head = PairHead(ops, hidden, len(ORDERS))
-    in_use = ops.constants([order in methods or order == "first" for order in ORDERS])
-    down = _candidates(ops, features, head, in_use, DOWN)
-    across = _candidates(ops, features, head, in_use, ACROSS)
+    down, across = near_candidates(ops, features, hidden, methods)
 
+    # The first round has the scene network's names for its layers, and its fit starts from their weights.
     first = ops.scope("round0")
-    reflectance = _reflectance(ops, features, features.first_shading, None)
-    refined = _refine_features(first, features, hidden, reflectance, features.first_shading)
-    anchor = _anchor_orders(first, features, refined, reflectance)
+    reflectance = reflectance_so_far(ops, features, features.first_shading, None)
+    refined = refine_features(first, features, hidden, reflectance, features.first_shading)
+    anchor = anchor_orders(first, features, refined, reflectance)
     alone = ops.embed(
         down.select(features.first_shading, None), across.select(features.first_shading, None), anchor
     )
 
+    # In the second, each cell's order against the anchor lies somewhere between the two results.
     second = ops.scope("fusion")
     gap = centred(alone - scene.brightness, inside)
     mean = scene.brightness + gap / 2
-    reflectance = _reflectance(ops, features, mean, scene.colour)
+    reflectance = reflectance_so_far(ops, features, mean, scene.colour)
     compared = ops.concat(soft_clip(ops, gap), ops.with_contrasts(gap), ops.ones_like(gap) * float(has_depth))
-    refined = _refine_features(second, features, ops.concat(hidden, compared), reflectance, mean)
+    refined = refine_features(second, features, ops.concat(hidden, compared), reflectance, mean)
     outputs = heads(second, "prior", refined, share=1, log_weight=1)
     order = mean + ops.tanh(outputs["share"]) * gap / 2
     anchor = Orders.of(order, bounded_exp(ops, outputs["log_weight"] - 1) * (inside + LEAST_INSIDE))
@@ -104,11 +104,11 @@ def decode(
 
 
 def _backbone(ops: Operations[Planes], features: SceneFeatures[Planes], tokens: Planes) -> Planes:
-    """The finest hidden features of a U-Net on the cues, each of whose coarser levels also gets the tokens."""
+    """The finest hidden features of a U-Net on the cues, whose coarser levels also get the tokens."""
     quarter = ops.conv1x1_relu("tokens", tokens, _TOKEN_CHANNELS)
     half = ops.upsample(ops.conv1x1("tokens.half", quarter, _TOKEN_CHANNELS // 4))
-    stem = ops.conv1x1("cues", features.cues, _LEVELS[0].channels)
-    hidden = u_net(ops, stem, features.inside, _LEVELS, [half, quarter, ops.downsample(quarter)])[0]
+    stem = ops.conv1x1("cues", features.cues, LEVELS[0].channels)
+    hidden = u_net(ops, stem, features.inside, LEVELS, [half, quarter, ops.downsample(quarter)])[0]
     # A short way from the tokens to the heads, which is learnt sooner than the long one.
     return hidden + ops.upsample(ops.conv1x1("tokens.given", half, len(hidden), init_scale=0.5))
 

@@ -51,7 +51,7 @@ def rendered_gradient(folder: Path, weights: Weights, draw: Draw) -> Gradient:
         found = _decode(ops, example)
         alone = layer_loss(replace(found.fused, brightness=found.alone), example.cells, False, random)
         fused = layer_loss(found.fused, example.cells, False, random)
-        return _both_rounds(sum(alone.terms.values()), sum(fused.terms.values()))
+        return _both_rounds(*(torch.stack([*loss.terms.values()]).sum() for loss in (alone, fused)))
 
     return differentiate(loss, weights)
 
