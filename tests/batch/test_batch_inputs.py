@@ -53,7 +53,7 @@ def test_bad_inputs_are_reported_and_the_rest_go_on(photos):
     [
         ({"format": "gif"}, "format must be"),
         ({"encoding": "gamma"}, "encoding must be"),
-        ({"preset": "best"}, "preset must be"),
+        ({"preset": "finest"}, "preset must be"),
         ({"threads": 0}, "threads must be"),
         ({"max_pending": 0}, "max_pending must be"),
         ({"progress": True}, "progress must be"),
