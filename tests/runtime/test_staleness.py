@@ -148,14 +148,19 @@ def test_the_tools_are_part_of_the_name(load, owner, name, monkeypatch):
     assert file_name(*load()) != before
 
 
+COMPILER_ROOTS = [numba_internals._jit_kernel, numba_internals._jit_helper, numba_internals._INTRINSICS]
+# Taken before any test runs: those of the fall-back patch these classes, which reorders their members.
+COMPILER_AS_IMPORTED = hashing.fingerprint(COMPILER_ROOTS)
+
+
 @pytest.mark.parametrize(
     ("owner", "name"), [(lanes, "_ROWS_AHEAD"), (lanes._Code, "transpose"), (linking, "_detour")]
 )
 def test_the_compilers_own_code_is_part_of_the_name(owner, name, monkeypatch):
-    roots = [numba_internals._jit_kernel, numba_internals._jit_helper, numba_internals._INTRINSICS]
-    assert hashing.fingerprint(roots) == numba_internals._COMPILER
+    assert COMPILER_AS_IMPORTED == numba_internals._COMPILER
+    before = hashing.fingerprint(COMPILER_ROOTS)
     monkeypatch.setattr(owner, name, None)
-    assert hashing.fingerprint(roots) != numba_internals._COMPILER
+    assert hashing.fingerprint(COMPILER_ROOTS) != before
 
 
 def test_an_edit_takes_effect_and_a_patched_constant_leaves_no_trace(load, monkeypatch):
