@@ -10,6 +10,11 @@ REACHED = {
     ("mit", "paper-fast", False): {"lmse": 0.01691, "almse": 0.1915, "mse": 0.05607, "correlation": 0.8878},
     ("mit", "paper", False): {"lmse": 0.0177, "almse": 0.1888, "mse": 0.0691, "correlation": 0.8594},
     ("mit", "no-scene", False): {"lmse": 0.0137, "almse": 0.156, "mse": 0.054, "correlation": 0.895},
+    ("mit", "best", False): {"lmse": 0.0120, "almse": 0.1464, "mse": 0.0278, "correlation": 0.934},
+    ("everyday", "best", False): {"split": 0.1421, "merged": 0.0714, "wrong": 0.1067},
+    ("relit", "best", False): {"left": 0.5722, "kept": 0.6063},
+    ("rooms", "best", False): {"mse": 0.1611, "correlation": 0.7456, "whdr": 0.1946, "tint": 6.989},
+    ("scenes", "best", False): {"mse": 0.0982, "correlation": 0.6418, "whdr": 0.2217, "tint": 3.155},
     ("everyday", "default", False): {"split": 0.2141, "merged": 0.1063, "wrong": 0.1602},
     ("relit", "default", False): {"left": 0.6405, "kept": 0.5589},
     ("rooms", "default", False): {"mse": 0.1741, "correlation": 0.7165, "whdr": 0.2211, "tint": 6.989},
@@ -34,12 +39,14 @@ CASES = {
 
 
 @pytest.mark.parametrize(("folder", "preset", "depth"), REACHED)
-def test_the_scores_hold(data, folder, preset, depth):
+def test_the_scores_hold(data, folder, preset, depth, request):
     if (
         sum(path.is_dir() or path.suffix in (".jpg", ".png") for path in data.glob(f"{folder}/*"))
         != CASES[folder]
     ):
         pytest.skip(f"the scores are for a folder {folder} of {CASES[folder]} cases in CSFNUMBA_DATA")
+    if preset == "best":
+        request.getfixturevalue("")
     kind = "albedo" if folder in ("rooms", "scenes") else folder
     settings = Settings(scene=False) if preset == "no-scene" else preset
     mean = evaluate(kind, data / folder, preset=settings, depth=depth).mean
