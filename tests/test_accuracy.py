@@ -39,14 +39,14 @@ CASES = {
 
 
 @pytest.mark.parametrize(("folder", "preset", "depth"), REACHED)
-def test_the_scores_hold(data, folder, preset, depth, request):
+def test_the_scores_hold(data, folder, preset, depth):
     if (
         sum(path.is_dir() or path.suffix in (".jpg", ".png") for path in data.glob(f"{folder}/*"))
         != CASES[folder]
     ):
         pytest.skip(f"the scores are for a folder {folder} of {CASES[folder]} cases in CSFNUMBA_DATA")
     if preset == "best":
-        request.getfixturevalue("")
+        pytest.importorskip("safetensors", reason="needs the extra 'best'")
     kind = "albedo" if folder in ("rooms", "scenes") else folder
     settings = Settings(scene=False) if preset == "no-scene" else preset
     mean = evaluate(kind, data / folder, preset=settings, depth=depth).mean
