@@ -84,6 +84,9 @@ wall = bricks((320, 448)) * hand_shadow((320, 448), 1.8, (0.22, 0.26, 0.34))
 made = run_recipes(wall, frames)
 for name in ("temple", "dahlia"):
     made[name].plot().save(FOLDER / f"{name}.jpg", quality=85)
+for name, file in (("temple", "china.jpg"), ("dahlia", "flower.jpg")):
+    best = csfnumba.decompose(load_sample_image(file), preset="best")
+    best.plot().save(FOLDER / f"{name}-best.jpg", quality=85)
 save("recolour.jpg", made["albedo"] * made["dahlia"].shading, made["recoloured"])
 save("retexture.jpg", wall, made["wall"].reflectance, made["textured"])
 save("light.jpg", photo, made["softer"], made["evening"])

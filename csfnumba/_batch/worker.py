@@ -44,7 +44,7 @@ class Job:
         """A digest of everything but the input that decides the outputs."""
         # Receipts hold this digest, so a key that is renamed or added makes every earlier output stale.
         description = self.describe()
-        description["coefficients"] = dict(_coefficient_digests())
+        description["coefficients"] = dict(_weight_digests())
         if self.task.settings.encoder:
             description["coefficients"][published.REPOSITORY] = published.SHA256
         else:  # As in the releases that had no encoder.
@@ -55,7 +55,7 @@ class Job:
 
 
 @functools.cache
-def _coefficient_digests() -> dict[str, str]:
+def _weight_digests() -> dict[str, str]:
     """A refitted model changes the outputs under the same version."""
     return {
         file.name: hashlib.sha256(file.read_bytes()).hexdigest()

@@ -104,8 +104,8 @@ def test_its_weights_make_only_its_own_outputs_stale(photos, monkeypatch, change
     for preset in ("default", "best"):
         decompose_files("a.png", preset, preset=preset)
     if changed == "decoder":
-        refitted = worker._coefficient_digests() | {"best.npz": "another"}
-        monkeypatch.setattr(worker, "_coefficient_digests", lambda: refitted)
+        refitted = worker._weight_digests() | {"best.npz": "another"}
+        monkeypatch.setattr(worker, "_weight_digests", lambda: refitted)
     else:
         monkeypatch.setattr(published, "SHA256", "another")
     assert statuses("a.png", "default") == ["skipped"]

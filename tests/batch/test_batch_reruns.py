@@ -76,11 +76,11 @@ def test_outputs_of_an_earlier_version_are_replaced_under_their_names(photos, mo
     [("scene.npz", "done"), ("new.json", "done"), ("__init__.py", "skipped"), ("__init__.pyc", "skipped")],
 )
 def test_other_coefficients_redo_the_file(photos, monkeypatch, changed, status):
-    assert worker._coefficient_digests()
+    assert worker._weight_digests()
     Path("fitted/__pycache__").mkdir(parents=True)
     Path("fitted/scene.npz").write_text("1")
     monkeypatch.setattr(worker, "resources", SimpleNamespace(files=lambda _: Path("fitted")))
-    monkeypatch.setattr(worker, "_coefficient_digests", worker._coefficient_digests.__wrapped__)
+    monkeypatch.setattr(worker, "_weight_digests", worker._weight_digests.__wrapped__)
     decompose_files(photos("a.png"), "out")
     Path("fitted", changed).write_text("2")
     assert statuses("a.png", "out") == [status]
@@ -112,7 +112,7 @@ def test_every_abbreviation_of_keep_metadata_still_means_it(photos, command):
 
 def test_the_recipe_without_the_encoder_is_that_of_release_0_3(photos, monkeypatch):
     monkeypatch.setattr(worker, "__version__", "0.3.0")
-    monkeypatch.setattr(worker, "_coefficient_digests", lambda: {"scene.npz": "1", "best.npz": "2"})
+    monkeypatch.setattr(worker, "_weight_digests", lambda: {"scene.npz": "1", "best.npz": "2"})
     decompose_files(photos("a.png"), "out")
     (receipt,) = Path("out/.csfnumba").glob("*.receipt")
     # That release gives this for the same call, with {"scene.npz": "1"} as its digests.

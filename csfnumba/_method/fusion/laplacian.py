@@ -184,7 +184,7 @@ def eigenvector_angles(
     products = np.empty((copies, len(root_degrees)), complex)
 
     def multiply(vector: Array) -> Array:
-        """By D^-1/2 (D - L) D^-1/2. Its largest eigenvalue is 1 less the wanted one, at D^1/2 Z."""
+        """By D^-1/2 (D - L) D^-1/2. Its largest eigenvalue is 1 minus the wanted one, at D^1/2 Z."""
         checkpoint()
         scaled = vector.ravel() / root_degrees
         np.multiply(to_anchor, scaled[-1], out=products[0, :-1])
