@@ -80,14 +80,19 @@ def choose_parts(settings: Settings) -> Parts:
     """The parts that `settings` ask for."""
     fitted = settings.confidence == "fitted"
     confidences, depth_cues = _choose_confidences(fitted, settings.scene)
+    find_shadows: ShadowFinder
     if settings.flat:
-        prior, find_shadows = flat_prior, partial(shadows_by_network, "flat")
+        prior = flat_prior
+        find_shadows = partial(shadows_by_network, "flat")
     elif settings.encoder:
-        prior, find_shadows = encoder_prior, partial(shadows_by_network, "shadows")
+        prior = encoder_prior
+        find_shadows = partial(shadows_by_network, "shadows")
     elif settings.scene:
-        prior, find_shadows = scene_prior, partial(shadows_by_network, "shadows")
+        prior = scene_prior
+        find_shadows = partial(shadows_by_network, "shadows")
     else:
-        prior, find_shadows = plain_prior, partial(shadows_by_rules)
+        prior = plain_prior
+        find_shadows = shadows_by_rules
     return Parts(
         wrap=settings.wrap,
         # With noisy-or, smoothing first would turn gradients into steps, which FS takes for reflectance.

@@ -104,6 +104,6 @@ def test_the_layer_norm(count, spread):
 def test_the_attention(count, spread):
     query_key_value = normal(3 * WIDTH, count) * np.float32(spread)
     out = np.full((WIDTH, count), np.nan, np.float32)
-    transformer._attend(query_key_value, out)
+    transformer._self_attention(query_key_value, out)
     expected = attention(*exact(query_key_value).T.chunk(3, dim=1), scale=1).T
     np.testing.assert_allclose(out, expected.numpy(), atol=1e-4 * spread)

@@ -103,7 +103,7 @@ def run_transformer(transformer: Transformer, image: Floats, checkpoint: Callabl
     _normalise(tokens, normalised)
     for number, block in enumerate(transformer.blocks, start=1):
         _linear(block.query_key_value, normalised, _PLAIN, query_key_value)
-        _attend(query_key_value, attended)
+        _self_attention(query_key_value, attended)
         _linear(block.projection, attended, _RESIDUAL, tokens)
         _normalise(tokens, normalised)
         _linear(block.expansion, normalised, _GELU, hidden)
@@ -121,7 +121,7 @@ def compile_transformer() -> None:
     out = np.empty_like(tokens)
     _normalise(tokens, out)
     _linear(Linear(np.zeros((WIDTH, WIDTH), np.float32), np.zeros(WIDTH, np.float32)), tokens, _PLAIN, out)
-    _attend(np.zeros((3 * WIDTH, 2), np.float32), out)
+    _self_attention(np.zeros((3 * WIDTH, 2), np.float32), out)
 
 
 def _read_linear(tensor: Tensors, name: str) -> Linear:
@@ -247,7 +247,7 @@ def _normalise(tokens: Floats, out: Floats) -> None:
 
 
 @kernel
-def _attend(query_key_value: Floats, out: Floats) -> None:
+def _self_attention(query_key_value: Floats, out: Floats) -> None:
     """Multi-head self-attention.
 
     Parameters
