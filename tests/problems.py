@@ -95,12 +95,20 @@ def dense_laplacian(pairs, graph, angle_scale):
     return np.diag(np.abs(adjacency).sum(axis=1)) - adjacency
 
 
-def assert_symmetric(confidences, pairs):
+def forward_half(table):
+    return np.ascontiguousarray(table[..., table.shape[-1] // 2 :])
+
+
+def at_both_ends(confidences, pairs):
+    """(rows, K) from the (rows, K / 2) that are stored."""
     _, q, inside = ends(pairs)
-    np.testing.assert_array_equal(
-        confidences, confidences[pairs.rows[q], np.arange(pairs.shape[1])[::-1]] * inside
-    )
-    np.testing.assert_array_equal(confidences > 0, inside)
+    half = pairs.shape[1] // 2
+    backward = confidences[pairs.rows[q[:, :half]], np.arange(half)[::-1]] * inside[:, :half]
+    return np.hstack([backward, confidences])
+
+
+def assert_zero_where_a_pair_leaves_the_mask(confidences, pairs):
+    np.testing.assert_array_equal(confidences > 0, forward_half(ends(pairs)[2]))
 
 
 def over_junk(confidence, problem):

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._method.canvas import canvas_shape
 from .._method.fusion.embedding import FullEmbedding
-from .._method.pairs.schedule import BAND_PAIRS
+from .._method.fusion.laplacian import ASSEMBLED_PAIRS
 from .._networks.encoder.checkpoint import LOADED_BYTES
 from .._networks.grid import CELL_SIDE, grid_shape
 from .._pipeline.modes import choose_parts
@@ -23,9 +23,9 @@ _PER_CANVAS_PIXEL_FOR_CUES = 100
 _PER_CANVAS_PIXEL_FOR_DEPTH = 90
 _PER_CANVAS_PIXEL_FOR_FUSION = 70
 _PER_CANVAS_PIXEL_FOR_SCENE = 310  # With or without the encoder.
-_PER_PAIR = 8
+_PER_PAIR = 6
 _PER_PAIR_FOR_CONNECTIONS = 1
-_PER_PAIR_OF_A_BAND = 2
+_PER_PAIR_OF_A_BAND = 4
 _PER_ARPACK_ROW = 400
 _PER_STEP_FOR_CHUNKS = 8000
 _PER_CELL_FOR_A_LABEL = 8
@@ -59,7 +59,7 @@ def estimate_memory(mask: Mask, has_depth: bool, settings: Settings) -> int:
     if parts.keeps_connections:
         total += _PER_PAIR_FOR_CONNECTIONS * pairs
     if parts.embedding is FullEmbedding:
-        total += _PER_ARPACK_ROW * rows + _PER_PAIR_OF_A_BAND * min(pairs, BAND_PAIRS)
+        total += _PER_ARPACK_ROW * rows + _PER_PAIR_OF_A_BAND * min(pairs, ASSEMBLED_PAIRS)
     if parts.runs_scene_level:
         cell_rows, cell_columns = grid_shape(*shape)
         scene_canvas = canvas_shape(CELL_SIDE * cell_rows, CELL_SIDE * cell_columns)

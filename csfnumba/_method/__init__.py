@@ -14,7 +14,7 @@ The confidences C, with CE, LCV, RC and SD   12-14, 16, 18   pairs/noisy_or.py: 
 With a depth map: SE, SNC and SD             15, 17, 18      pairs/depth_cues.py: apply_depth
 The promising lights, for SE                 28              depth/lights.py: render_promising_lights
 Algorithm 1, which minimises                 19-21           fusion/loop.py: fuse
-- the orders O of BO, BOB, FS and SS         8-11            fusion/chunk.py: load_chunk
+- the orders O of BO, BOB, FS and SS         8-11            fusion/chunk.py: load_options
 - choosing M                                 22              fusion/lagrangian.py: choose_methods
 - updating W by ADMM                         23, 29-32       fusion/row_weights.py: admm_weights
 - the Laplacian L                            25              fusion/laplacian.py: build_laplacian

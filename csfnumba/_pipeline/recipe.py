@@ -122,7 +122,7 @@ def pose_problem(
 
 
 def find_confidences(problem: Problem, parts: Parts, prior: Prior) -> Array:
-    """(n, K) uint32: the packed confidences of the problem's pairs, with what any depth map adds."""
+    """(n, K / 2) uint32: the packed confidences of the problem's pairs, with what any depth map adds."""
     with problem.monitor.stage("confidence", 0.3):
         confidences = parts.confidences(problem, prior)
     if problem.surface is not None and parts.depth_cues is not None:
@@ -179,8 +179,8 @@ def finish_estimate(
 
 
 def _fuse_pixels(problem: Problem, parts: Parts, prior: Prior) -> Fusion:
-    confidences = find_confidences(problem, parts, prior)
     embedding = parts.embedding(problem, use_blocks=prior.guide is None)
+    confidences = find_confidences(problem, parts, prior)
     selection = parts.selection(problem, confidences, embedding.empty_graph(prior.anchor), prior.first_round)
     shading = prior.anchor.orders.copy()
     trace = Trace(problem, prior.guide)

@@ -11,3 +11,5 @@ Mask = NDArray[np.bool_]
 
 LANES = 8
 """The float32 values in one vector of 256 bits, and so the pixels that `lanes.py` moves at once."""
+CACHE_LINE = 16
+"""The float32 values in one line of the cache."""

@@ -5,11 +5,11 @@ A loop over that buffer vectorises across pixels. Only kernels can call these he
 
 import numpy as np
 
-from .arrays import LANES, Array, Floats
+from .arrays import CACHE_LINE, LANES, Array, Floats
 from .compile import hand_vectorised
 from .maths import f32, i64
 
-__all__ = ["LANES", "load_rows", "store_rows"]
+__all__ = ["CACHE_LINE", "LANES", "load_rows", "prefetch", "store_rows"]
 
 
 @hand_vectorised
@@ -37,22 +37,28 @@ def load_rows(table: Array, rows: Array, start: int, out: Floats, first: int, st
 
 
 @hand_vectorised
+def prefetch(table: Array, entry: int) -> None:
+    """Ask for the cache line of a contiguous `table`'s flat `entry`. Past its end that does no harm."""
+
+
+@hand_vectorised
 def store_rows(
-    table: Floats, rows: Array, start: int, source: Floats, first: int, stride: int, add: bool
+    table: Array, rows: Array, start: int, source: Array, first: int, stride: int, add: bool
 ) -> None:
     """Copy ``source[first + k * stride + i]`` to ``table[rows[start + i], k]``, for i < LANES.
 
     Parameters
     ----------
     table, rows, start, first, stride
-        As for `load_rows`, but the table is float32. A pixel whose row is -1 is passed over.
-    source : float32 vector
+        As for `load_rows`. A pixel whose row is -1 is passed over.
+    source : vector of the table's type
         The buffer.
     add : bool
-        Whether to add to the table's entries, or to replace them.
+        Whether to add to the table's entries, or to replace them. Only float32 can be added.
     """
     for i in range(LANES):
         row = rows[i64(start) + i]
         if row >= 0:
             for k in range(table.shape[1]):
-                table[row, k] = (table[row, k] if add else f32(0)) + source[i64(first) + k * i64(stride) + i]
+                value = source[i64(first) + k * i64(stride) + i]
+                table[row, k] = table[row, k] + value if add else value

@@ -46,16 +46,19 @@ class Workspace:
         The planes that the scene network gives to the confidences at full size.
     confidences : Scratch
         The confidences of all pairs.
+    connections : Scratch
+        Their W, between the rounds of the paper's selection.
     stages : Scratch
         In turn the photo's logarithms, the cues of the confidences, and the graph.
     vectors : Scratch
-        The vectors of the embedding's refinement.
+        In turn the features of the noisy-or, and the vectors of the embedding's refinement.
     """
 
     def __init__(self) -> None:
         self.uvb = Scratch()
         self.guide = Scratch()
         self.confidences = Scratch()
+        self.connections = Scratch()
         self.stages = Scratch()
         self.vectors = Scratch()
 

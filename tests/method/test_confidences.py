@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from problems import (
     assert_same_codes,
-    assert_symmetric,
+    assert_zero_where_a_pair_leaves_the_mask,
     ends,
+    forward_half,
     over_junk,
     packed,
     posed,
@@ -20,6 +21,7 @@ from csfnumba._networks.pixels import depth as fitted_depth
 from csfnumba._networks.pixels.confidences import (
     pixel_confidences,
 )
+from csfnumba._runtime.scratch import Scratch
 
 PAPER = Settings.preset("paper")
 
@@ -52,7 +54,7 @@ def test_noisy_or_follows_table_1(kind):
     actual = over_junk(noisy_or.noisy_or_confidences, problem)
 
     p, q, inside = ends(pairs)
-    features = noisy_or.pixel_features(uvb, membership, settings).reshape(5, -1)
+    features = noisy_or.pixel_features(uvb, membership, settings, Scratch()).reshape(5, -1)
     segments = structure.build_segments(pairs.steps, canvas.shape[1], 1)
     starts = segments.starts
     points = segments.offsets
@@ -67,8 +69,8 @@ def test_noisy_or_follows_table_1(kind):
     u, v = uvb[:2].reshape(2, -1)
     lengths = np.hypot(*pairs.steps.T)
     lcv = sigm(np.maximum(spread[p], spread[q]) / settings.colour_variance_half)
-    rc = sigm(np.hypot(u[p] - u[q], v[p] - v[q]) / settings.colour_distance_half) * sigm(strongest[0])
-    ce = (1 - membership.ravel()[p] * membership.ravel()[q]) * sigm(strongest[1])
+    rc = sigm(np.hypot(u[p] - u[q], v[p] - v[q]) / settings.colour_distance_half) * strongest[0]
+    ce = (1 - membership.ravel()[p] * membership.ravel()[q]) * strongest[1]
     far = lengths / np.median(lengths) / settings.image_distance_half + 0 * p
     curved = sigm(strongest[2] * lengths**2 / 2)
     expected = [
@@ -77,9 +79,8 @@ def test_noisy_or_follows_table_1(kind):
         1 - sigm(far),
         (1 - lcv) * (1 - curved) * (1 - sigm(far / 2)),
     ]
-    half = pairs.shape[1] // 2
-    assert_same_codes(unpacked(actual)[..., half:], (np.array(expected) * inside)[..., half:])
-    assert_symmetric(actual, pairs)
+    assert_same_codes(unpacked(actual), forward_half(np.array(expected) * inside))
+    assert_zero_where_a_pair_leaves_the_mask(actual, pairs)
 
 
 def test_a_method_that_is_off_has_no_confidence():
@@ -100,8 +101,8 @@ def test_depth_cues_match_numpy(settings, lights, monkeypatch):
     renderings = 0.05 * random.random((lights, 9, 19), np.float32) * valid
     p, q, inside = ends(pairs)
     before = np.array([0.5, 0.3, 0.8, 0.6 * ("SS" in settings.methods)])[:, None, None] * inside
-    confidences = packed(before)
-    bo, bob, fs, ss = unpacked(confidences)
+    confidences = forward_half(packed(before))
+    bo, bob, fs, ss = unpacked(packed(before))
     for module in (depth_cues, fitted_depth):
         monkeypatch.setattr(module, "median_distance", lambda *_, relative: 0.3)
     problem = posed(canvas, pairs, None, settings)
@@ -137,15 +138,16 @@ def test_depth_cues_match_numpy(settings, lights, monkeypatch):
         expected = np.array(
             [bo, bob, fs * (1 - snc) * (1 - se) * (1 - sigm(far)), ss * (1 - se) * (1 - sigm(far / 2))]
         )
-    assert_same_codes(unpacked(confidences), expected * inside)
-    assert_symmetric(confidences, pairs)
+    assert_same_codes(unpacked(confidences), forward_half(expected * inside))
+    assert_zero_where_a_pair_leaves_the_mask(confidences, pairs)
 
 
 def test_the_features_along_a_line_match_scipy():
     _, _, uvb = ragged_problem()
-    features = noisy_or.pixel_features(uvb, 1.0, PAPER)
+    features = noisy_or.pixel_features(uvb, 1.0, PAPER, Scratch())
     planes = uvb[2], ndimage.median_filter(uvb[3], 3)
     brightness, shifted = (ndimage.gaussian_filter(x, 1, mode="nearest", truncate=3) for x in planes)
     steps = [np.sqrt(2 * np.pi) * np.hypot(*np.gradient(x)) / 0.1 for x in (brightness, shifted)]
     bends = np.array([np.gradient(slope) for slope in np.gradient(brightness)])
-    np.testing.assert_allclose(features[:3], [*steps, np.linalg.norm(bends, axis=(0, 1)) / 0.02], atol=1e-3)
+    expected = np.array([*map(sigm, steps), np.linalg.norm(bends, axis=(0, 1)) / 0.02])
+    np.testing.assert_allclose(features[:3, 2:-2, 2:-2], expected[:, 2:-2, 2:-2], atol=1e-3)

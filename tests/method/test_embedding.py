@@ -9,8 +9,9 @@ from csfnumba._method.fusion.angles import decode_angles
 from csfnumba._method.fusion.coarse import CoarseGraph
 from csfnumba._method.fusion.embedding import FastEmbedding, FullEmbedding
 from csfnumba._method.fusion.graph import Anchor
-from csfnumba._method.fusion.laplacian import build_laplacian, embed_fully
+from csfnumba._method.fusion.laplacian import build_laplacian, embed_fully, share_memory
 from csfnumba._method.fusion.refine import LeastSquares
+from csfnumba._method.pairs.packing import empty_confidences
 from csfnumba._method.pairs.schedule import Stripes
 from csfnumba._method.pairs.structure import WINDOW_SAMPLE, build_pairs
 from csfnumba._runtime.scratch import Scratch, Workspace
@@ -23,9 +24,9 @@ def first_eigenvector_shading(laplacian, scale):
     return np.angle(vector[:-1] / vector[-1]) / scale
 
 
-def upper_laplacian(pairs, graph, scale, workspace=None):
+def upper_laplacian(pairs, graph, scale, memory=None):
     degrees = LeastSquares(pairs, graph, Scratch()).degrees
-    return build_laplacian(pairs, graph, degrees, scale, workspace or Workspace(), carry_on)
+    return build_laplacian(pairs, graph, degrees, scale, memory or share_memory(pairs, Workspace()), carry_on)
 
 
 @pytest.fixture(autouse=True)
@@ -63,16 +64,17 @@ def test_the_laplacian_is_the_upper_half_in_scipy_csr():
 
 @pytest.mark.parametrize("band", [32, 1001, 5000, 10**6])
 def test_the_laplacian_can_take_its_graphs_place(monkeypatch, band):
-    for module in ("pairs.schedule", "fusion.laplacian"):
-        monkeypatch.setattr(f"csfnumba._method.{module}.BAND_PAIRS", band)
+    monkeypatch.setattr("csfnumba._method.fusion.laplacian.ASSEMBLED_PAIRS", band)
     canvas, pairs, _ = ragged_problem()
     apart = noisy_graph(canvas, pairs)
     embedding = FullEmbedding(posed(canvas, pairs, None))
     within = embedding.empty_graph(Anchor(*apart[2:]))
     within.weights[:], within.weighted_orders[:] = apart[:2]
-    confidences = embedding.workspace.confidences.take(2, *pairs.shape)
-    upper = upper_laplacian(pairs, within, 0.2, embedding.workspace)
-    assert np.shares_memory(upper.indices, within.weights) == (band < 10**6)
+    confidences = empty_confidences(pairs, embedding.workspace.confidences)
+    assert not any(np.shares_memory(confidences, table) for table in within)
+    upper = upper_laplacian(pairs, within, 0.2, embedding.memory)
+    assert np.shares_memory(upper.data, within.weights) == (band < 10**6)
+    assert np.shares_memory(upper.indices, within.weighted_orders) == (band < 10**6)
     assert np.shares_memory(upper.data, confidences)
     assert (upper != upper_laplacian(pairs, apart, 0.2)).nnz == 0
 

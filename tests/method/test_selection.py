@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from problems import ends, merged, packed, posed, ragged_problem, unpacked
+from problems import at_both_ends, ends, forward_half, merged, packed, posed, ragged_problem, unpacked
 from scipy import optimize
 
 from csfnumba import Settings
@@ -11,7 +11,7 @@ from csfnumba._method.fusion.graph import Graph, brightness_anchor
 from csfnumba._method.fusion.lagrangian import UNIT_CODE
 from csfnumba._method.fusion.loop import fuse
 from csfnumba._method.fusion.orders import Evidence
-from csfnumba._method.fusion.row_weights import admm_weights, exact_weights
+from csfnumba._method.fusion.row_weights import admm_weights, exact_weights, new_copies
 from csfnumba._pipeline.modes import choose_parts
 from csfnumba._runtime import kernel
 from csfnumba._runtime.monitor import Monitor
@@ -23,7 +23,7 @@ def solved_rows(solver, confidence, cost, degree, last, *constants):
     """Takes and gives (CHUNK, K) tables."""
     width = confidence.shape[1]
     w = np.zeros(chunk.at.py_func(width), np.float32)
-    row = np.zeros(chunk.at.py_func(1), np.float32)
+    row = np.zeros(chunk.CANDIDATES + chunk.CHUNK, np.float32)
 
     def slot(start):
         return w.reshape(width, -1)[:, int(start) :][:, : chunk.CHUNK].T
@@ -39,7 +39,9 @@ def solved_rows(solver, confidence, cost, degree, last, *constants):
 @kernel
 def _solve_chunk(w, row, width, admm, lasso, ridge, penalty, tolerance):
     if admm:
-        admm_weights(w, row, width, np.uint64(chunk.CHUNK), lasso, ridge, penalty, tolerance)
+        admm_weights(
+            w, row, new_copies(width), width, np.uint64(chunk.CHUNK), lasso, ridge, penalty, tolerance
+        )
     else:
         exact_weights(w, row, width, np.uint64(chunk.CHUNK), lasso, ridge)
 
@@ -98,17 +100,26 @@ def problem():
     shading, slope, brightness, shifted = uvb.reshape(4, -1)
     slopes = np.array([slope, slope[::-1]])
     evidence = Evidence(
-        packed(random.uniform(0.01, 1, (4, *p.shape)) * inside),
+        forward_half(packed(random.uniform(0.01, 1, (4, *p.shape)) * inside)),
         brightness,
         shifted,
         slopes,
         pairs.steps.T.astype(np.float32, order="C"),
+        pairs.offsets,
     )
     ss = -np.einsum("ark,ka->rk", slopes[:, p], pairs.steps)
     orders = np.array([brightness[p] - brightness[q], shifted[p] - shifted[q], 0 * ss, ss])
     graph = Graph(*np.full((2, len(p), p.shape[1] // 2), np.nan, np.float32), 0 * shading, shading)
     errors = (orders - shading[p] + shading[q]) ** 2
-    return pairs, evidence, shading, graph, unpacked(evidence.confidences), orders, errors
+    return (
+        pairs,
+        evidence,
+        shading,
+        graph,
+        unpacked(at_both_ends(evidence.confidences, pairs)),
+        orders,
+        errors,
+    )
 
 
 @pytest.mark.parametrize("methods", [("BO", "BOB", "FS"), ("BO", "BOB", "FS", "SS")])
@@ -118,7 +129,9 @@ def test_robust_selection_matches_numpy(problem, methods):
     selection.select(shading, 1)
     shares = confidence / (1 + 7 * errors)
     if "SS" not in methods:  # The end that a pair runs forwards from speaks for both.
-        shares = shares * 2 * (pairs.offsets > 0)
+        orders[3, :, pairs.offsets > 0] = merged(pairs, orders[3], -1).T
+        errors = (orders - shading[ends(pairs)[0]] + shading[ends(pairs)[1]]) ** 2
+        shares = confidence / (1 + 7 * errors) * 2 * (pairs.offsets > 0)
     np.testing.assert_allclose(graph.weights, merged(pairs, shares.sum(axis=0)), atol=1e-5)
     np.testing.assert_allclose(
         graph.weighted_orders, merged(pairs, (shares * orders).sum(axis=0), -1), atol=1e-5
@@ -142,7 +155,8 @@ def test_exclusive_selection_matches_numpy(problem, weights, number):
     expected = np.array([plain_row(*row, rule.alpha_1, rule.alpha_2) for row in rows]) if number else 1
     np.testing.assert_allclose(graph.weights, merged(pairs, expected * chosen), atol=1e-2)
     np.testing.assert_allclose(graph.weighted_orders, merged(pairs, expected * chosen * order, -1), atol=1e-2)
-    totals = [(expected * chosen * (choice == method)).sum(axis=1) for method in range(4)]
+    counted = (pairs.offsets > 0) | (number > 0)  # In round 0, one end speaks for both.
+    totals = [(counted * expected * chosen * (choice == method)).sum(axis=1) for method in range(4)]
     np.testing.assert_array_equal(selection.dominant_methods, np.argmax(totals, axis=0))
 
 
@@ -172,7 +186,7 @@ def test_selection_replaces_a_confident_but_wrong_order(weights):
     uvb[2, :, 29:] = 2
     p, q, inside = ends(pairs)
     misled = (p + q) % 10 == 0
-    confidences = packed(np.array([0.9 * misled, 0.6 + 0 * p, 0 * p, 0 * p]) * inside)
+    confidences = forward_half(packed(np.array([0.9 * misled, 0.6 + 0 * p, 0 * p, 0 * p]) * inside))
     settings = Settings(weights=weights, methods=("BO", "BOB"), rounds=4, error_gain=10)
     rounds = rounds_of(posed(canvas, pairs, uvb, settings), confidences)
     spans = [np.ptp(shading[canvas.positions]) for shading in rounds]
@@ -200,7 +214,7 @@ def test_rounds_stop_when_the_graph_gets_too_sparse(problem):
 def test_the_many_long_steps_of_the_window_do_not_drown_the_short(weights):
     canvas, pairs, uvb = ragged_problem("window", (30, 30))
     whole = posed(canvas, pairs, uvb, PAPER.replace(weights=weights))
-    confidences = packed(np.array([1, 0, 0, 0])[:, None, None] * ends(pairs)[2])
+    confidences = forward_half(packed(np.array([1, 0, 0, 0])[:, None, None] * ends(pairs)[2]))
     anchor = brightness_anchor(whole)
     parts = choose_parts(whole.settings)
     selection = parts.selection(whole, confidences, parts.embedding(whole).empty_graph(anchor), 0)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from problems import (
     assert_same_codes,
-    assert_symmetric,
+    assert_zero_where_a_pair_leaves_the_mask,
     over_junk,
     posed,
     ragged_problem,
@@ -86,9 +86,9 @@ def test_fitted_confidences_match_the_numpy_model(band_pairs, guided, monkeypatc
     else:
         context = unguided_context(planes)
         actual = over_junk(pixel_confidences, problem)
-    assert_symmetric(actual, pairs)
-    for k in range(pairs.shape[1] // 2, pairs.shape[1]):
-        rows = np.flatnonzero(actual[:, k])
+    assert_zero_where_a_pair_leaves_the_mask(actual, pairs)
+    for column, k in enumerate(range(pairs.shape[1] // 2, pairs.shape[1])):
+        rows = np.flatnonzero(actual[:, column])
         network = ForwardPass(weights, pair_inputs(problem, context, rows, k), bob_preference=0.5)
         expected = network.confidences + LEAST_CONFIDENCE
-        assert_same_codes(unpacked(actual[rows, k])[:3], expected)
+        assert_same_codes(unpacked(actual[rows, column])[:3], expected)

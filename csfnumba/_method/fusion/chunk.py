@@ -1,7 +1,8 @@
 """The working memory of a selection: the paper's variables for the rows of CHUNK consecutive positions.
 
-It is transposed, so that a vector instruction works on one step of many rows. There are two flat buffers:
+It is transposed, so that a vector instruction works on one step of many rows. There are three flat buffers:
 
+- ``options[place + SLOT + i]`` is what one of the four methods offers to row i, at one step;
 - ``pair[at(k) + SLOT + i]`` is a variable of the pair of row i and step k;
 - ``row[SLOT + i]`` is a variable of the whole row i.
 
@@ -25,39 +26,42 @@ from .orders import Evidence
 CHUNK = 64
 
 
-def _slot(number: int) -> np.uint64:
+def slot(number: int) -> np.uint64:
+    """Where a buffer's variable of this `number` starts."""
     return np.uint64(number * CHUNK)
 
 
+# The slots of `options`.
+C_BO, C_BOB, C_FS, C_SS = map(slot, range(4))  # C(p, q, m).
+O_BO, O_BOB, O_SS = map(slot, range(4, 7))  # O(p, q, m). That of FS is zero.
+THETA = slot(7)  # S^b(p) - S^b(q) in the last embedding.
+OPTION_SLOTS = 8
+
 # The slots of `pair`.
-C = _slot(0)  # The confidence of the chosen method, C~ in equation 23. In the end, the weight W C~.
-ORDER = _slot(1)  # O of the chosen method.
-E = _slot(2)  # Its embedding error times its confidence (equation 23).
-W = _slot(3)  # The connection: the last round's, and then this one's.
-X = _slot(4)  # ADMM's sparse copy of W, plus its multiplier Gamma_1 / rho.
-Y = _slot(5)  # ADMM's non-negative copy of W, plus its multiplier Gamma_2 / rho.
-M = _slot(6)  # The chosen method: BO, BOB, FS or SS, as a float.
-THETA = _slot(7)  # S^b(p) - S^b(q) in the last embedding.
-C_BO, C_BOB, C_FS, C_SS = map(_slot, range(8, 12))  # C(p, q, m).
-O_BO, O_BOB, O_SS = map(_slot, range(12, 15))  # O(p, q, m). That of FS is zero.
-_STRIDE = 15 * CHUNK  # An odd count of slots spreads the steps over the whole cache.
+C = slot(0)  # The confidence of the chosen method, C~ in equation 23. In the end, the weight W C~.
+ORDER = slot(1)  # O of the chosen method.
+E = slot(2)  # Its embedding error times its confidence (equation 23).
+W = slot(3)  # The connection: the last round's, and then this one's.
+M = slot(4)  # The chosen method: BO, BOB, FS or SS, as a float. Before that, the packed confidences.
+_STRIDE = 5 * CHUNK  # An odd count of slots spreads the steps over the whole cache.
 
 # The slots of `row`.
-TOTAL_BO, TOTAL_BOB, TOTAL_FS, TOTAL_SS = map(_slot, range(4))  # The weight that each method holds.
-D = _slot(4)  # The degree D_p: the sum of each pair's largest confidence.
-LAMBDA = _slot(5)  # The Lagrange multiplier of the constraint that the sum of W C~ is D.
-C_SUM = _slot(6)  # A sum of C~ times another variable, mostly W.
-C_SQUARES = _slot(7)  # A sum of C~ squared.
-RESIDUAL = _slot(8)  # ADMM's sum of |W - X| + |W - Y|.
-CONNECTED = _slot(9)  # The count of pairs with W > 0.
-CANDIDATES = _slot(10)  # The count of pairs that end inside the mask.
+TOTAL_BO, TOTAL_BOB, TOTAL_FS, TOTAL_SS = map(slot, range(4))  # The weight that each method holds.
+D = slot(4)  # The degree D_p: the sum of each pair's largest confidence.
+LAMBDA = slot(5)  # The Lagrange multiplier of the constraint that the sum of W C~ is D.
+C_SUM = slot(6)  # A sum of C~ times another variable, mostly W.
+C_SQUARES = slot(7)  # A sum of C~ squared.
+RESIDUAL = slot(8)  # ADMM's sum of |W - X| + |W - Y|.
+CONNECTED = slot(9)  # The count of pairs with W > 0.
+CANDIDATES = slot(10)  # The count of pairs that end inside the mask.
+_ROW_SIZE = 11 * CHUNK
 
 
 class Merging(NamedTuple):
     """How the choices of the rows become the `Graph`."""
 
     first_step: int
-    """0 if both ends of a pair select. K / 2 if only the forward steps do."""
+    """0 if both ends of a pair select. K / 2 if they would select alike, so that one speaks for both."""
     factors: Floats
     """(K,): multiplies the weight of each step. It holds the 1/2 of a mean over both ends."""
     equal: bool
@@ -73,80 +77,104 @@ def at(k: int) -> int:
 @inline
 def new_buffers(steps: int) -> tuple[Floats, Floats]:
     """Uninitialised `pair` and `row`, for rows of so many `steps`."""
-    return np.empty(at(steps), np.float32), np.empty(_STRIDE, np.float32)
+    return np.empty(steps * _STRIDE, np.float32), np.empty(_ROW_SIZE, np.float32)
 
 
 @inline
 def load_chunk(
-    pairs: Pairs,
-    evidence: Evidence,
-    shading: Floats,
-    start: int,
-    first_step: int,
-    size: int,
-    pair: Floats,
-    row: Floats,
+    pairs: Pairs, confidences: Array, start: int, first_step: int, size: int, pair: Floats, row: Floats
 ) -> None:
-    """Compute the four orders (equations 8 to 11), and load their confidences and THETA.
+    """Begin a chunk: put the packed confidences of its pairs into their slots M, and clear `row`.
 
     Parameters
     ----------
     pairs : Pairs
-    evidence : Evidence
-    shading : flat plane of float32
-        S^b of the last embedding.
+    confidences : (n, K / 2) uint32
+        As in `Evidence`.
     start : int
         The chunk's first position. Positions outside the mask get confidences of zero.
     first_step : int
-        Earlier steps are left out.
+        As in `Merging`.
     size : uint64
         CHUNK.
     pair, row : float32
-        Output: the buffers. `row` is cleared.
+        Output: the buffers.
     """
-    brightness = evidence.brightness
-    shifted = evidence.shifted
-    gradient = evidence.gradient
-    offsets = pairs.offsets
-    p = index(start)
-    for i in range(0, i64(size), LANES):  # The packed words wait in the slot of M, which is still free.
-        load_rows(evidence.confidences, pairs.rows, start + i, pair, i64(M) + i, _STRIDE)
-    for k in range(first_step, len(offsets)):
-        q = index(start + offsets[k])
-        step = at(k)
-        down = evidence.steps[0, k]
-        across = evidence.steps[1, k]
+    rows = pairs.rows
+    half = confidences.shape[1]
+    for i in range(0, i64(size), LANES):
+        load_rows(confidences, rows, start + i, pair, i64(at(half) + M) + i, _STRIDE)
+    for k in range(first_step, half):  # A backward pair is stored in the row of its other end.
+        words = at(k) + M
+        q = index(start + pairs.offsets[k])
+        reverse = index(half - 1 - k)
         for i in range(size):
-            word = np.uint32(bits_of(pair[step + M + i]))
-            pair[step + C_BO + i] = unpack(word, BO)
-            pair[step + C_BOB + i] = unpack(word, BOB)
-            pair[step + C_FS + i] = unpack(word, FS)
-            pair[step + C_SS + i] = unpack(word, SS)
-        for i in range(size):
-            pair[step + THETA + i] = shading[p + i] - shading[q + i]
-            pair[step + O_BO + i] = brightness[p + i] - brightness[q + i]  # Equation 8.
-        for i in range(size):
-            pair[step + O_BOB + i] = shifted[p + i] - shifted[q + i]  # Equation 9.
-            # Equation 11, where p - q is minus the step.
-            pair[step + O_SS + i] = -(down * gradient[0, p + i] + across * gradient[1, p + i])
-    for i in range(len(row)):
+            other = rows[q + i]
+            pair[words + i] = (
+                np.uint32(confidences[index(other), reverse]).view(np.float32) if other >= 0 else f32(0)
+            )
+    for i in range(_ROW_SIZE):
         row[i] = 0
 
 
 @inline
-def _add_reversed(
-    pair: Floats, k: int, rows: Array, start: int, offset: int, size: int, graph: Graph
+def load_options(
+    evidence: Evidence,
+    shading: Floats,
+    start: int,
+    k: int,
+    first_step: int,
+    size: int,
+    pair: Floats,
+    options: Floats,
+    place: int,
 ) -> None:
-    """Add the backward step `k` of a chunk to the rows of its other ends, from which it runs forwards."""
+    """Compute the four orders (equations 8 to 11) of step `k`, and load their confidences and THETA.
+
+    Parameters
+    ----------
+    evidence : Evidence
+    shading : flat plane of float32
+        S^b of the last embedding.
+    start, first_step, size, pair
+        As for `load_chunk`, after it.
+    k : int
+    options : float32
+        Output, from the uint64 `place` on.
+    """
+    brightness = evidence.brightness
+    shifted = evidence.shifted
+    gradient = evidence.gradient
+    words = at(k) + M
+    p = index(start)
+    q = index(start + evidence.offsets[k])
+    other = q if first_step else p  # An end that selects for both takes the mean of their orders.
+    down = f32(-0.5) * evidence.steps[0, k]
+    across = f32(-0.5) * evidence.steps[1, k]
+    for i in range(size):  # One loop: across several, Numba would count references to the buffers.
+        word = np.uint32(bits_of(pair[words + i]))
+        options[place + C_BO + i] = unpack(word, BO)
+        options[place + C_BOB + i] = unpack(word, BOB)
+        options[place + C_FS + i] = unpack(word, FS)
+        options[place + C_SS + i] = unpack(word, SS)
+        options[place + THETA + i] = shading[p + i] - shading[q + i]
+        options[place + O_BO + i] = brightness[p + i] - brightness[q + i]  # Equation 8.
+        options[place + O_BOB + i] = shifted[p + i] - shifted[q + i]  # Equation 9.
+        slope_down = gradient[0, p + i] + gradient[0, other + i]
+        slope_across = gradient[1, p + i] + gradient[1, other + i]
+        options[place + O_SS + i] = down * slope_down + across * slope_across  # Equation 11.
+
+
+@inline
+def _add_reversed(
+    pair: Floats, step: int, rows: Array, q: int, reverse: int, size: int, graph: Graph
+) -> None:
+    """Add a backward `step` to the rows of its other ends, from `q` on, as their forward step `reverse`."""
     weights = graph.weights
     weighted_orders = graph.weighted_orders
-    step = at(k)
-    p = index(start)
-    q = index(start + offset)
-    reverse = index(weights.shape[1] - 1 - k)
     for i in range(size):
         other = rows[q + i]
-        if min(rows[p + i], other) >= 0:
+        if other >= 0:
             weights[index(other), reverse] += pair[step + C + i]
             weighted_orders[index(other), reverse] -= pair[step + ORDER + i]
 
@@ -179,7 +207,9 @@ def store_chunk(pair: Floats, pairs: Pairs, start: int, size: int, merging: Merg
             pair[step + C + i] = weight
             pair[step + ORDER + i] = weighted_order
         if k < half:
-            _add_reversed(pair, k, pairs.rows, start, pairs.offsets[k], size, graph)
+            _add_reversed(
+                pair, step, pairs.rows, index(start + pairs.offsets[k]), index(half - 1 - k), size, graph
+            )
     add = merging.first_step < half
     for i in range(0, i64(size), LANES):
         store_rows(graph.weights, pairs.rows, start + i, pair, i64(at(half) + C) + i, _STRIDE, add)

@@ -77,13 +77,17 @@ class FastEmbedding:
 class FullEmbedding(FastEmbedding):
     """The paper's embedding: ARPACK on the Laplacian at full size (equation 24).
 
-    ARPACK starts from the fast embedding, and so needs few products. A `rough` round stops before it.
+    ARPACK starts from the fast embedding, and so needs few products. A `rough` round stops before it. Make
+    it before the confidences, whose memory it shares.
     """
+
+    def __init__(self, problem: Problem, use_blocks: bool = True) -> None:
+        super().__init__(problem, use_blocks)
+        self.memory = share_memory(self.pairs, self.workspace)
 
     def empty_graph(self, anchor: Anchor) -> Graph:
         """A graph with this `anchor`, in memory that the Laplacian will take over."""
-        memory = share_memory(self.pairs, self.workspace.stages)
-        return Graph(memory.weights, memory.weighted_orders, anchor.weights, anchor.orders)
+        return Graph(self.memory.weights, self.memory.weighted_orders, anchor.weights, anchor.orders)
 
     def embed(self, graph: Graph, shading: Floats, rough: bool = False) -> bool:
         """As `FastEmbedding.embed`. Unless `rough`, the Laplacian overwrites `graph` and the confidences."""
@@ -92,5 +96,5 @@ class FullEmbedding(FastEmbedding):
         if rough or len(self.pairs.positions) < _FEWEST_FOR_ARPACK:
             return converged
         scale = self.settings.angle_scale
-        upper = build_laplacian(self.pairs, graph, system.degrees, scale, self.workspace, self.checkpoint)
+        upper = build_laplacian(self.pairs, graph, system.degrees, scale, self.memory, self.checkpoint)
         return embed_fully(self.pairs, upper, shading, self.settings, self.checkpoint)

@@ -22,40 +22,51 @@ from ..._runtime.maths import f32, index
 from ..._runtime.scratch import Scratch, Workspace
 from ..._settings import Settings
 from ..canvas import MAX_CHUNK
-from ..pairs.schedule import BAND_PAIRS, Stripes, bands
+from ..pairs.schedule import Stripes
 from ..pairs.structure import Pairs, index_type
 from .angles import decode_angles
 from .graph import Graph
 
-_KRYLOV_VECTORS = 6  # Few will do, since the start is close to the eigenvector.
+_KRYLOV_VECTORS = 4  # Few will do, since the start is close to the eigenvector.
+ASSEMBLED_PAIRS = 1 << 21
+"""So many are assembled at a time."""
 _SMALL_ANGLE = 0.2  # In radians. Up to here, three terms of a series are exact in float32.
 
 
 class SharedMemory(NamedTuple):
-    """Room for a graph, and for the column indices of the Laplacian that is made from it."""
+    """Room for a graph, and for the Laplacian that is made from it and takes its place."""
 
+    data: Array
+    """complex64. Its start overlaps the confidences, and its end `weights`."""
     indices: Array
-    """int32, or int64 if there may be 2**31 entries. Its end overlaps `weights`."""
+    """int32, or int64 if there may be 2**31 entries. Its end overlaps `weighted_orders`."""
     weights: Floats
     """(n, K / 2)."""
     weighted_orders: Floats
     """(n, K / 2)."""
 
 
-def share_memory(pairs: Pairs, scratch: Scratch) -> SharedMemory:
-    """Lay out `SharedMemory` for these `pairs` in `scratch`, which saves four bytes on each forward pair.
+def share_memory(pairs: Pairs, workspace: Workspace) -> SharedMemory:
+    """Lay out `SharedMemory` for these `pairs`, so that the Laplacian needs next to no memory of its own.
 
-    The weights start so far after the indices that each band of them is read before the indices reach it.
+    Do so before the confidences are found, or they will lie in a block apart.
     """
     rows, steps = pairs.shape
-    forward_pairs = rows * steps // 2
-    most_entries = forward_pairs + 2 * rows + 1  # With the diagonal and the anchor's column.
-    dtype = index_type(most_entries)
-    index_words = most_entries * dtype.itemsize // 4
-    one_band = min(forward_pairs, BAND_PAIRS // 2)
-    words = scratch.take(index_words + one_band + forward_pairs)
-    weights, weighted_orders = words[-2 * forward_pairs :].reshape(2, rows, -1)
-    return SharedMemory(words[:index_words].view(dtype), weights, weighted_orders)
+    most_entries = rows * steps // 2 + 2 * rows + 1  # With the diagonal and the anchor's column.
+
+    def overlapping(scratch: Scratch, dtype: np.dtype) -> tuple[Array, Floats]:
+        """The entries, and a table so far after them that each band of it is read before they reach it."""
+        entry_words = most_entries * dtype.itemsize // 4
+        words = scratch.take(entry_words + min(_band_rows(pairs), rows) * steps // 2)
+        return words[:entry_words].view(dtype), words[-rows * steps // 2 :].reshape(rows, -1)
+
+    data, weights = overlapping(workspace.confidences, np.dtype(np.complex64))
+    indices, weighted_orders = overlapping(workspace.stages, index_type(most_entries))
+    return SharedMemory(data, indices, weights, weighted_orders)
+
+
+def _band_rows(pairs: Pairs) -> int:
+    return max(ASSEMBLED_PAIRS // len(pairs.offsets), 1)
 
 
 def build_laplacian(
@@ -63,7 +74,7 @@ def build_laplacian(
     graph: Graph,
     degrees: Floats,
     angle_scale: float,
-    workspace: Workspace,
+    memory: SharedMemory,
     checkpoint: Callable[[], None],
 ) -> Any:
     """Assemble the upper triangle of L (equation 25) straight into a SciPy matrix.
@@ -72,13 +83,13 @@ def build_laplacian(
     ----------
     pairs : Pairs
     graph : Graph
-        It is overwritten if it lies in `share_memory`.
+        It is overwritten if it lies in `memory`.
     degrees : flat plane of float32
         D: the sum of each pixel's weights, with that to the anchor.
     angle_scale : float
         Radians for each unit of brightness.
-    workspace : Workspace
-        The matrix lies in it. Its values take the place of the confidences.
+    memory : SharedMemory
+        The matrix lies in it, and overwrites the confidences.
     checkpoint : callable
         Called between bands.
 
@@ -90,11 +101,13 @@ def build_laplacian(
     rows = len(pairs.positions)
     lengths = np.ones(rows + 1, np.int64)
     _count_entries(graph.weights, lengths)
-    indices = share_memory(pairs, workspace.stages).indices[: lengths.sum()]
-    data = workspace.confidences.take(2 * len(indices)).view(np.complex64)
+    indices = memory.indices[: lengths.sum()]
+    data = memory.data[: len(indices)]
     indptr = np.append(0, np.cumsum(lengths)).astype(indices.dtype)
-    for band in bands(*pairs.shape, checkpoint):
-        _fill(pairs, graph, degrees, f32(angle_scale), band.start, band.stop, indptr, indices, data)
+    for start in range(0, rows, _band_rows(pairs)):
+        stop = min(start + _band_rows(pairs), rows)
+        _fill(pairs, graph, degrees, f32(angle_scale), start, stop, indptr, indices, data)
+        checkpoint()
     indices[-1] = rows
     data[-1] = graph.anchor_weights.sum(dtype=np.float64)
     # The constructor would copy arrays that are views of a larger one.

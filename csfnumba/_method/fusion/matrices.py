@@ -17,7 +17,22 @@ from ..._runtime.maths import i64, index
 from ..pairs.packing import BO, BOB, FS, SS
 from ..pairs.schedule import Stripes
 from ..pairs.structure import Pairs, index_type
-from .chunk import C_BO, C_BOB, C_FS, C_SS, CHUNK, O_BO, O_BOB, O_SS, at, load_chunk, new_buffers
+from .chunk import (
+    C_BO,
+    C_BOB,
+    C_FS,
+    C_SS,
+    CHUNK,
+    O_BO,
+    O_BOB,
+    O_SS,
+    OPTION_SLOTS,
+    C,
+    at,
+    load_chunk,
+    load_options,
+    new_buffers,
+)
 from .graph import Graph
 from .orders import Evidence
 
@@ -245,7 +260,7 @@ def _fill_from_slot(
     indptr: Array,
     values: Floats,
 ) -> None:
-    """Copy one of the variables that `load_chunk` gives to a selection, for the rows of some stripes.
+    """Copy one of the variables that `load_options` gives to a selection, for the rows of some stripes.
 
     Parameters
     ----------
@@ -266,14 +281,20 @@ def _fill_from_slot(
     offsets = pairs.offsets
     any_shading = evidence.brightness  # THETA is not used.
     for stripe in prange(len(stripes)):
+        size = index(chunk_size)
         pair, row = new_buffers(len(offsets))
+        options = np.empty(OPTION_SLOTS * CHUNK, np.float32)
         for chunk in range(stripes[stripe, 0], stripes[stripe, 1]):
             start = chunk_starts[chunk]
-            load_chunk(pairs, evidence, any_shading, start, 0, index(chunk_size), pair, row)
+            load_chunk(pairs, evidence.confidences, start, 0, size, pair, row)
+            for k in range(len(offsets)):
+                load_options(evidence, any_shading, start, k, 0, size, pair, options, index(0))
+                for i in range(size):
+                    pair[at(k) + C + i] = options[slot + i]
             for i in range(chunk_size):
                 if rows[start + i] >= 0:
                     entry = index(indptr[rows[start + i]])
                     for k in range(len(offsets)):
                         if rows[index(start + i + offsets[k])] >= 0:
-                            values[entry] = pair[at(k) + slot + index(i)]
+                            values[entry] = pair[at(k) + C + index(i)]
                             entry += index(1)

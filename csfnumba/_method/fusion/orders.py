@@ -1,6 +1,6 @@
 """What the four orders (equations 8 to 11) are computed from.
 
-The orders are cheap and the pairs are many, so no order is stored: `chunk.load_chunk` computes them anew.
+The orders are cheap and the pairs are many, so no order is stored: `chunk.load_options` computes them anew.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,7 @@ class Evidence(NamedTuple):
     """All that O(p, q, m) and C(p, q, m) follow from. FS (equation 10) is zero, and needs nothing."""
 
     confidences: Array
-    """(n, K) uint32: C, as `pairs/packing.py` describes."""
+    """(n, K / 2) uint32: C, as `pairs/packing.py` describes."""
     brightness: Floats
     """A flat plane of I^b. BO (equation 8) is its value at p less that at q."""
     shifted: Floats
@@ -28,10 +28,12 @@ class Evidence(NamedTuple):
     """(2, positions): the gradient of I^b, down and across. SS (equation 11) is that at p, times p - q."""
     steps: Floats
     """(2, K): q - p, down and across, in pixels."""
+    offsets: Array
+    """`Pairs.offsets`."""
 
 
 def gather_evidence(problem: Problem, confidences: Array) -> Evidence:
-    """The `Evidence` of a problem with these (n, K) packed `confidences`."""
+    """The `Evidence` of a problem with these (n, K / 2) packed `confidences`."""
     uvb = problem.uvb
     if "SS" in problem.settings.methods:
         gradient = np.array(np.gradient(blur_plane(uvb[BRIGHTNESS], _GRADIENT_SIGMA)))
@@ -43,4 +45,5 @@ def gather_evidence(problem: Problem, confidences: Array) -> Evidence:
         shifted=uvb[SHIFTED].ravel(),
         gradient=gradient.reshape(2, -1),
         steps=np.ascontiguousarray(problem.pairs.steps.T, np.float32),
+        offsets=problem.pairs.offsets,
     )

@@ -12,7 +12,7 @@ from numba import prange
 
 from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.lanes import LANES, load_rows
+from ..._runtime.lanes import CACHE_LINE, LANES, load_rows, prefetch
 from ..._runtime.maths import f32, i64, index
 from ..._runtime.scratch import Scratch
 from ..canvas import BLOCK, MAX_CHUNK
@@ -21,7 +21,7 @@ from ..pairs.structure import Pairs
 from .coarse import CoarseGraph
 from .graph import Graph
 
-_FEW_STEPS = 32  # With more, chunks are a quarter as long, so that their weights stay in the cache.
+_FEW_STEPS = 8  # With more, chunks are a quarter as long, so that their weights stay in the cache.
 _TINY = 1e-30  # Keeps a position outside the mask from dividing by zero.
 
 
@@ -251,9 +251,12 @@ def _multiply(
             for i in range(size):
                 at_p[i] = anchor_weights[p + i] * vector[p + i]
                 energy += at_p[i] * vector[p + i]
+            next_weights = (i64(rows[start + chunk_size - 1]) + 1) * half
             for k in range(half):
                 q = index(start + offsets[half + k])
                 step = index(k * chunk_size)
+                for i in range(0, chunk_size, CACHE_LINE):  # Or the memory would idle during the arithmetic.
+                    prefetch(weights, next_weights + k * chunk_size + i)
                 for i in range(size):
                     # Differences first: in float32, D times the pixel less its neighbours would cancel.
                     difference = vector[p + i] - vector[q + i]

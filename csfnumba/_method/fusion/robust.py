@@ -2,16 +2,16 @@
 
 No method wins a pair. Each has the weight ``C / (1 + error_gain * (THETA - O)**2)``, and the pair's order is
 their weighted mean. A wrong order fades however confident it was, and no threshold flips between two nearly
-equal photos. `chunk` describes the buffers `pair` and `row`, their slots, and `size`.
+equal photos. `chunk` describes the buffers, their slots, and `size`.
 """
 
+import numpy as np
 from numba import prange
 
 from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
 from ..._runtime.maths import f32, index
 from ..pairs.structure import Pairs
-from ..problem import Problem
 from .chunk import (
     C_BO,
     C_BOB,
@@ -21,6 +21,7 @@ from .chunk import (
     O_BO,
     O_BOB,
     O_SS,
+    OPTION_SLOTS,
     ORDER,
     THETA,
     TOTAL_BO,
@@ -31,6 +32,7 @@ from .chunk import (
     Merging,
     at,
     load_chunk,
+    load_options,
     new_buffers,
     store_chunk,
     store_dominant_methods,
@@ -45,12 +47,11 @@ _TINY = 1e-30  # Keeps a pair outside the mask from dividing by zero.
 class RobustSelection(Selection):
     """Weighs each method by its confidence and its consistency. The arguments are as for `Selection`."""
 
-    def __init__(self, problem: Problem, confidences: Array, graph: Graph, first_round: int = 0) -> None:
+    def is_symmetric(self) -> bool:
         # Only SS, which uses the gradient at p, differs between the two ends of a pair.
-        symmetric = "SS" not in problem.settings.methods
-        super().__init__(problem, confidences, graph, first_round, symmetric)
+        return "SS" not in self.settings.methods
 
-    def select_stripes(self, stripes: Array, shading: Floats, number: int) -> None:
+    def select_stripes(self, stripes: Array, shading: Floats, number: int, merging: Merging) -> None:
         _select(
             self.pairs,
             self.evidence,
@@ -59,24 +60,24 @@ class RobustSelection(Selection):
             stripes,
             self.stripes.chunk_starts,
             CHUNK,
-            self.merging,
+            merging,
             self.graph,
             self.dominant_methods,
         )
 
 
 @inline
-def _weigh_step(pair: Floats, row: Floats, step: int, size: int, error_gain: float) -> None:
-    """Fill C and ORDER for the slots at `step`, and add each method's weight to the rows' totals."""
+def _weigh_step(options: Floats, pair: Floats, row: Floats, step: int, size: int, error_gain: float) -> None:
+    """Fill C and ORDER at `step` from its `options`, and add each method's weight to the rows' totals."""
     for i in range(size):
-        theta = pair[step + THETA + i]
-        bo = pair[step + O_BO + i]
-        bob = pair[step + O_BOB + i]
-        ss = pair[step + O_SS + i]
-        weight_bo = pair[step + C_BO + i] / (f32(1) + error_gain * (theta - bo) ** 2)
-        weight_bob = pair[step + C_BOB + i] / (f32(1) + error_gain * (theta - bob) ** 2)
-        weight_fs = pair[step + C_FS + i] / (f32(1) + error_gain * theta**2)
-        weight_ss = pair[step + C_SS + i] / (f32(1) + error_gain * (theta - ss) ** 2)
+        theta = options[THETA + i]
+        bo = options[O_BO + i]
+        bob = options[O_BOB + i]
+        ss = options[O_SS + i]
+        weight_bo = options[C_BO + i] / (f32(1) + error_gain * (theta - bo) ** 2)
+        weight_bob = options[C_BOB + i] / (f32(1) + error_gain * (theta - bob) ** 2)
+        weight_fs = options[C_FS + i] / (f32(1) + error_gain * theta**2)
+        weight_ss = options[C_SS + i] / (f32(1) + error_gain * (theta - ss) ** 2)
         weight = weight_bo + weight_bob + weight_fs + weight_ss
         pair[step + C + i] = weight
         pair[step + ORDER + i] = (weight_bo * bo + weight_bob * bob + weight_ss * ss) / (weight + f32(_TINY))
@@ -123,10 +124,12 @@ def _select(
     for stripe in prange(len(stripes)):
         size = index(chunk_size)
         pair, row = new_buffers(steps)
+        options = np.empty(OPTION_SLOTS * CHUNK, np.float32)
         for chunk in range(stripes[stripe, 0], stripes[stripe, 1]):
             start = chunk_starts[chunk]
-            load_chunk(pairs, evidence, shading, start, merging.first_step, size, pair, row)
+            load_chunk(pairs, evidence.confidences, start, merging.first_step, size, pair, row)
             for k in range(merging.first_step, steps):
-                _weigh_step(pair, row, at(k), size, error_gain)
+                load_options(evidence, shading, start, k, merging.first_step, size, pair, options, index(0))
+                _weigh_step(options, pair, row, at(k), size, error_gain)
             store_chunk(pair, pairs, start, size, merging, graph)
             store_dominant_methods(row, pairs, start, size, dominant_methods)

@@ -23,14 +23,12 @@ class Selection(abc.ABC):
     Parameters
     ----------
     problem : Problem
-    confidences : (n, K) uint32
+    confidences : (n, K / 2) uint32
         C, as `pairs/packing.py` describes.
     graph : Graph
         Holds the anchor, and room for the rest. Each round overwrites that.
     first_round : int
         0, or 1 if the caller already has a shading for the orders to be consistent with.
-    symmetric : bool
-        Whether both ends of a pair would select alike, so that the forward pairs speak for both.
 
     Attributes
     ----------
@@ -40,9 +38,7 @@ class Selection(abc.ABC):
         The method that has the most weight in each row, after `select`.
     """
 
-    def __init__(
-        self, problem: Problem, confidences: Array, graph: Graph, first_round: int, symmetric: bool
-    ) -> None:
+    def __init__(self, problem: Problem, confidences: Array, graph: Graph, first_round: int = 0) -> None:
         self.pairs = problem.pairs
         self.settings = problem.settings
         self.evidence = gather_evidence(problem, confidences)
@@ -50,25 +46,30 @@ class Selection(abc.ABC):
         self.stripes = Stripes(self.pairs, CHUNK)
         self.rounds = range(min(first_round, self.settings.rounds - 1), self.settings.rounds)
         self.dominant_methods = np.empty(len(self.pairs.positions), np.uint8)
-        self.merging = Merging(
-            first_step=len(self.pairs.offsets) // 2 if symmetric else 0,
-            factors=self.pairs.step_weights * np.float32(1 if symmetric else 0.5),
-            equal=self.settings.equal_weights,
-        )
-        self._symmetric = symmetric
         self._checkpoint = problem.monitor.checkpoint
 
     def select(self, shading: Floats, number: int) -> Graph:
         """The graph of round `number`, given S^b as a flat plane. Round 0 ignores the `shading`."""
-        if not self._symmetric:  # Both ends add to each pair.
+        # In round 0 confidence alone decides, and that is the same at both ends.
+        symmetric = number == 0 or self.is_symmetric()
+        merging = Merging(
+            first_step=len(self.pairs.offsets) // 2 if symmetric else 0,
+            factors=self.pairs.step_weights * np.float32(1 if symmetric else 0.5),
+            equal=self.settings.equal_weights,
+        )
+        if not symmetric:  # Both ends add to each pair.
             _clear(self.graph.weights, self.graph.weighted_orders)
         for stripes in self.stripes.in_bands(self._checkpoint):
-            self.select_stripes(stripes, shading, number)
+            self.select_stripes(stripes, shading, number, merging)
         return self.graph
 
     @abc.abstractmethod
-    def select_stripes(self, stripes: Array, shading: Floats, number: int) -> None:
+    def select_stripes(self, stripes: Array, shading: Floats, number: int, merging: Merging) -> None:
         """`select` for the rows of some stripes of one turn, given as in `Stripes.chunk_turns`."""
+
+    def is_symmetric(self) -> bool:
+        """Whether both ends of a pair select alike in every round, so that one can speak for both."""
+        return False
 
     def too_sparse(self) -> bool:
         """Whether the last selection left so few pairs that Algorithm 1 stops."""

@@ -84,7 +84,7 @@ def apply_depth(problem: Problem, confidences: Array, geometry: Geometry) -> Non
     Parameters
     ----------
     problem : Problem
-    confidences : (n, K) uint32
+    confidences : (n, K / 2) uint32
         From `noisy_or_confidences`, which has left SD out.
     geometry : Geometry
     """
@@ -150,13 +150,12 @@ def chord_angle(squared_chord: float) -> float:
 
 @inline
 def store_row(words: Array, enabled: np.uint32, pairs: Pairs, row: int, packed: Array) -> None:
-    """Write the (K / 2,) packed `words` of a `row`'s forward pairs to both their ends in (n, K) `packed`."""
+    """Write the (K / 2,) `words` of those forward pairs of a `row` that end in the mask to `packed`."""
     half = len(words)
     position = pairs.positions[row]
     for k in range(half):
-        column = pairs.rows[index(position + pairs.offsets[index(half + k)])]
-        if column >= 0:
-            packed[row, index(half + k)] = packed[index(column), index(half - 1 - k)] = words[k] & enabled
+        if pairs.rows[index(position + pairs.offsets[index(half + k)])] >= 0:
+            packed[row, k] = words[k] & enabled
 
 
 @kernel
@@ -184,8 +183,8 @@ def _apply(
         From `method_bits`.
     start, stop : int
         The rows.
-    packed : (n, K) uint32
-        The confidences, changed at both ends of each pair.
+    packed : (n, K / 2) uint32
+        The confidences, changed in place.
     """
     half = len(pairs.offsets) // 2
     for row in prange(start, stop):
@@ -198,7 +197,7 @@ def _apply(
             distance = in_space if measures[DISTANCE, k] >= 0 else in_plane
             no_se = one_minus_sigm(measures[SHADING_CHANGE, k] * geometry.per_shading_change)
             no_snc = one_minus_sigm(chord_angle(measures[SQUARED_CHORD, k]) * geometry.per_angle)
-            before = packed[row, index(half + k)]
+            before = packed[row, k]
             fs = unpack(before, FS) * (no_snc * no_se * one_minus_sigm(distance))
             ss = unpack(before, SS) * (no_se * one_minus_sigm(distance * f32(1 / SS_REACH)))
             unchanged = pack(unpack(before, BO), BO) | pack(unpack(before, BOB), BOB)

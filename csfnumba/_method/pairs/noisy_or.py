@@ -9,7 +9,7 @@ FS      Spatial Distance (SD, 18)
 SS      LCV, SD at half the weight, and a curved I^b, which breaks the precondition of equation 11
 ======  =============================================================================================
 
-Every feature is held in *halves*: divided by the value at which its sigmoid is 1/2. See `sigmoid`.
+A feature is measured in *halves*: divided by the value at which its sigmoid is 1/2. See `sigmoid`.
 """
 
 import numpy as np
@@ -18,19 +18,20 @@ from numba import prange
 from ..._imaging.blur import blur
 from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.maths import f32, index, raised
+from ..._runtime.maths import f32, i64, index, raised
+from ..._runtime.scratch import Scratch
 from ..._settings import Settings
 from ..canvas import MAX_CHUNK
 from ..colour.uvb import BRIGHTNESS, SHIFTED, U, V
 from ..problem import Problem
-from .packing import BO, BOB, FS, SS, method_bits, pack, store_step
+from .packing import BO, BOB, FS, SS, WORDS_STRIDE, empty_confidences, method_bits, pack, store_words
 from .schedule import bands, chunk_starts
 from .sigmoid import one_minus_sigm
 from .structure import Pairs, Segments, build_segments
 
 # The planes of `pixel_features`. Of the first three, a pair takes the largest on the line from p to q.
-EDGE = 0  # e_b of equation 16: the height of a step edge in I^b, in halves.
-SHIFTED_EDGE = 1  # The step edge of equation 13: the same in the median-filtered SHIFTED plane.
+EDGE = 0  # sigm of e_b in equation 16, which is the height of a step edge in I^b.
+SHIFTED_EDGE = 1  # The same for equation 13, in the median-filtered SHIFTED plane.
 CURVATURE = 2  # The size of the Hessian of I^b, in halves for each squared pixel.
 NO_LCV = 3  # 1 - P_LCV of equation 14, for the pixel alone.
 P_C = 4  # Of equation 13.
@@ -40,6 +41,8 @@ _D_UV = _FEATURES  # One more feature of a pair: d_uv of equation 16, in halves.
 
 SS_REACH = 2
 """SS reaches this many times as far as FS: the paper gives it half the weight w_7 (section 6.1)."""
+_ONE = np.uint64(1)  # With a signed one, an unsigned index would become a float.
+_TWO = np.uint64(2)
 _EDGE_SIGMA = 1.0  # In pixels: the blur before differentiating.
 _STEP_OVER_SLOPE = (2 * np.pi) ** 0.5  # The height of a step over its steepest slope, after that blur.
 
@@ -51,23 +54,28 @@ def noisy_or_confidences(problem: Problem) -> Array:
 
     Returns
     -------
-    (n, K) uint32
-        As `packing` describes, and the same for a pair and its reverse. It lies in the workspace.
+    (n, K / 2) uint32
+        As `packing` describes. It lies in the workspace.
     """
     uvb = problem.uvb
     pairs = problem.pairs
     settings = problem.settings
-    packed = problem.workspace.confidences.take(*pairs.shape).view(np.uint32)
+    packed = empty_confidences(pairs, problem.workspace.confidences)
     distances = image_distances(pairs, settings)
     if problem.surface is not None:
         distances[:] = 0
-    features = pixel_features(uvb, problem.categories.membership, settings).reshape(_FEATURES, -1)
+    features = pixel_features(
+        uvb, problem.categories.membership, settings, problem.workspace.vectors
+    ).reshape(_FEATURES, -1)
     segments = build_segments(pairs.steps, uvb.shape[2], spacing=1)
-    colours = uvb[:BRIGHTNESS].reshape(2, -1) / np.float32(settings.colour_distance_half)
+    colours = uvb[:BRIGHTNESS].reshape(2, -1)
+    per_half = f32(1 / settings.colour_distance_half)
     enabled = method_bits(settings.methods)
     starts = chunk_starts(pairs, MAX_CHUNK)
     for band in bands(len(starts), MAX_CHUNK * len(pairs.offsets), problem.monitor.checkpoint):
-        _noisy_or(pairs, colours, features, segments, distances, enabled, starts[band], MAX_CHUNK, packed)
+        _noisy_or(
+            pairs, colours, per_half, features, segments, distances, enabled, starts[band], MAX_CHUNK, packed
+        )
     return packed
 
 
@@ -77,28 +85,68 @@ def image_distances(pairs: Pairs, settings: Settings) -> Floats:
     return (lengths / (settings.image_distance_half * np.median(lengths))).astype(np.float32)
 
 
-def pixel_features(uvb: Floats, membership: Floats | float, settings: Settings) -> Floats:
+def pixel_features(uvb: Floats, membership: Floats | float, settings: Settings, scratch: Scratch) -> Floats:
     """(5, H, W): EDGE, SHIFTED_EDGE, CURVATURE, NO_LCV and P_C, from a (4, H, W) UVB stack.
 
-    `membership` is P_C, as in `Categories`. `settings` gives the halves.
+    `membership` is P_C, as in `Categories`. `settings` gives the halves. They lie in `scratch`.
     """
-    features = np.empty((_FEATURES, *uvb.shape[1:]), np.float32)
+    features, planes, blurred = np.split(
+        scratch.take(_FEATURES + 4, *uvb.shape[1:]), [_FEATURES, _FEATURES + 2]
+    )
     features[P_C] = membership
-    planes = np.empty((2, *uvb.shape[1:]), np.float32)
     brightness, median_shifted = planes
     brightness[:] = uvb[BRIGHTNESS]
     _over_3x3(uvb, f32(1 / settings.colour_variance_half), features[NO_LCV], median_shifted)
-    blurred_brightness, blurred_shifted = blur(planes, _EDGE_SIGMA)
-    gradient = np.gradient(blurred_brightness)
-    shifted_gradient = np.gradient(blurred_shifted)
-    hessian = [second for first in gradient for second in np.gradient(first)]
-    for feature, components, scale in (
-        (EDGE, gradient, _STEP_OVER_SLOPE / settings.brightness_edge_half),
-        (SHIFTED_EDGE, shifted_gradient, _STEP_OVER_SLOPE / settings.clustering_edge_half),
-        (CURVATURE, hessian, 1 / settings.curvature_half),
-    ):
-        features[feature] = np.sqrt(sum(part * part for part in components)) * f32(scale)
+    per_half = np.array(
+        [
+            _STEP_OVER_SLOPE / settings.brightness_edge_half,
+            _STEP_OVER_SLOPE / settings.clustering_edge_half,
+            1 / settings.curvature_half,
+        ],
+        np.float32,
+    )
+    _derivatives(blur(planes, _EDGE_SIGMA, blurred), per_half, features)
     return features
+
+
+@kernel
+def _derivatives(blurred: Floats, per_half: Floats, features: Floats) -> None:
+    """The features EDGE, SHIFTED_EDGE and CURVATURE, from central differences.
+
+    Parameters
+    ----------
+    blurred : (2, H, W) float32
+        I^b and the SHIFTED plane.
+    per_half : (3,) float32
+        For each of the three features, the halves in one unit of its derivative.
+    features : (5, H, W) float32
+        Output. The two outermost rows and columns, which no pair inside the mask reaches, get zeros.
+    """
+    height, width = blurred.shape[1:]
+    for task in prange(height):
+        y = i64(task)
+        for feature in range(_ALONG_LINE):
+            for x in range(width):
+                features[feature, y, x] = 0
+        stop = index(width - 2 if 2 <= y < height - 2 else 0)
+        for edge in (EDGE, SHIFTED_EDGE):
+            for x in range(_TWO, stop):
+                down = blurred[edge, y + 1, x] - blurred[edge, y - 1, x]
+                across = blurred[edge, y, x + _ONE] - blurred[edge, y, x - _ONE]
+                slope = f32(0.5) * np.sqrt(down * down + across * across)
+                features[edge, y, x] = f32(1) - one_minus_sigm(slope * per_half[edge])
+        plane = blurred[0]
+        for x in range(_TWO, stop):
+            down = plane[y + 2, x] - f32(2) * plane[y, x] + plane[y - 2, x]
+            across = plane[y, x + _TWO] - f32(2) * plane[y, x] + plane[y, x - _TWO]
+            mixed = (
+                plane[y + 1, x + _ONE]
+                - plane[y + 1, x - _ONE]
+                - plane[y - 1, x + _ONE]
+                + plane[y - 1, x - _ONE]
+            )
+            size = f32(0.25) * np.sqrt(down * down + across * across + f32(2) * mixed * mixed)
+            features[CURVATURE, y, x] = size * per_half[CURVATURE]
 
 
 @inline
@@ -151,10 +199,29 @@ def _over_3x3(uvb: Floats, per_half: float, no_lcv: Floats, median: Floats) -> N
             median[y, x] = _median_of_3(largest_minimum, _median_of_3(left, middle, right), least_maximum)
 
 
+@inline
+def _largest_on_line(plane: Floats, start: int, line: Array, size: int, largest: Floats) -> None:
+    """For `size` positions from `start`, find the `largest` value of a flat `plane` at the offsets `line`.
+
+    Each pass takes four pixels, which saves three quarters of the stores. The last may repeat the line's end.
+    """
+    end = len(line) - 1
+    for i in range(size):
+        largest[i] = 0
+    for pixel in range(0, len(line), 4):
+        a = index(start + line[pixel])
+        b = index(start + line[min(pixel + 1, end)])
+        c = index(start + line[min(pixel + 2, end)])
+        d = index(start + line[min(pixel + 3, end)])
+        for i in range(size):
+            largest[i] = raised(largest[i], max(plane[a + i], plane[b + i], plane[c + i], plane[d + i]))
+
+
 @kernel
 def _noisy_or(
     pairs: Pairs,
     colours: Floats,
+    per_half: float,
     features: Floats,
     segments: Segments,
     distances: Floats,
@@ -169,7 +236,9 @@ def _noisy_or(
     ----------
     pairs : Pairs
     colours : (2, positions) float32
-        U and V, over the half of d_uv.
+        U and V.
+    per_half : float32
+        1 over the half of d_uv.
     features : (5, positions) float32
         From `pixel_features`.
     segments : Segments
@@ -182,36 +251,33 @@ def _noisy_or(
         The first position of each chunk.
     chunk_size : int
         MAX_CHUNK. As a constant, its loops would be unrolled and not vectorised.
-    packed : (n, K) uint32
-        Output, at both ends of each pair.
+    packed : (n, K / 2) uint32
+        Output.
     """
-    rows = pairs.rows
     offsets = pairs.offsets
+    half = len(offsets) // 2
     steps = pairs.steps
     segment_starts = segments.starts
     segment_offsets = segments.offsets
     for chunk in prange(len(starts)):
         of_pair = np.empty((_FEATURES + 1, MAX_CHUNK), np.float32)
-        words = np.empty(MAX_CHUNK, np.uint32)
+        words = np.empty(half * WORDS_STRIDE, np.uint32)
         start = starts[chunk]
         size = index(chunk_size)
-        for k in range(len(offsets) // 2, len(offsets)):
+        for k in range(half, len(offsets)):
             p = index(start)
             q = index(start + offsets[k])
+            step = index((k - half) * WORDS_STRIDE)
+            line = segment_offsets[segment_starts[k] : segment_starts[k + 1]]
             for feature in range(_ALONG_LINE):
-                for i in range(size):
-                    of_pair[feature, i] = features[feature, p + i]
-                for pixel in range(segment_starts[k] + 1, segment_starts[k + 1]):
-                    on_line = index(start + segment_offsets[pixel])
-                    for i in range(size):
-                        of_pair[feature, i] = raised(of_pair[feature, i], features[feature, on_line + i])
+                _largest_on_line(features[feature], start, line, size, of_pair[feature])
             for i in range(size):
                 of_pair[NO_LCV, i] = min(features[NO_LCV, p + i], features[NO_LCV, q + i])
                 of_pair[P_C, i] = features[P_C, p + i] * features[P_C, q + i]
             for i in range(size):
                 du = colours[U, p + i] - colours[U, q + i]
                 dv = colours[V, p + i] - colours[V, q + i]
-                of_pair[_D_UV, i] = np.sqrt(du * du + dv * dv)
+                of_pair[_D_UV, i] = np.sqrt(du * du + dv * dv) * per_half
             # The error of a linear fit is the curvature times half the squared distance.
             half_square = f32(steps[k, 0] ** 2 + steps[k, 1] ** 2) / f32(2)
             packed_fs = pack(one_minus_sigm(distances[k]), FS)
@@ -219,14 +285,13 @@ def _noisy_or(
             for i in range(size):
                 no_lcv = of_pair[NO_LCV, i]
                 other_colour = f32(1) - one_minus_sigm(of_pair[_D_UV, i])
-                p_rc = other_colour * (f32(1) - one_minus_sigm(of_pair[EDGE, i]))  # Equation 16.
-                shifted_edge = f32(1) - one_minus_sigm(of_pair[SHIFTED_EDGE, i])
-                p_ce = (f32(1) - of_pair[P_C, i]) * shifted_edge  # Equation 13.
+                p_rc = other_colour * of_pair[EDGE, i]  # Equation 16.
+                p_ce = (f32(1) - of_pair[P_C, i]) * of_pair[SHIFTED_EDGE, i]  # Equation 13.
                 linear = one_minus_sigm(of_pair[CURVATURE, i] * half_square)
-                words[i] = (
+                words[step + i] = (
                     pack(no_lcv * (f32(1) - p_rc), BO)
                     | pack(no_lcv * (f32(1) - p_ce), BOB)
                     | packed_fs
                     | pack(no_lcv * linear * no_sd_for_ss, SS)
                 )
-            store_step(words, enabled, rows, start, offsets[k], k, packed)
+        store_words(words, enabled, pairs, start, chunk_size, packed)

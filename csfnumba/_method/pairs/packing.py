@@ -2,17 +2,31 @@
 
 The square root spends the precision on small confidences, which decide how regions are tied together.
 A zero byte means that the method is off, or that the pair leaves the mask.
+
+A pair and its reverse have the same confidences, so only the forward pairs are stored: (n, K / 2) words.
 """
 
 import numpy as np
 
 from ..._runtime import inline
 from ..._runtime.arrays import Array
+from ..._runtime.lanes import LANES, store_rows
 from ..._runtime.maths import f32, i32, index
+from ..._runtime.scratch import Scratch
 from ..._settings import METHODS
+from ..canvas import MAX_CHUNK
+from .structure import Pairs
 
 BO, BOB, FS, SS = range(4)
 """The paper's four methods m, as in METHODS. Each is also the number of its byte, from the lowest."""
+WORDS_STRIDE = MAX_CHUNK + 16
+"""From one step to the next in the buffer of `store_words`. A power of two would crowd the cache's sets."""
+
+
+def empty_confidences(pairs: Pairs, scratch: Scratch) -> Array:
+    """Uninitialised (n, K / 2) uint32 for these `pairs`, at the start of `scratch`."""
+    rows, steps = pairs.shape
+    return scratch.take(rows, steps // 2).view(np.uint32)
 
 
 def method_bits(methods: tuple[str, ...]) -> np.uint32:
@@ -35,37 +49,29 @@ def unpack(packed: np.uint32, method: int) -> float:
 
 
 @inline
-def store_step(
-    words: Array, enabled: np.uint32, rows: Array, start: int, offset: int, k: int, packed: Array
-) -> None:
-    """Store the confidences of one forward step of a chunk, at both ends of each pair.
+def store_words(words: Array, enabled: np.uint32, pairs: Pairs, start: int, size: int, packed: Array) -> None:
+    """Store the confidences of the forward pairs of a chunk.
 
     Parameters
     ----------
-    words : (chunk size,) uint32
-        The packed confidences of the pairs that run from the chunk's positions.
+    words : (K / 2 * WORDS_STRIDE,) uint32
+        For each forward step, the packed confidences of the chunk's positions. It is overwritten.
     enabled : uint32
         From `method_bits`.
-    rows : flat plane of int32
-        `Pairs.rows`.
+    pairs : Pairs
     start : int
         The chunk's first position.
-    offset, k : int
-        The step, as a difference of position, and its number.
-    packed : (n, K) uint32
+    size : int
+        Its length, a multiple of LANES.
+    packed : (n, K / 2) uint32
         Output.
     """
-    p = index(start)
-    q = index(start + offset)
-    behind = index(start - offset)
-    reverse = packed.shape[1] - 1 - k
-    for i in range(index(len(words))):
-        row = rows[p + i]
-        column = rows[q + i]
-        if row >= 0:
-            if column >= 0:
-                packed[index(row), index(k)] = packed[index(column), index(reverse)] = words[i] & enabled
-            else:
-                packed[index(row), index(k)] = 0
-            if rows[behind + i] < 0:  # No pair runs forwards from out there to write this entry.
-                packed[index(row), index(reverse)] = 0
+    rows = pairs.rows
+    half = packed.shape[1]
+    for k in range(half):
+        step = index(k * WORDS_STRIDE)
+        q = index(start + pairs.offsets[half + k])
+        for i in range(index(size)):
+            words[step + i] &= enabled * np.uint32(rows[q + i] >= 0)
+    for i in range(0, size, LANES):
+        store_rows(packed, rows, start + i, words, i, WORDS_STRIDE, False)

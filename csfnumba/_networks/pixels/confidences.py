@@ -11,7 +11,7 @@ import numpy as np
 from numba import prange
 
 from ..._method.canvas import MAX_CHUNK
-from ..._method.pairs.packing import BOB, method_bits, pack, store_step
+from ..._method.pairs.packing import BOB, WORDS_STRIDE, empty_confidences, method_bits, pack, store_words
 from ..._method.pairs.schedule import bands, chunk_starts
 from ..._method.pairs.structure import Pairs, Segments, build_segments
 from ..._method.problem import Problem
@@ -81,8 +81,8 @@ def run_pixel_network(problem: Problem, weights: Weights, context: Context) -> A
 
     Returns
     -------
-    (n, K) uint32
-        As `packing` describes, and the same for a pair and its reverse. It lies in the workspace.
+    (n, K / 2) uint32
+        As `packing` describes. It lies in the workspace.
     """
     pairs = problem.pairs
     width = problem.canvas.shape[1]
@@ -97,7 +97,7 @@ def run_pixel_network(problem: Problem, weights: Weights, context: Context) -> A
     segments = build_segments(pairs.steps, width, LINE_SPACING)
     onward = unit_offsets(pairs, width)
     enabled = method_bits(problem.settings.methods)
-    packed = problem.workspace.confidences.take(*pairs.shape).view(np.uint32)
+    packed = empty_confidences(pairs, problem.workspace.confidences)
     starts = chunk_starts(pairs, MAX_CHUNK)
     for band in bands(len(starts), MAX_CHUNK * len(pairs.offsets), problem.monitor.checkpoint):
         _confidences(pairs, uvb, context, segments, onward, layers, enabled, starts[band], packed)
@@ -116,12 +116,12 @@ def output_biases(weights: Weights, bob_preference: float) -> Floats:
 
 
 @inline
-def _pack_logits(logits: Floats, words: Array) -> None:
-    """Pack the sigmoids of (3, size) `logits` into (size,) uint32 `words`."""
+def _pack_logits(logits: Floats, words: Array, first: int) -> None:
+    """Pack the sigmoids of (3, size) `logits` into uint32 `words`, from `first` on."""
     for method in range(len(logits)):
-        for i in range(len(words)):
+        for i in range(index(logits.shape[1])):
             confidence = f32(1) / (f32(1) + exp(-logits[method, i])) + f32(LEAST_CONFIDENCE)
-            words[i] = (words[i] if method else np.uint32(0)) | pack(confidence, method)
+            words[first + i] = (words[first + i] if method else np.uint32(0)) | pack(confidence, method)
 
 
 @kernel
@@ -154,17 +154,18 @@ def _confidences(
         From `method_bits`.
     starts : (chunks,) int64
         The first position of each chunk of MAX_CHUNK.
-    packed : (n, K) uint32
-        Output, at both ends of each pair.
+    packed : (n, K / 2) uint32
+        Output.
     """
     offsets = pairs.offsets
+    half = len(offsets) // 2
     for chunk in prange(len(starts)):
         inputs = np.empty((layers.hidden.shape[1] - STEP_INPUTS, MAX_CHUNK), np.float32)
         units = np.empty((len(layers.hidden), MAX_CHUNK), np.float32)
         logits = np.empty((len(layers.output), MAX_CHUNK), np.float32)
         signs = np.empty(MAX_CHUNK, np.float32)
-        words = np.empty(MAX_CHUNK, np.uint32)
-        for k in range(len(offsets) // 2, len(offsets)):
+        words = np.empty(half * WORDS_STRIDE, np.uint32)
+        for k in range(half, len(offsets)):
             p = index(starts[chunk])
             q = index(starts[chunk] + offsets[k])
             colour_inputs(uvb, p, q, signs, inputs)
@@ -176,5 +177,5 @@ def _confidences(
                 cue_inputs(context.planes, p, q, between, signs, inputs)
             affine(layers.hidden, layers.hidden_biases[k], inputs, f32(0), units)
             affine(layers.output, layers.output_biases, units, f32(-np.inf), logits)
-            _pack_logits(logits, words)
-            store_step(words, enabled, pairs.rows, starts[chunk], offsets[k], k, packed)
+            _pack_logits(logits, words, index((k - half) * WORDS_STRIDE))
+        store_words(words, enabled, pairs, starts[chunk], len(signs), packed)

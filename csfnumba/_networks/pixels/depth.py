@@ -32,7 +32,7 @@ ACROSS_A_JUMP = 0.2
 
 
 def adjust_for_depth(problem: Problem, confidences: Array, geometry: Geometry) -> None:
-    """Change the pixel network's (n, K) packed `confidences` in place. A pair with a hole keeps its own."""
+    """Change the pixel network's packed `confidences` in place. A pair with a hole keeps its own."""
     pairs = problem.pairs
     settings = problem.settings
     usual = median_distance(problem, geometry.records, relative=True)
@@ -72,8 +72,8 @@ def _adjust(
         From `method_bits`.
     start, stop : int
         The rows.
-    packed : (n, K) uint32
-        The confidences, changed at both ends of each pair.
+    packed : (n, K / 2) uint32
+        The confidences, changed in place.
     """
     half = len(pairs.offsets) // 2
     records = geometry.records
@@ -91,7 +91,7 @@ def _adjust(
             no_se = one_minus_sigm(measures[SHADING_CHANGE, k] * geometry.per_shading_change)
             no_snc = one_minus_sigm(chord_angle(measures[SQUARED_CHORD, k]) * geometry.per_angle)
             kept = f32(ACROSS_A_JUMP) + f32(1 - ACROSS_A_JUMP) * one_minus_sigm(measures[DISTANCE, k])
-            before = packed[row, index(half + k)]
+            before = packed[row, k]
             bo = kept * (unpack(before, BO) + crease * (f32(1) - no_snc * no_se))
             bob = kept * unpack(before, BOB)
             fs = kept * unpack(before, FS)

@@ -8,11 +8,11 @@ from numba.core.registry import cpu_target
 
 from .cache import KernelCache
 from .hashing import fingerprint
-from .lanes import load_rows, store_rows
+from .lanes import load_rows, prefetch, store_rows
 from .linking import HelperCompiler, KernelCompiler
 from .products import affine
 
-_INTRINSICS = {each.__name__: each for each in (affine, load_rows, store_rows)}
+_INTRINSICS = {each.__name__: each for each in (affine, load_rows, prefetch, store_rows)}
 
 # Only explicit prange loops run in parallel: each array expression would be one more loop to compile.
 _ONLY_PRANGE = dict.fromkeys(
@@ -63,7 +63,7 @@ def _jit_kernel(function: Callable[..., Any], parallel: bool, flags: dict[str, A
 
 def _jit_helper(function: Callable[..., Any], flags: dict[str, Any]) -> Any:
     options = {"pipeline_class": HelperCompiler, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(**options, **flags)(function)
+    return numba.njit(forceinline=True, **options, **flags)(function)
 
 
 _COMPILER = fingerprint([_jit_kernel, _jit_helper, _INTRINSICS])

@@ -14,14 +14,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..arrays import LANES
+from ..arrays import CACHE_LINE, LANES
 from .arguments import unpack_arguments
 
 _HALF = LANES // 2  # So many columns are turned at a time, within each half of a vector.
 _ROWS_AHEAD = 16  # How far the table is prefetched.
-_CACHE_LINE = 16  # In entries of the table.
 _PLANE = types.float32[::1]
-_TABLE = types.float32[:, ::1]
 _INDICES = types.int32[::1]
 
 
@@ -59,7 +57,26 @@ def store_rows(
                     total = builder.fadd(code.load(code.table, entry, _HALF), part)
                     code.store(builder.select(add, total, part), code.table, entry)
 
-    return types.none(_TABLE, _INDICES, types.intp, _PLANE, types.intp, types.intp, types.boolean), generate
+    return types.none(table, _INDICES, types.intp, source, types.intp, types.intp, types.boolean), generate
+
+
+@intrinsic
+def prefetch(_typing: Any, table: Any, entry: Any) -> Any:
+    """`_runtime.lanes.prefetch`, which documents the arguments."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        _prefetch(builder, *unpack_arguments(context, builder, signature, values))
+
+    return types.none(table, types.intp), generate
+
+
+def _prefetch(builder: Any, table: Any, entry: Any) -> None:
+    byte = ir.IntType(8).as_pointer()
+    flag = ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    address = builder.bitcast(builder.gep(table.data, [entry]), byte)
+    builder.call(function, [address, flag(0), flag(3), flag(1)])  # To read, to keep, as data.
 
 
 class _Code:
@@ -88,8 +105,12 @@ class _Code:
             entries = [builder.add(builder.mul(row, width), k) for row in self._rows]
             # The rows are read out of order, which hides from the processor that they are one stream.
             ahead = builder.mul(builder.add(self._rows[0], number(_ROWS_AHEAD)), width)
-            for line in (0, _CACHE_LINE):
-                self._prefetch(builder.add(builder.add(ahead, builder.mul(k, number(LANES))), number(line)))
+            for line in (0, CACHE_LINE):
+                _prefetch(
+                    builder,
+                    self.table,
+                    builder.add(builder.add(ahead, builder.mul(k, number(LANES))), number(line)),
+                )
             columns = [builder.mul(builder.add(k, number(j)), self._stride) for j in range(_HALF)]
             yield entries, [builder.add(column, self._first) for column in columns]
 
@@ -113,15 +134,6 @@ class _Code:
         for _ in range(2):
             lines = [self.shuffle(lines[i], lines[i + 2], weave) for i in range(2) for weave in weaves]
         return lines
-
-    def _prefetch(self, at: Any) -> None:
-        """Ask for the table's entry `at` in the nearest cache. Past the table's end that does no harm."""
-        byte = ir.IntType(8).as_pointer()
-        flag = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
-        function = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
-        address = self.builder.bitcast(self.builder.gep(self.table.data, [at]), byte)
-        self.builder.call(function, [address, flag(0), flag(3), flag(1)])  # To read, to keep, as data.
 
     def _address(self, array: Any, at: Any, vector: Any) -> Any:
         if self.context.enable_boundscheck:

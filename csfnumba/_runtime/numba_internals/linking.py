@@ -51,7 +51,7 @@ class HelperCompiler(Compiler):
     """Numba's pipeline, which leaves a helper in LLVM's form, to be linked into kernels."""
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = _Wrapper(self.state.targetctx.codegen(), function.__qualname__)
         self.state.targetctx = _with_parts(self.state.targetctx)
         return super().compile_extra(function)
 

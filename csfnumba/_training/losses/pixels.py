@@ -154,7 +154,7 @@ def _through_embedding(
     by_confidences = []
     for k in range(len(pairs.offsets) // 2, len(pairs.offsets)):
         rows = np.arange(random.integers(stride), len(confidences), stride)
-        rows = rows[confidences[rows, k] > 0]  # The others leave the mask.
+        rows = rows[confidences[rows, k - len(pairs.offsets) // 2] > 0]  # The others leave the mask.
         p = pairs.positions[rows]
         q = p + pairs.offsets[k]
         orders = np.array(
