@@ -7,6 +7,7 @@ import numpy as np
 from .._method.canvas import canvas_shape
 from .._method.fusion.embedding import FullEmbedding
 from .._method.fusion.laplacian import ASSEMBLED_PAIRS
+from .._method.fusion.real_laplacian import planes_needed
 from .._networks.encoder.checkpoint import LOADED_BYTES
 from .._networks.grid import CELL_SIDE, grid_shape
 from .._pipeline.modes import choose_parts
@@ -22,6 +23,7 @@ _PER_PHOTO_PIXEL_FOR_DEPTH = 8
 _PER_CANVAS_PIXEL_FOR_CUES = 100
 _PER_CANVAS_PIXEL_FOR_DEPTH = 90
 _PER_CANVAS_PIXEL_FOR_FUSION = 70
+_PER_CANVAS_PIXEL_FOR_A_PLANE = 4
 _PER_CANVAS_PIXEL_FOR_SCENE = 310  # With or without the encoder.
 _PER_PAIR = 6
 _PER_PAIR_FOR_CONNECTIONS = 1
@@ -54,6 +56,7 @@ def estimate_memory(mask: Mask, has_depth: bool, settings: Settings) -> int:
 
     total = _PER_PHOTO_PIXEL * photo_pixels
     total += _PER_CANVAS_PIXEL_FOR_FUSION * canvas_pixels + _PER_PAIR * pairs + _PER_STEP_FOR_CHUNKS * steps
+    total += _PER_CANVAS_PIXEL_FOR_A_PLANE * planes_needed(steps) * canvas_pixels
     if has_depth:
         total += _PER_PHOTO_PIXEL_FOR_DEPTH * photo_pixels + _PER_CANVAS_PIXEL_FOR_DEPTH * canvas_pixels
     if parts.keeps_connections:

@@ -8,7 +8,7 @@ from .._runtime.arrays import Floats
 from .._runtime.maths import f32, i64, index
 from .._runtime.products import affine
 
-_CHUNK = 128  # Pixels at a time: a multiple of the 32 that `affine` needs, and few enough to stay in cache.
+_CHUNK = 64  # Pixels at a time: a multiple of the 32 that `affine` needs, and few enough to stay in cache.
 _NO_RESIDUAL = np.empty((0, 0), np.float32)
 
 

@@ -11,7 +11,7 @@ from numba.core import event
 import csfnumba
 from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba import engine
-from csfnumba._method.fusion import refine, robust
+from csfnumba._method.fusion import real_laplacian, robust
 from csfnumba._networks import numpy_operations
 from csfnumba._networks.encoder import checkpoint
 from csfnumba._networks.pixels import confidences as fitted
@@ -76,7 +76,7 @@ def test_the_kernels_stay_within_bounds():
         ((cues, "_edges"), "sqrtps"),
         ((cues, "_surroundings"), "sqrtps"),
         ((robust, "_select"), "divps"),
-        ((refine, "_multiply"), "subps"),
+        ((real_laplacian, "_multiply_planes"), "subps"),
         ((numpy_operations, "_attend"), "minps"),
     ],
 )

@@ -9,9 +9,9 @@ import numpy as np
 from numba import prange
 
 from ..._imaging.blur import blur, blur_plane
-from ..._runtime import kernel
+from ..._runtime import inline, kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.maths import f32, index
+from ..._runtime.maths import f32, i64, index
 from ..._settings import Settings
 from ..canvas import Canvas
 from .direction import NOISE_BLUR, candidates_around, entropies, sample_colours, unit_direction
@@ -90,6 +90,23 @@ def _gaussian(distance: Array, sigma: float) -> Array:
     return np.exp(-0.5 * np.minimum((distance / sigma) ** 2, 100))
 
 
+@inline
+def _steepest_step(plane: Floats, p: int, q: int) -> float:
+    """The largest step between adjacent pixels of an (H, W) `plane`, on the line between two positions."""
+    width = plane.shape[1]
+    y, x = divmod(p, width)
+    down = q // width - y
+    across = q % width - x
+    length = max(abs(down), abs(across))
+    steepest = f32(0)
+    previous = plane[y, x]
+    for t in range(1, length + 1):
+        value = plane[index(i64(y + down * t / length + 0.5)), index(i64(x + across * t / length + 0.5))]
+        steepest = max(steepest, abs(value - previous))
+        previous = value
+    return steepest
+
+
 @kernel
 def _vote(sharp: Floats, blurred: Floats, first: Array, second: Array, votes: Floats) -> None:
     """The colour of the change across each pair, weighted by how gradual the change is.
@@ -105,7 +122,6 @@ def _vote(sharp: Floats, blurred: Floats, first: Array, second: Array, votes: Fl
     votes : (3, N) float32
         Output: the warmth, the tint, and a weight from 0 to 1.
     """
-    width = sharp.shape[1]
     for pair in prange(len(first)):
         p = first[pair]
         q = second[pair]
@@ -115,16 +131,7 @@ def _vote(sharp: Floats, blurred: Floats, first: Array, second: Array, votes: Fl
         change = (red + green + blue) / 3
         votes[_WARMTH, pair] = votes[_TINT, pair] = votes[_WEIGHT, pair] = 0
         if abs(change) > _LEAST_CHANGE:
-            y, x = divmod(p, width)
-            down = q // width - y
-            across = q % width - x
-            length = max(abs(down), abs(across))
-            steepest = f32(0)
-            previous = sharp[y, x]
-            for t in range(1, length + 1):
-                value = sharp[index(y + down * t / length + 0.5), index(x + across * t / length + 0.5)]
-                steepest = max(steepest, abs(value - previous))
-                previous = value
+            abruptness = _steepest_step(sharp, p, q) / (_ABRUPT * change)
             votes[_WARMTH, pair] = (red - blue) / 2 / change
             votes[_TINT, pair] = (green - (red + blue) / 2) / change
-            votes[_WEIGHT, pair] = 1 / (1 + (steepest / (_ABRUPT * change)) ** 4)
+            votes[_WEIGHT, pair] = 1 / (1 + abruptness * abruptness * abruptness * abruptness)

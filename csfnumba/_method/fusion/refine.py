@@ -10,18 +10,16 @@ from collections.abc import Callable
 import numpy as np
 from numba import prange
 
-from ..._runtime import inline, kernel
+from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.lanes import CACHE_LINE, LANES, load_rows, prefetch
-from ..._runtime.maths import f32, i64, index
+from ..._runtime.maths import f32, i64
 from ..._runtime.scratch import Scratch
-from ..canvas import BLOCK, MAX_CHUNK
-from ..pairs.schedule import Stripes
+from ..canvas import BLOCK
 from ..pairs.structure import Pairs
 from .coarse import CoarseGraph
 from .graph import Graph
+from .real_laplacian import RealLaplacian, planes_needed
 
-_FEW_STEPS = 8  # With more, chunks are a quarter as long, so that their weights stay in the cache.
 _TINY = 1e-30  # Keeps a position outside the mask from dividing by zero.
 
 
@@ -44,19 +42,12 @@ class LeastSquares:
     """
 
     def __init__(self, pairs: Pairs, graph: Graph, scratch: Scratch) -> None:
-        self._pairs = pairs
-        self._graph = graph
-        self._chunk_size = MAX_CHUNK if len(pairs.offsets) <= _FEW_STEPS else MAX_CHUNK // 4
-        self._stripes = Stripes(pairs, self._chunk_size)
         height = len(pairs.line_starts) - 1
-        degrees, right_hand_side, *self._work_planes = scratch.take(5, height, len(pairs.rows) // height)
-        self.degrees = degrees.reshape(-1)
-        self.right_hand_side = right_hand_side.reshape(-1)
-        self.degrees[:] = graph.anchor_weights
-        np.multiply(graph.anchor_weights, graph.anchor_orders, out=self.right_hand_side)
-        starts = self._stripes.chunk_starts
-        for stripes in self._stripes.chunk_turns:
-            _sum_rows(pairs, graph, stripes, starts, self._chunk_size, self.degrees, self.right_hand_side)
+        vectors, planes = np.split(scratch.take(5 + planes_needed(len(pairs.offsets)), len(pairs.rows)), [5])
+        self.degrees = vectors[0]
+        self.right_hand_side = vectors[1]
+        self._work_planes = vectors[2:].reshape(3, height, -1)
+        self._laplacian = RealLaplacian(pairs, graph, planes, self.degrees, self.right_hand_side)
 
     def solve(
         self,
@@ -100,7 +91,7 @@ class LeastSquares:
         # A first step of 1 along no direction turns the right-hand side into the residual of the estimate.
         direction[:] = 0
         product[:] = 0
-        self._add_product(solution, product)
+        self._laplacian.add_product(estimate, product.ravel())
         residual[:] = right_hand_side.reshape(height, width)
         alpha = 1.0
         last_energy = np.inf
@@ -112,29 +103,10 @@ class LeastSquares:
                 return True
             if iteration < max_iterations:
                 _next_direction(f32(energy / last_energy), residual, degrees, correction, direction)
-                alpha = energy / self._add_product(direction, product)
+                alpha = energy / self._laplacian.add_product(direction.ravel(), product.ravel())
                 last_energy = energy
                 checkpoint()
         return False
-
-    def _add_product(self, vector: Floats, product: Floats) -> float:
-        """Add the real Laplacian times `vector` to `product`, and return `vector` times what was added."""
-        total = 0.0
-        for stripes in self._stripes.chunk_turns:
-            energies = np.zeros(len(stripes))
-            _multiply(
-                self._pairs,
-                self._graph.weights,
-                self._graph.anchor_weights,
-                stripes,
-                self._stripes.chunk_starts,
-                self._chunk_size,
-                vector.reshape(-1),
-                product.reshape(-1),
-                energies,
-            )
-            total += energies.sum()
-        return total
 
 
 def _coarse_solver(coarse: CoarseGraph | None) -> Callable[[Floats, Floats], float]:
@@ -155,118 +127,6 @@ def _coarse_solver(coarse: CoarseGraph | None) -> Callable[[Floats, Floats], flo
         return float(residual @ solution)
 
     return correct
-
-
-@inline
-def _transpose_chunk(table: Floats, rows: Array, start: int, size: int, by_step: Floats) -> None:
-    """``by_step[k * size + i]`` gets ``table[row, k]`` for the position ``start + i``; 0 outside the mask."""
-    for i in range(0, size, LANES):
-        load_rows(table, rows, start + i, by_step, i, size)
-
-
-@inline
-def _add_to_both_ends(
-    table: Floats, pairs: Pairs, start: int, size: int, sign_at_q: float, by_step: Floats, sums: Floats
-) -> None:
-    """Add a chunk's rows of an (n, K / 2) `table` to the flat plane `sums`: at p, and times a sign at q."""
-    half = table.shape[1]
-    _transpose_chunk(table, pairs.rows, start, size, by_step)
-    for k in range(half):
-        for end in range(2):
-            position = index(start + end * pairs.offsets[half + k])
-            sign = sign_at_q if end else f32(1)
-            for i in range(index(size)):
-                sums[position + i] += sign * by_step[index(k * size) + i]
-
-
-@kernel
-def _sum_rows(
-    pairs: Pairs,
-    graph: Graph,
-    stripes: Array,
-    chunk_starts: Array,
-    chunk_size: int,
-    degrees: Floats,
-    right_hand_side: Floats,
-) -> None:
-    """Add the forward pairs of some stripes to the sums of the rows at both their ends.
-
-    Parameters
-    ----------
-    pairs : Pairs
-    graph : Graph
-    stripes, chunk_starts : (stripes, 2) and (chunks,) int64
-        One of `Stripes.chunk_turns`, and `Stripes.chunk_starts`.
-    chunk_size : int
-    degrees, right_hand_side : flat planes of float32
-        Added to: the weights, and the weighted orders.
-    """
-    for stripe in prange(len(stripes)):
-        by_step = np.empty(graph.weights.shape[1] * chunk_size, np.float32)
-        for chunk in range(stripes[stripe, 0], stripes[stripe, 1]):
-            start = chunk_starts[chunk]
-            _add_to_both_ends(graph.weights, pairs, start, chunk_size, f32(1), by_step, degrees)
-            _add_to_both_ends(
-                graph.weighted_orders, pairs, start, chunk_size, f32(-1), by_step, right_hand_side
-            )
-
-
-@kernel
-def _multiply(
-    pairs: Pairs,
-    weights: Floats,
-    anchor_weights: Floats,
-    stripes: Array,
-    chunk_starts: Array,
-    chunk_size: int,
-    vector: Floats,
-    product: Floats,
-    energies: Array,
-) -> None:
-    """Add the real Laplacian times a vector to `product`, for the forward pairs of some stripes.
-
-    Parameters
-    ----------
-    pairs : Pairs
-    weights, anchor_weights
-        Those of the `Graph`.
-    stripes, chunk_starts, chunk_size
-        As for `_sum_rows`.
-    vector, product : flat planes of float32
-    energies : (stripes,) float64
-        Added to: each stripe's part of `vector` times the Laplacian times `vector`.
-    """
-    rows = pairs.rows
-    offsets = pairs.offsets
-    half = len(offsets) // 2
-    for stripe in prange(len(stripes)):
-        by_step = np.empty(half * chunk_size, np.float32)
-        at_p = np.empty(chunk_size, np.float32)
-        for chunk in range(stripes[stripe, 0], stripes[stripe, 1]):
-            start = chunk_starts[chunk]
-            p = index(start)
-            size = index(chunk_size)
-            _transpose_chunk(weights, rows, start, chunk_size, by_step)
-            energy = f32(0)
-            for i in range(size):
-                at_p[i] = anchor_weights[p + i] * vector[p + i]
-                energy += at_p[i] * vector[p + i]
-            next_weights = (i64(rows[start + chunk_size - 1]) + 1) * half
-            for k in range(half):
-                q = index(start + offsets[half + k])
-                step = index(k * chunk_size)
-                for i in range(0, chunk_size, CACHE_LINE):  # Or the memory would idle during the arithmetic.
-                    prefetch(weights, next_weights + k * chunk_size + i)
-                for i in range(size):
-                    # Differences first: in float32, D times the pixel less its neighbours would cancel.
-                    difference = vector[p + i] - vector[q + i]
-                    weighted = by_step[step + i] * difference
-                    energy += weighted * difference
-                    at_p[i] += weighted
-                    product[q + i] -= weighted
-            for i in range(size):
-                product[p + i] += at_p[i]
-            energies[stripe] += energy
 
 
 @kernel

@@ -41,7 +41,8 @@ def bands(count: int, pairs_each: int, checkpoint: Callable[[], None], factor: i
 def chunk_starts(pairs: Pairs, size: int) -> Array:
     """int64: the first position of each chunk of `size` consecutive positions that holds any row."""
     starts = np.arange(pairs.positions[0], pairs.positions[-1] + 1, size, dtype=np.int64)
-    return starts[np.maximum.reduceat(pairs.rows, starts) >= 0]
+    next_rows = np.searchsorted(pairs.positions, starts.astype(np.int32))
+    return starts[pairs.positions[next_rows] < starts + size]
 
 
 class Stripes:

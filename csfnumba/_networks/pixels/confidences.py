@@ -117,10 +117,12 @@ def output_biases(weights: Weights, bob_preference: float) -> Floats:
 
 @inline
 def _pack_logits(logits: Floats, words: Array, first: int) -> None:
-    """Pack the sigmoids of (3, size) `logits` into uint32 `words`, from `first` on."""
+    """Pack the sigmoids of (3, size) `logits` into uint32 `words`, from `first` on. It overwrites them."""
     for method in range(len(logits)):
+        for i in range(index(logits.shape[1])):  # In one loop, each value's chain of steps would be too long.
+            logits[method, i] = exp(-logits[method, i])
         for i in range(index(logits.shape[1])):
-            confidence = f32(1) / (f32(1) + exp(-logits[method, i])) + f32(LEAST_CONFIDENCE)
+            confidence = f32(1) / (f32(1) + logits[method, i]) + f32(LEAST_CONFIDENCE)
             words[first + i] = (words[first + i] if method else np.uint32(0)) | pack(confidence, method)
 
 
