@@ -126,6 +126,24 @@ def _scatter_matrices(planes: Floats, y: int) -> Floats:
     return scatter
 
 
+@inline
+def _fit_line(y: int, planes: Floats, slopes: Floats) -> None:
+    """`_fit_slopes` for row `y`."""
+    a = _scatter_matrices(planes, y)  # The matrix is a[1:, 1:], and the right-hand side a[1:, 0].
+    for x in range(planes.shape[2]):
+        factor2 = a[2, 1, x] / a[1, 1, x]
+        factor3 = a[3, 1, x] / a[1, 1, x]
+        a22 = a[2, 2, x] - factor2 * a[2, 1, x]
+        a32 = a[3, 2, x] - factor2 * a[3, 1, x]
+        a20 = a[2, 0, x] - factor2 * a[1, 0, x]
+        a33 = a[3, 3, x] - factor3 * a[3, 1, x] - a32 * a32 / a22
+        a30 = a[3, 0, x] - factor3 * a[1, 0, x] - a32 * a20 / a22
+        slope2 = (a20 - a32 * a30 / a33) / a22
+        slopes[0, y, x] = a[1, 0, x] / a[1, 1, x] - factor2 * slope2 - factor3 * a30 / a33
+        slopes[1, y, x] = slope2
+        slopes[2, y, x] = a30 / a33
+
+
 @kernel
 def _fit_slopes(planes: Floats, slopes: Floats) -> None:
     """Solve each window's normal equations by Gaussian elimination. In float32, Cramer's rule would cancel.
@@ -138,19 +156,7 @@ def _fit_slopes(planes: Floats, slopes: Floats) -> None:
         Output.
     """
     for y in prange(planes.shape[1]):
-        a = _scatter_matrices(planes, i64(y))  # The matrix is a[1:, 1:], and the right-hand side a[1:, 0].
-        for x in range(planes.shape[2]):
-            factor2 = a[2, 1, x] / a[1, 1, x]
-            factor3 = a[3, 1, x] / a[1, 1, x]
-            a22 = a[2, 2, x] - factor2 * a[2, 1, x]
-            a32 = a[3, 2, x] - factor2 * a[3, 1, x]
-            a20 = a[2, 0, x] - factor2 * a[1, 0, x]
-            a33 = a[3, 3, x] - factor3 * a[3, 1, x] - a32 * a32 / a22
-            a30 = a[3, 0, x] - factor3 * a[1, 0, x] - a32 * a20 / a22
-            slope2 = (a20 - a32 * a30 / a33) / a22
-            slopes[0, y, x] = a[1, 0, x] / a[1, 1, x] - factor2 * slope2 - factor3 * a30 / a33
-            slopes[1, y, x] = slope2
-            slopes[2, y, x] = a30 / a33
+        _fit_line(i64(y), planes, slopes)
 
 
 @inline
@@ -165,14 +171,60 @@ def _widen_row(model: Floats, row: int, sources: Array, shares: Floats, wide: Fl
 
 
 @inline
-def _take_logs(pixels: Floats, black: float, spare: Floats, logs: Floats) -> None:
-    """Fill the (3, W) `logs` from one line of (W, 3) linear `pixels`. `spare` has room for 3 * W values."""
-    values = pixels.reshape(-1)
-    for i in range(len(spare)):
-        spare[i] = log(values[i] + black)
+def _take_logs(pixels: Floats, black: float, logs: Floats) -> None:
+    """Fill the (3, W) `logs` from one line of (W, 3) linear `pixels`."""
     for x in range(index(len(pixels))):
         for channel in range(3):
-            logs[channel, x] = spare[index(3) * x + index(channel)]
+            logs[channel, x] = pixels[x, channel]
+    for channel in range(len(logs)):
+        for x in range(index(len(pixels))):
+            logs[channel, x] = log(logs[channel, x] + black)
+
+
+@inline
+def _apply_to_band(
+    band: int,
+    model: Floats,
+    rows: Taps,
+    columns: Taps,
+    guide: Floats,
+    is_photo: bool,
+    black: float,
+    mask: Mask,
+    out: Floats,
+) -> None:
+    """`_apply_model` for the _BAND rows of band number `band`."""
+    row_sources = rows.sources
+    row_shares = rows.shares
+    column_sources = columns.sources
+    column_shares = columns.shares
+    height, width = out.shape
+    slots = len(row_sources)
+    # The model's rows in use, widened. Row r is kept in slot r % slots, and `held` says which is there.
+    wide = np.empty((slots, len(model), width), np.float32)
+    held = np.empty(slots, np.int64)
+    for slot in range(slots):
+        held[slot] = -1
+    logs = np.empty((3, width), np.float32)
+    for y in range(band * _BAND, min((band + 1) * _BAND, height)):
+        if is_photo:
+            _take_logs(guide[y], black, logs)
+        first = logs[0] if is_photo else guide[0, y]
+        second = logs[1] if is_photo else guide[1, y]
+        third = logs[2] if is_photo else guide[2, y]
+        for tap in range(slots):
+            row = i64(row_sources[tap, y])
+            slot = row % slots
+            if held[slot] != row:
+                _widen_row(model, row, column_sources, column_shares, wide[slot])
+                held[slot] = row
+            share = row_shares[tap, y]
+            for x in range(width):
+                value = wide[slot, 0, x] + wide[slot, 1, x] * first[x]
+                value += wide[slot, 2, x] * second[x] + wide[slot, 3, x] * third[x]
+                out[y, x] = (out[y, x] if tap else f32(0)) + share * value
+        for x in range(mask.shape[1]):
+            out[y, x] *= f32(mask[y, x])
 
 
 @kernel
@@ -203,36 +255,6 @@ def _apply_model(
     out : (H, W) float32
         Output.
     """
-    row_sources = rows.sources
-    row_shares = rows.shares
-    column_sources = columns.sources
-    column_shares = columns.shares
-    height, width = out.shape
-    slots = len(row_sources)
+    height = len(out)
     for band in prange((height + _BAND - 1) // _BAND):
-        # The model's rows in use, widened. Row r is kept in slot r % slots, and `held` says which is there.
-        wide = np.empty((slots, len(model), width), np.float32)
-        held = np.empty(slots, np.int64)
-        for slot in range(slots):
-            held[slot] = -1
-        logs = np.empty((3, width), np.float32)
-        spare = np.empty(3 * width, np.float32)
-        for y in range(i64(band) * _BAND, min((i64(band) + 1) * _BAND, height)):
-            if is_photo:
-                _take_logs(guide[y], black, spare, logs)
-            first = logs[0] if is_photo else guide[0, y]
-            second = logs[1] if is_photo else guide[1, y]
-            third = logs[2] if is_photo else guide[2, y]
-            for tap in range(slots):
-                row = i64(row_sources[tap, y])
-                slot = row % slots
-                if held[slot] != row:
-                    _widen_row(model, row, column_sources, column_shares, wide[slot])
-                    held[slot] = row
-                share = row_shares[tap, y]
-                for x in range(width):
-                    value = wide[slot, 0, x] + wide[slot, 1, x] * first[x]
-                    value += wide[slot, 2, x] * second[x] + wide[slot, 3, x] * third[x]
-                    out[y, x] = (out[y, x] if tap else f32(0)) + share * value
-            for x in range(mask.shape[1]):
-                out[y, x] *= f32(mask[y, x])
+        _apply_to_band(i64(band), model, rows, columns, guide, is_photo, black, mask, out)

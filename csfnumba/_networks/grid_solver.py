@@ -10,7 +10,7 @@ import numpy as np
 from numba import prange
 from scipy.linalg import lu_factor, lu_solve
 
-from .._runtime import kernel
+from .._runtime import inline, kernel
 from .._runtime.arrays import Array, Floats
 from .._runtime.maths import f32, i64, index
 
@@ -211,6 +211,48 @@ class _Chains:
         _substitute(self._bands, self._inverse_degrees, self._width, self._stop, forwards, flat)
 
 
+@inline
+def _eliminate_chain(
+    chain: int, bands: Floats, inverse_degrees: Floats, width: int, stop: int, end: int
+) -> None:
+    """`_eliminate` for one `chain`."""
+    band = bands[chain]
+    inverse = inverse_degrees[chain]
+    row = np.empty(width + _VECTOR, np.float32)
+    for cell in range(width, end):
+        anchor = band[cell, _ANCHOR]
+        for j in range(index(len(row))):
+            row[j] = band[cell, j + index(1)]
+        for gap in range(1, width + 1, _UNROLL):
+            # Four earlier cells, their distances g1 to g4 from this one, and the shares that it inherits.
+            p = index(cell - gap)
+            q = index(cell - gap - 1)
+            r = index(cell - gap - 2)
+            s = index(cell - gap - 3)
+            g1 = index(gap)
+            g2 = index(gap + 1)
+            g3 = index(gap + 2)
+            g4 = index(gap + 3)
+            g5 = index(gap + 4)
+            a = band[p, g1] * inverse[p]
+            b = band[q, g2] * inverse[q]
+            c = band[r, g3] * inverse[r]
+            d = band[s, g4] * inverse[s]
+            anchor += (
+                a * band[p, _ANCHOR] + b * band[q, _ANCHOR] + c * band[r, _ANCHOR] + d * band[s, _ANCHOR]
+            )
+            for j in range(index((width - gap + _VECTOR - 1) // _VECTOR * _VECTOR)):
+                near = a * band[p, g2 + j] + b * band[q, g3 + j]
+                row[j] += near + c * band[r, g4 + j] + d * band[s, g5 + j]
+        degree = anchor
+        for j in range(index(width)):
+            weight = row[j] if row[j] > f32(_LEAST_WEIGHT) else f32(0)
+            band[cell, j + index(1)] = weight
+            degree += weight
+        band[cell, _ANCHOR] = anchor
+        inverse[cell] = f32(1) / degree if cell < stop and degree else f32(0)
+
+
 @kernel
 def _eliminate(bands: Floats, inverse_degrees: Floats, width: int, stop: int, end: int) -> None:
     """Factorise each chain in place.
@@ -230,41 +272,7 @@ def _eliminate(bands: Floats, inverse_degrees: Floats, width: int, stop: int, en
         The cells from `width` to `stop` are eliminated, and those from there to `end` only updated.
     """
     for chain in prange(len(bands)):
-        band = bands[chain]
-        inverse = inverse_degrees[chain]
-        row = np.empty(width + _VECTOR, np.float32)
-        for cell in range(width, end):
-            anchor = band[cell, _ANCHOR]
-            for j in range(index(len(row))):
-                row[j] = band[cell, j + index(1)]
-            for gap in range(1, width + 1, _UNROLL):
-                # Four earlier cells, their distances g1 to g4 from this one, and the shares that it inherits.
-                p = index(cell - gap)
-                q = index(cell - gap - 1)
-                r = index(cell - gap - 2)
-                s = index(cell - gap - 3)
-                g1 = index(gap)
-                g2 = index(gap + 1)
-                g3 = index(gap + 2)
-                g4 = index(gap + 3)
-                g5 = index(gap + 4)
-                a = band[p, g1] * inverse[p]
-                b = band[q, g2] * inverse[q]
-                c = band[r, g3] * inverse[r]
-                d = band[s, g4] * inverse[s]
-                anchor += (
-                    a * band[p, _ANCHOR] + b * band[q, _ANCHOR] + c * band[r, _ANCHOR] + d * band[s, _ANCHOR]
-                )
-                for j in range(index((width - gap + _VECTOR - 1) // _VECTOR * _VECTOR)):
-                    near = a * band[p, g2 + j] + b * band[q, g3 + j]
-                    row[j] += near + c * band[r, g4 + j] + d * band[s, g5 + j]
-            degree = anchor
-            for j in range(index(width)):
-                weight = row[j] if row[j] > f32(_LEAST_WEIGHT) else f32(0)
-                band[cell, j + index(1)] = weight
-                degree += weight
-            band[cell, _ANCHOR] = anchor
-            inverse[cell] = f32(1) / degree if cell < stop and degree else f32(0)
+        _eliminate_chain(i64(chain), bands, inverse_degrees, width, stop, end)
 
 
 @kernel

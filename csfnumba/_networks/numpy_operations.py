@@ -164,6 +164,38 @@ def _with_contrasts(planes: Floats, width: int, out: Floats) -> None:
             out[2 * channels + channel, i] = f32(0.5) * sizes
 
 
+@inline
+def _attend_to_chunk(
+    chunk: int, queries: Floats, keys: Floats, values: Floats, chunk_size: int, out: Floats
+) -> None:
+    """`_attend` for the queries of chunk number `chunk`."""
+    cells = queries.shape[1]
+    start = index(chunk * chunk_size)
+    size = index(min(chunk_size, cells - i64(start)))
+    scores = np.empty(chunk_size, np.float32)
+    sums = np.zeros((len(values), chunk_size), np.float32)
+    for key in range(keys.shape[1]):
+        for j in range(0, len(keys), 5):
+            a = keys[j, key]
+            b = keys[j + 1, key]
+            c = keys[j + 2, key]
+            d = keys[j + 3, key]
+            e = keys[j + 4, key]
+            for i in range(size):
+                at = start + i
+                part = (scores[i] if j else f32(0)) + a * queries[j, at] + b * queries[j + 1, at]
+                scores[i] = part + c * queries[j + 2, at] + d * queries[j + 3, at] + e * queries[j + 4, at]
+        for i in range(size):
+            scores[i] = exp(min(max(scores[i], f32(LEAST_LOGIT)), f32(0)))
+        for j in range(len(values)):
+            value = values[j, key]
+            for i in range(size):
+                sums[j, i] += value * scores[i]
+    for j in range(len(values)):
+        for i in range(size):
+            out[j, start + i] = sums[j, i]
+
+
 @kernel
 def _attend(queries: Floats, keys: Floats, values: Floats, chunk_size: int, out: Floats) -> None:
     """`Operations.attend`.
@@ -180,29 +212,4 @@ def _attend(queries: Floats, keys: Floats, values: Floats, chunk_size: int, out:
     """
     cells = queries.shape[1]
     for task in prange((cells + chunk_size - 1) // chunk_size):
-        start = index(i64(task) * chunk_size)
-        size = index(min(chunk_size, cells - i64(start)))
-        scores = np.empty(chunk_size, np.float32)
-        sums = np.zeros((len(values), chunk_size), np.float32)
-        for key in range(keys.shape[1]):
-            for j in range(0, len(keys), 5):
-                a = keys[j, key]
-                b = keys[j + 1, key]
-                c = keys[j + 2, key]
-                d = keys[j + 3, key]
-                e = keys[j + 4, key]
-                for i in range(size):
-                    at = start + i
-                    part = (scores[i] if j else f32(0)) + a * queries[j, at] + b * queries[j + 1, at]
-                    scores[i] = (
-                        part + c * queries[j + 2, at] + d * queries[j + 3, at] + e * queries[j + 4, at]
-                    )
-            for i in range(size):
-                scores[i] = exp(min(max(scores[i], f32(LEAST_LOGIT)), f32(0)))
-            for j in range(len(values)):
-                value = values[j, key]
-                for i in range(size):
-                    sums[j, i] += value * scores[i]
-        for j in range(len(values)):
-            for i in range(size):
-                out[j, start + i] = sums[j, i]
+        _attend_to_chunk(i64(task), queries, keys, values, chunk_size, out)

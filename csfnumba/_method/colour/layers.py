@@ -4,9 +4,9 @@ import numpy as np
 from numba import prange
 
 from ..._imaging.resample import Taps, widened
-from ..._runtime import kernel
+from ..._runtime import inline, kernel
 from ..._runtime.arrays import Floats, Mask
-from ..._runtime.maths import exp, f32, index
+from ..._runtime.maths import exp, f32, i64, index
 from .light import TINT, Light
 
 _FIRST_TINT = TINT.start
@@ -42,6 +42,32 @@ def split_layers(linear: Floats, mask: Mask, brightness: Floats, light: Light) -
     return linear, shading
 
 
+@inline
+def _split_line(
+    y: int, lines: Floats, mask: Mask, brightness: Floats, light: Floats, rows: Taps, shading: Floats
+) -> None:
+    """`_split` for line `y`."""
+    sources = rows.sources
+    shares = rows.shares
+    width = brightness.shape[1]
+    logs = np.zeros((3, width), np.float32)
+    for channel in range(len(logs)):
+        for tap in range(len(sources)):
+            source = index(sources[tap, y])
+            share = shares[tap, y]
+            for x in range(width):
+                value = min(max(brightness[y, x], f32(-_DEEPEST_SHADE)), f32(_DEEPEST_SHADE))
+                tint = light[_FIRST_TINT + channel, source, x] * f32(mask[y, x])
+                logs[channel, x] += share * (value * light[channel, source, x] + tint)
+    for x in range(width):
+        for channel in range(3):
+            shading[y, index(3 * x + channel)] = logs[channel, x]
+    for i in range(lines.shape[1]):
+        factor = max(exp(shading[y, i]), min(lines[y, i] * f32(_LEAST_SHADING), f32(1)))
+        shading[y, i] = factor
+        lines[y, i] /= factor
+
+
 @kernel
 def _split(lines: Floats, mask: Mask, brightness: Floats, light: Floats, rows: Taps, shading: Floats) -> None:
     """Write the shading, and divide the image by it.
@@ -59,23 +85,5 @@ def _split(lines: Floats, mask: Mask, brightness: Floats, light: Floats, rows: T
     shading : (H, 3 * W) float32
         Output.
     """
-    sources = rows.sources
-    shares = rows.shares
-    width = brightness.shape[1]
     for y in prange(len(lines)):
-        logs = np.zeros((3, width), np.float32)
-        for channel in range(len(logs)):
-            for tap in range(len(sources)):
-                source = index(sources[tap, y])
-                share = shares[tap, y]
-                for x in range(width):
-                    value = min(max(brightness[y, x], f32(-_DEEPEST_SHADE)), f32(_DEEPEST_SHADE))
-                    tint = light[_FIRST_TINT + channel, source, x] * f32(mask[y, x])
-                    logs[channel, x] += share * (value * light[channel, source, x] + tint)
-        for x in range(width):
-            for channel in range(3):
-                shading[y, index(3 * x + channel)] = logs[channel, x]
-        for i in range(lines.shape[1]):
-            factor = max(exp(shading[y, i]), min(lines[y, i] * f32(_LEAST_SHADING), f32(1)))
-            shading[y, i] = factor
-            lines[y, i] /= factor
+        _split_line(i64(y), lines, mask, brightness, light, rows, shading)

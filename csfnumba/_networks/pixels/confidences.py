@@ -11,7 +11,16 @@ import numpy as np
 from numba import prange
 
 from ..._method.canvas import MAX_CHUNK
-from ..._method.pairs.packing import BOB, WORDS_STRIDE, empty_confidences, method_bits, pack, store_words
+from ..._method.pairs.packing import (
+    BO,
+    BOB,
+    FS,
+    WORDS_STRIDE,
+    empty_confidences,
+    method_bits,
+    pack,
+    store_words,
+)
 from ..._method.pairs.schedule import bands, chunk_starts
 from ..._method.pairs.structure import Pairs, Segments, build_segments
 from ..._method.problem import Problem
@@ -100,7 +109,7 @@ def run_pixel_network(problem: Problem, weights: Weights, context: Context) -> A
     packed = empty_confidences(pairs, problem.workspace.confidences)
     starts = chunk_starts(pairs, MAX_CHUNK)
     for band in bands(len(starts), MAX_CHUNK * len(pairs.offsets), problem.monitor.checkpoint):
-        _confidences(pairs, uvb, context, segments, onward, layers, enabled, starts[band], packed)
+        _confidences(pairs, uvb, context, segments, onward, layers, enabled, starts[band], MAX_CHUNK, packed)
     return packed
 
 
@@ -118,12 +127,15 @@ def output_biases(weights: Weights, bob_preference: float) -> Floats:
 @inline
 def _pack_logits(logits: Floats, words: Array, first: int) -> None:
     """Pack the sigmoids of (3, size) `logits` into uint32 `words`, from `first` on. It overwrites them."""
-    for method in range(len(logits)):
-        for i in range(index(logits.shape[1])):  # In one loop, each value's chain of steps would be too long.
+    size = index(logits.shape[1])
+    for method in range(len(logits)):  # Apart from the next loop, whose chain of steps is long enough.
+        for i in range(size):
             logits[method, i] = exp(-logits[method, i])
-        for i in range(index(logits.shape[1])):
-            confidence = f32(1) / (f32(1) + logits[method, i]) + f32(LEAST_CONFIDENCE)
-            words[first + i] = (words[first + i] if method else np.uint32(0)) | pack(confidence, method)
+    for i in range(size):
+        bo = f32(1) / (f32(1) + logits[BO, i]) + f32(LEAST_CONFIDENCE)
+        bob = f32(1) / (f32(1) + logits[BOB, i]) + f32(LEAST_CONFIDENCE)
+        fs = f32(1) / (f32(1) + logits[FS, i]) + f32(LEAST_CONFIDENCE)
+        words[first + i] = pack(bo, BO) | pack(bob, BOB) | pack(fs, FS)
 
 
 @kernel
@@ -136,6 +148,7 @@ def _confidences(
     layers: _Layers,
     enabled: np.uint32,
     starts: Array,
+    chunk_size: int,
     packed: Array,
 ) -> None:
     """Run either network on the forward pairs of some chunks. One kernel serves both, to compile only once.
@@ -155,17 +168,19 @@ def _confidences(
     enabled : uint32
         From `method_bits`.
     starts : (chunks,) int64
-        The first position of each chunk of MAX_CHUNK.
+        The first position of each chunk.
+    chunk_size : int
+        MAX_CHUNK. As a constant, its loops would be unrolled, and slow to compile.
     packed : (n, K / 2) uint32
         Output.
     """
     offsets = pairs.offsets
     half = len(offsets) // 2
     for chunk in prange(len(starts)):
-        inputs = np.empty((layers.hidden.shape[1] - STEP_INPUTS, MAX_CHUNK), np.float32)
-        units = np.empty((len(layers.hidden), MAX_CHUNK), np.float32)
-        logits = np.empty((len(layers.output), MAX_CHUNK), np.float32)
-        signs = np.empty(MAX_CHUNK, np.float32)
+        inputs = np.empty((layers.hidden.shape[1] - STEP_INPUTS, chunk_size), np.float32)
+        units = np.empty((len(layers.hidden), chunk_size), np.float32)
+        logits = np.empty((len(layers.output), chunk_size), np.float32)
+        signs = np.empty(chunk_size, np.float32)
         words = np.empty(half * WORDS_STRIDE, np.uint32)
         for k in range(half, len(offsets)):
             p = index(starts[chunk])
@@ -180,4 +195,4 @@ def _confidences(
             affine(layers.hidden, layers.hidden_biases[k], inputs, f32(0), units)
             affine(layers.output, layers.output_biases, units, f32(-np.inf), logits)
             _pack_logits(logits, words, index((k - half) * WORDS_STRIDE))
-        store_words(words, enabled, pairs, starts[chunk], len(signs), packed)
+        store_words(words, enabled, pairs, starts[chunk], chunk_size, packed)
