@@ -14,6 +14,7 @@ from .._pipeline.solved import Sizes, Solved
 from .._runtime.monitor import Monitor, Progress
 from .._runtime.threads import limited_threads
 from .._settings import Settings, resolve
+from .compile_ahead import compiling_ahead
 from .encoder import prepare_encoder
 from .inputs import checked_hints, checked_photo, checked_picture
 
@@ -55,7 +56,11 @@ class Call(NamedTuple):
 def open_call(preset: str | Settings, threads: int | None, progress: Progress | None) -> Iterator[Call]:
     """Check these arguments of a public function, and run the block on at most that many `threads`."""
     call = Call(resolve(preset), Monitor(progress))
-    with limited_threads(threads), np.errstate(under="ignore"):
+    with (
+        limited_threads(threads) as count,
+        compiling_ahead(call.settings, count),
+        np.errstate(under="ignore"),
+    ):
         prepare_encoder(call.settings)
         yield call
     call.monitor.finish()

@@ -6,8 +6,9 @@ from .._display.pairs import linear_pair, srgb_pair
 from .._files import warm_up
 from .._networks.encoder.transformer import compile_transformer
 from .._runtime.arrays import Floats
-from .._runtime.threads import limited_threads
+from .._runtime.threads import limited_threads, thread_count
 from .._settings import PRESETS, Settings, resolve
+from .compile_ahead import compiling_ahead
 from .decompose import decompose
 from .encoder import prepare_encoder
 from .shadows import remove_shadows
@@ -16,8 +17,8 @@ from .shadows import remove_shadows
 def precompile(*, preset: str | Settings = "default") -> None:
     """Compile every kernel into the cache, so that no later call on this kind of CPU has to wait.
 
-    Meant for container builds. It takes about a minute, and seconds where the cache is already full. The
-    environment variable ``NUMBA_CACHE_DIR`` sets the cache's folder.
+    Meant for container builds. It takes about a minute on two cores, and seconds where the cache is already
+    full. The environment variable ``NUMBA_CACHE_DIR`` sets the cache's folder.
 
     Parameters
     ----------
@@ -36,6 +37,11 @@ def precompile(*, preset: str | Settings = "default") -> None:
     >>> csfnumba.precompile()
     """
     prepare_encoder(resolve(preset))
+    with compiling_ahead(None, thread_count(None)):
+        _run_every_kernel()
+
+
+def _run_every_kernel() -> None:
     warm_up()
     with limited_threads(None):
         compile_transformer()

@@ -13,6 +13,7 @@ from typing import NamedTuple, get_args
 
 from tqdm import tqdm
 
+from .._api.compile_ahead import fill_cache
 from .._api.encoder import prepare_encoder
 from .._batch.files import MAX_PENDING
 from .._batch.results import FileResult, count_statuses
@@ -23,6 +24,8 @@ from .._display.layers import CLIPPED, SUFFIXES
 from .._display.relit import RelitFormat
 from .._files.formats import PDF_CURE
 from .._runtime.machine import usable_cores
+from .._runtime.threads import thread_count
+from .._settings import Settings
 from .cluster import dask_executor
 from .messages import announce_download, ignore_warnings_about_a_file, say
 from .options import absolute_path, add_method_options, chosen_settings, count, numbers
@@ -132,7 +135,7 @@ def _run(arguments: argparse.Namespace) -> int:
     task = arguments.task_type(**{f.name: options[f.name] for f in dataclasses.fields(arguments.task_type)})
     prepare_encoder(task.settings, announce_download)
     with (
-        _workers(arguments) as workers,
+        _workers(arguments, task.settings) as workers,
         tqdm(desc=task.name, unit="file", disable=None, leave=False) as bar,
         warnings.catch_warnings(),
     ):
@@ -188,11 +191,12 @@ def _naming(path: Path, error: str) -> str:
 
 
 @contextlib.contextmanager
-def _workers(arguments: argparse.Namespace) -> Iterator[_Workers]:
+def _workers(arguments: argparse.Namespace, settings: Settings) -> Iterator[_Workers]:
     if arguments.scheduler is not None:
         with dask_executor(arguments.scheduler) as (executor, slots):
             yield _Workers(executor, max_pending=max(MAX_PENDING, 2 * slots), threads=1)
     elif (jobs := arguments.jobs or 1) > 1:
+        fill_cache(settings, thread_count(None))  # The workers would take turns at it.
         with WorkerPool(jobs) as pool:
             yield _Workers(pool, max_pending=jobs + 1, threads=max(1, usable_cores() // jobs))
     else:

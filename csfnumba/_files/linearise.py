@@ -8,7 +8,7 @@ from numba import prange
 from .._runtime import inline, kernel
 from .._runtime.arrays import Array, Floats
 from .._runtime.bands import bands
-from .._runtime.maths import f32, i32, index
+from .._runtime.maths import f32, i32, i64, index
 from .spaces import SRGB, ColourSpace
 
 OVERSHOOT = 0.2
@@ -138,7 +138,7 @@ def _look_up(rows: Array, tables: Floats, matrix: Array, out: Floats) -> None:
                 x = index(3 * pixel + channel)
                 out[y, x] = tables[channel, rows[y, x]]
         if matrix.shape[0]:
-            _change_primaries(out, y, matrix)
+            _change_primaries(out, i64(y), matrix)
 
 
 @kernel
@@ -180,4 +180,4 @@ def _interpolate(
                     below = tables[channel, index(level)]
                     out[y, at] = below + share * (tables[channel, index(level + 1)] - below)
         if matrix.shape[0]:
-            _change_primaries(out, y, matrix)
+            _change_primaries(out, i64(y), matrix)

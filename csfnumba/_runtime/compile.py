@@ -1,5 +1,6 @@
 """The decorators that turn Python into machine code, with Numba's private parts or, failing that, without."""
 
+import contextlib
 import contextvars
 import functools
 import threading
@@ -18,6 +19,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Enough freedom to vectorise sums. "nnan" and "ninf" stay off, so that a kernel can still test for NaN.
 _FLAGS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy", "nogil": True}
+
+on_missing_kernel = contextvars.ContextVar[Callable[[Any], None] | None]("on_missing_kernel", default=None)
+"""Is given each kernel's Python function that is about to be compiled into the cache."""
 
 _fallen_back = threading.Lock()  # Taken for good, by the one thread that warns.
 _in_plain_kernel = contextvars.ContextVar("in_plain_kernel", default=False)
@@ -40,12 +44,17 @@ def kernel(function: Function) -> Function:
     ``prange`` loop, never into a shared scalar.
 
     It is compiled again whenever its code changes, or a helper, a constant or a named tuple that it uses, in
-    whichever file. The result's ``build(parallel)`` gives Numba's dispatcher, for tests to inspect.
+    whichever file. The result's ``build(parallel)`` gives Numba's dispatcher, for tests to inspect,
+    and its ``compile_for(*arguments)`` compiles it without running it.
     """
+
+    def report_missing() -> None:
+        if listener := on_missing_kernel.get():
+            listener(function)
 
     @functools.cache
     def build(parallel: bool) -> Any:
-        return _internals().kernel_dispatcher(function, parallel, _FLAGS)
+        return _internals().kernel_dispatcher(function, parallel, _FLAGS, report_missing)
 
     @functools.cache
     def build_plain(parallel: bool) -> Any:
@@ -80,7 +89,13 @@ def kernel(function: Function) -> Function:
             _fall_back(error)
             return result
 
+    def compile_for(*arguments: Any) -> None:
+        this_process()
+        with contextlib.suppress(Exception):  # A launch will meet the same fault, and deal with it.
+            build(not numba.config.BOUNDSCHECK).compile(tuple(map(numba.typeof, arguments)))
+
     launch.build = build  # type: ignore[attr-defined]
+    launch.compile_for = compile_for  # type: ignore[attr-defined]
     return cast(Function, launch)
 
 

@@ -12,7 +12,7 @@ from numba import prange
 from ..._imaging.blur import blur
 from ..._runtime import kernel
 from ..._runtime.arrays import Array, Floats
-from ..._runtime.maths import f32, index, log
+from ..._runtime.maths import f32, i64, index, log
 from ..._settings import Settings
 from ..canvas import Canvas
 from .uvb import U, V, uvb_basis
@@ -122,8 +122,8 @@ def _entropies(colours: Floats, bases: Floats, result: Floats) -> None:
         for i in range(side * side):
             mass[i] = 0
         for i in range(count):
-            row = int(places[U, i])
-            column = int(places[V, i])
+            row = i64(places[U, i])
+            column = i64(places[V, i])
             down = places[U, i] - f32(row)
             across = places[V, i] - f32(column)
             mass[index(row * side + column)] += (f32(1) - down) * (f32(1) - across)
@@ -133,4 +133,4 @@ def _entropies(colours: Floats, bases: Floats, result: Floats) -> None:
         total = f32(0)
         for i in range(side * side):
             total += mass[i] * log(mass[i] + f32(1e-10))  # An empty bin adds nothing.
-        result[candidate] = log(count) - total / count
+        result[candidate] = log(f32(count)) - total / count

@@ -22,7 +22,9 @@ _ONLY_PRANGE = dict.fromkeys(
 _helpers: dict[object, Any] = {}
 
 
-def kernel_dispatcher(function: Callable[..., Any], parallel: bool, flags: dict[str, Any]) -> Any:
+def kernel_dispatcher(
+    function: Callable[..., Any], parallel: bool, flags: dict[str, Any], on_miss: Callable[[], None]
+) -> Any:
     """Make the Numba dispatcher of a kernel, with a cache on disk. Nothing is compiled yet.
 
     Parameters
@@ -33,11 +35,13 @@ def kernel_dispatcher(function: Callable[..., Any], parallel: bool, flags: dict[
         Whether its ``prange`` loops may use several threads.
     flags : dict
         Further options of `numba.njit`, the same as its helpers get.
+    on_miss : callable
+        As for `KernelCache`.
     """
     dispatcher = _jit_kernel(function, parallel, flags)
     if not hasattr(dispatcher, "_cache"):
         raise AttributeError("a dispatcher has no _cache to replace")
-    dispatcher._cache = KernelCache(function, options=(parallel, flags, _COMPILER))
+    dispatcher._cache = KernelCache(function, (parallel, flags, _COMPILER), on_miss)
     return dispatcher
 
 

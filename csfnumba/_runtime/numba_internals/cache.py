@@ -39,11 +39,14 @@ class KernelCache:
         The kernel, in Python.
     options : object
         All else that decides how it is compiled, in a form that `fingerprint` takes.
+    on_miss : callable
+        Called if the kernel is not found, and can be stored.
     """
 
-    def __init__(self, function: Callable[..., Any], options: object) -> None:
+    def __init__(self, function: Callable[..., Any], options: object, on_miss: Callable[[], None]) -> None:
         self._function = function
         self._options = options
+        self._on_miss = on_miss
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         """The kernel as compiled for the argument types `signature`, or None if no folder has it."""
@@ -52,6 +55,8 @@ class KernelCache:
         for folder in _folders():
             if content := _intact_content(folder / name):
                 return CompileResult._rebuild(target_context, *pickle.loads(content))
+        if os.access(folder, os.W_OK):
+            self._on_miss()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
