@@ -3,6 +3,7 @@
 It finds the broad shape of the shading, which iterations at full size would take longest over.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -105,6 +106,11 @@ class CoarseGraph:
             return solution[rank]
 
         return solve
+
+    @functools.cached_property
+    def solve_real(self) -> Callable[[Array], Array]:
+        """The `solver` of the real Laplacian."""
+        return self.solver(0)
 
     def embed(self, angle_scale: float, tolerance: float) -> Array:
         """(nodes,): the brightness to add to each block, from the angles of equation 24's eigenvector.

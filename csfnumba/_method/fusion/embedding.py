@@ -31,7 +31,7 @@ class FastEmbedding:
         self.workspace = problem.workspace
         self.checkpoint = problem.monitor.checkpoint
         self._use_blocks = use_blocks
-        self._blocks_embedded = False
+        self._coarse: CoarseGraph | None = None
 
     def empty_graph(self, anchor: Anchor) -> Graph:
         """A graph with this `anchor`, in the workspace, for a selection to fill."""
@@ -59,18 +59,19 @@ class FastEmbedding:
 
     def _solve(self, graph: Graph, system: LeastSquares, shading: Floats, rough: bool) -> bool:
         settings = self.settings
-        coarse = CoarseGraph(self.pairs, graph, shading) if self._use_blocks else None
-        if coarse is not None and not self._blocks_embedded:  # Later, ARPACK would find next to nothing.
+        # Only in the first round. Later, ARPACK would find next to nothing, and a new coarse graph would
+        # precondition hardly better.
+        if self._use_blocks and self._coarse is None:
+            self._coarse = coarse = CoarseGraph(self.pairs, graph, shading)
             shifts = np.zeros(coarse.occupied.shape, np.float32)
             shifts[coarse.occupied] = coarse.embed(settings.angle_scale, settings.arpack_tolerance)
             block_rows = shading.reshape(len(shifts), BLOCK, -1)
             block_rows += shifts.repeat(BLOCK, axis=1)[:, None]
-            self._blocks_embedded = True
         tolerance = settings.refinement_tolerance
         if rough:
             tolerance = max(tolerance, _ROUGH_TOLERANCE)
         return system.solve(
-            system.right_hand_side, shading, coarse, tolerance, settings.max_iterations, self.checkpoint
+            system.right_hand_side, shading, self._coarse, tolerance, settings.max_iterations, self.checkpoint
         )
 
 

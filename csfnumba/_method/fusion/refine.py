@@ -118,12 +118,15 @@ def _coarse_solver(coarse: CoarseGraph | None) -> Callable[[Floats, Floats], flo
     if coarse is None:
         return lambda *_: 0
     occupied = coarse.occupied
-    solve = coarse.solver(0)
+    solve = coarse.solve_real
+    ones = np.ones(BLOCK, np.float32)
+    by_block = np.zeros(occupied.shape, np.float32)
 
     def correct(column_sums: Floats, correction: Floats) -> float:
-        residual = (column_sums.reshape(*occupied.shape, BLOCK) @ np.ones(BLOCK))[occupied]
+        residual = (column_sums.reshape(-1, BLOCK) @ ones)[occupied.ravel()].astype(np.float64)
         solution = solve(residual)
-        correction.reshape(*occupied.shape, BLOCK)[occupied] = solution[:, None]
+        by_block[occupied] = solution
+        correction[:] = by_block.repeat(BLOCK, axis=1)
         return float(residual @ solution)
 
     return correct
