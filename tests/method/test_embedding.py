@@ -1,6 +1,14 @@
 import numpy as np
 import pytest
-from problems import carry_on, dense_laplacian, forward_ends, noisy_graph, posed, ragged_problem
+from problems import (
+    NEIGHBOURHOODS,
+    carry_on,
+    dense_laplacian,
+    forward_ends,
+    noisy_graph,
+    posed,
+    ragged_problem,
+)
 from scipy import linalg, sparse
 
 from csfnumba import Settings
@@ -10,6 +18,7 @@ from csfnumba._method.fusion.coarse import CoarseGraph
 from csfnumba._method.fusion.embedding import FastEmbedding, FullEmbedding
 from csfnumba._method.fusion.graph import Anchor
 from csfnumba._method.fusion.laplacian import build_laplacian, embed_fully, share_memory
+from csfnumba._method.fusion.real_laplacian import RealLaplacian, planes_needed
 from csfnumba._method.fusion.refine import LeastSquares
 from csfnumba._method.pairs.packing import empty_confidences
 from csfnumba._method.pairs.schedule import Stripes
@@ -129,6 +138,27 @@ def test_the_coarse_graph_is_the_fine_one_summed_over_blocks():
     np.testing.assert_allclose(coarse.laplacian(scale).toarray(), expected[:-1, :-1], rtol=3e-4, atol=0.02)
     shifts = coarse.embed(scale, 1e-8)
     assert (shifts - first_eigenvector_shading(expected, scale)).std() < 2e-3 < 0.1 * shifts.std()
+
+
+@pytest.mark.parametrize("kind", ["near", "sample", "window"])
+@pytest.mark.parametrize("gap", [0, 20], ids=["ragged", "two pieces"])
+def test_the_real_laplacian_matches_a_dense_one_whatever_its_memory_held(kind, gap):
+    mask = np.random.default_rng(0).random((8 + gap, 90)) > 0.15
+    mask[4 : 4 + gap] = False
+    canvas = build_canvas(mask)
+    pairs = build_pairs(canvas, NEIGHBOURHOODS[kind])
+    graph = noisy_graph(canvas, pairs)
+    dense = dense_laplacian(pairs, graph, 0).real[:-1, :-1]
+    memory = np.full((2 + planes_needed(pairs.shape[1]), len(pairs.rows)), np.nan, np.float32)
+    laplacian = RealLaplacian(pairs, graph, memory[2:], *memory[:2])
+    vector = np.float32(np.random.default_rng(1).normal(size=canvas.shape) * canvas.inside).ravel()
+    product = np.ones_like(vector)
+    energy = laplacian.add_product(vector, product)
+    expected = np.zeros_like(vector)
+    expected[pairs.positions] = dense @ vector[pairs.positions]
+    np.testing.assert_allclose(product - 1, expected, atol=1e-3)
+    np.testing.assert_allclose(memory[0, pairs.positions], dense.diagonal(), rtol=1e-5)
+    assert energy == pytest.approx(vector @ expected, rel=1e-5)
 
 
 @pytest.mark.parametrize("kind", ["sample", "near"])

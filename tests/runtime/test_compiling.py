@@ -11,7 +11,8 @@ from numba.core import event
 import csfnumba
 from asv_benchmarks.benchmarks.still_life import render_scene
 from csfnumba import engine
-from csfnumba._method.fusion import real_laplacian, robust
+from csfnumba._method.fusion import lagrangian, real_laplacian, robust
+from csfnumba._method.pairs import noisy_or
 from csfnumba._networks import numpy_operations
 from csfnumba._networks.encoder import checkpoint
 from csfnumba._networks.pixels import confidences as fitted
@@ -76,13 +77,17 @@ def test_the_kernels_stay_within_bounds():
         ((cues, "_edges"), "sqrtps"),
         ((cues, "_surroundings"), "sqrtps"),
         ((robust, "_select"), "divps"),
+        ((lagrangian, "_select"), "sqrtps"),
+        ((noisy_or, "_noisy_or"), "sqrtps"),
+        ((real_laplacian, "_multiply"), "subps"),
         ((real_laplacian, "_multiply_planes"), "subps"),
         ((numpy_operations, "_attend"), "minps"),
     ],
 )
 def test_the_hot_loops_are_vectorised(hot, instruction):
     """Each instruction is the packed form of an operation in the kernel's innermost loop."""
-    csfnumba.decompose(np.random.default_rng(0).random((20, 20, 3)))
+    for preset in ("default", "paper-fast"):
+        csfnumba.decompose(np.random.default_rng(0).random((20, 20, 3)), preset=preset)
     compiled, *_ = getattr(*hot).build(True).overloads.values()
     # Numba does not inspect a cached kernel, but keeps its optimised LLVM code, to link with.
     module = compiled.library._get_module_for_linking().clone()

@@ -9,4 +9,6 @@ finds the shading that agrees with those best. `graph` holds what passes between
 Selection  `lagrangian` for M, and `row_weights` for W  `robust`
 Embedding  `laplacian`, and `angles`                    `coarse` and `refine`, also the start for ARPACK
 =========  ===========================================  ==================================================
+
+`chunk` is the working memory of both selections, and `real_laplacian` the matrix of `refine`.
 """

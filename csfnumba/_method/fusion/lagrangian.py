@@ -295,9 +295,11 @@ def _weigh_step(pair: Floats, row: Floats, step: int, size: int) -> None:
 
 
 @inline
-def _load_connections(connections: Array, chunk: int, steps: int, size: int, pair: Floats) -> None:
+def _load_connections(
+    connections: Array, chunk: int, first_step: int, steps: int, size: int, pair: Floats
+) -> None:
     """Fill W with the last round's, for chunk number `chunk`."""
-    for k in range(steps):
+    for k in range(first_step, steps):
         step = at(k)
         if len(connections):
             for i in range(size):
@@ -378,7 +380,7 @@ def _select(
         for chunk in range(stripes[stripe, 0], stripes[stripe, 1]):
             start = chunk_starts[chunk]
             load_chunk(pairs, evidence.confidences, start, merging.first_step, size, pair, row)
-            _load_connections(connections, chunk, steps, size, pair)
+            _load_connections(connections, chunk, merging.first_step, steps, size, pair)
             choose_methods(evidence, shading, constants, start, merging.first_step, size, options, pair, row)
             _update_connections(pair, row, copies, steps, size, constants)
             _store_connections(connections, chunk, size, pair)

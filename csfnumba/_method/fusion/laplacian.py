@@ -27,7 +27,7 @@ from ..pairs.structure import Pairs, index_type
 from .angles import decode_angles
 from .graph import Graph
 
-_KRYLOV_VECTORS = 4  # Few will do, since the start is close to the eigenvector.
+_KRYLOV_VECTORS = 3  # The fewest will do, since the start is close to the eigenvector.
 ASSEMBLED_PAIRS = 1 << 21
 """So many are assembled at a time."""
 _SMALL_ANGLE = 0.2  # In radians. Up to here, three terms of a series are exact in float32.
@@ -316,10 +316,15 @@ def _multiply(
         product = products[index(stripe) % index(len(products))]
         for row in range(stripes[stripe, 0], stripes[stripe, 1]):
             own = vector[row]
-            total = 0j
+            # The four real products of complex ones are summed apart, so that none waits for another.
+            real_real = imag_imag = real_imag = imag_real = 0.0
             for entry in range(index(indptr[row] + 1), index(indptr[row + 1] - 1)):
                 value = data[entry]
                 column = index(indices[entry])
-                total += value * vector[column]
+                other = vector[column]
+                real_real += value.real * other.real
+                imag_imag += value.imag * other.imag
+                real_imag += value.real * other.imag
+                imag_real += value.imag * other.real
                 product[column] += value.conjugate() * own
-            product[row] += total
+            product[row] += complex(real_real - imag_imag, real_imag + imag_real)

@@ -171,18 +171,24 @@ def _multiply(
                 at_p[i] = anchor_weights[p + i] * vector[p + i]
                 energy += at_p[i] * vector[p + i]
             next_weights = (i64(rows[start + chunk_size - 1]) + 1) * half
-            for k in range(half):
-                q = index(start + offsets[half + k])
-                step = index(k * chunk_size)
-                for i in range(0, chunk_size, CACHE_LINE):  # Or the memory would idle during the arithmetic.
-                    prefetch(weights, next_weights + k * chunk_size + i)
+            for k in range(half // 2):  # A pass takes two steps, whose ends lie on different lines.
+                first_q = index(start + offsets[half + k])
+                second_q = index(start + offsets[half + half // 2 + k])
+                first = index(k * chunk_size)
+                second = index((half // 2 + k) * chunk_size)
+                # Or the memory would idle during the arithmetic.
+                for i in range(0, 2 * chunk_size, CACHE_LINE):
+                    prefetch(weights, next_weights + 2 * k * chunk_size + i)
                 for i in range(size):
                     # Differences first: in float32, D times the pixel less its neighbours would cancel.
-                    difference = vector[p + i] - vector[q + i]
-                    weighted = by_step[step + i] * difference
-                    energy += weighted * difference
-                    at_p[i] += weighted
-                    product[q + i] -= weighted
+                    first_difference = vector[p + i] - vector[first_q + i]
+                    second_difference = vector[p + i] - vector[second_q + i]
+                    first_weighted = by_step[first + i] * first_difference
+                    second_weighted = by_step[second + i] * second_difference
+                    energy += first_weighted * first_difference + second_weighted * second_difference
+                    at_p[i] += first_weighted + second_weighted
+                    product[first_q + i] -= first_weighted
+                    product[second_q + i] -= second_weighted
             for i in range(size):
                 product[p + i] += at_p[i]
             energies[chunk] = energy
