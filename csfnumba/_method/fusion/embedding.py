@@ -59,10 +59,12 @@ class FastEmbedding:
 
     def _solve(self, graph: Graph, system: LeastSquares, shading: Floats, rough: bool) -> bool:
         settings = self.settings
-        # Only in the first round. Later, ARPACK would find next to nothing, and a new coarse graph would
-        # precondition hardly better.
-        if self._use_blocks and self._coarse is None:
-            self._coarse = coarse = CoarseGraph(self.pairs, graph, shading)
+        is_first = self._coarse is None
+        # An older coarse graph preconditions as well, but misjudges what is left of the error.
+        if self._use_blocks and (is_first or not rough):
+            self._coarse = CoarseGraph(self.pairs, graph, shading)
+        coarse = self._coarse
+        if coarse is not None and is_first:  # Later, ARPACK would find next to nothing.
             shifts = np.zeros(coarse.occupied.shape, np.float32)
             shifts[coarse.occupied] = coarse.embed(settings.angle_scale, settings.arpack_tolerance)
             block_rows = shading.reshape(len(shifts), BLOCK, -1)
@@ -71,7 +73,7 @@ class FastEmbedding:
         if rough:
             tolerance = max(tolerance, _ROUGH_TOLERANCE)
         return system.solve(
-            system.right_hand_side, shading, self._coarse, tolerance, settings.max_iterations, self.checkpoint
+            system.right_hand_side, shading, coarse, tolerance, settings.max_iterations, self.checkpoint
         )
 
 
