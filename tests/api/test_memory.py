@@ -104,7 +104,7 @@ def test_a_job_that_cannot_fit_is_refused_at_once_with_the_way_out(monkeypatch):
     monkeypatch.setattr(memory, "available_memory", lambda: 4_000_000_000)
     stages = []
     with pytest.raises(
-        ValueError, match=r"4000x3000 .* about \d+\.\d+ GB.* 4.00 GB .* working_pixels=200000"
+        ValueError, match=r"4000x3000 .* about \d+\.\d+ GB.* 4.00 GB .* working_pixels=500000"
     ):
         decompose(
             np.zeros((3000, 4000), np.uint8), preset="paper", progress=lambda stage, _: stages.append(stage)
