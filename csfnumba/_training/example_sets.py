@@ -146,8 +146,12 @@ DECODER_MILD = ExampleSet(_seeds(21_000_000, 600), _cycle(_DECODER_SHARES), Augm
 DECODER_HARSH = ExampleSet(_seeds(22_000_000, 1200), _cycle(_DECODER_SHARES), Augmentation.HARSH)
 FOR_DECODER = (DECODER_NATURAL, DECODER_MILD, DECODER_HARSH)
 """For the decoder of the preset "best": photos that the scene network, its partner, was not fitted on."""
+MORE_NATURAL = ExampleSet(_seeds(23_000_000, 900), _cycle(_SCENE_SHARES), Augmentation.NATURAL)
+MORE_HARSH = ExampleSet(_seeds(24_000_000, 600), _cycle(_DECODER_SHARES), Augmentation.HARSH)
+FOR_BEST = (*FOR_DECODER, MORE_NATURAL, MORE_HARSH)
+"""For its fine-tuning."""
 
-EXAMPLE_SETS = (MILD, HARSH, WITH_DISTRACTORS, STANDING_OBJECTS, FOR_GUIDED, FOR_CHECK, *FOR_DECODER)
+EXAMPLE_SETS = (MILD, HARSH, WITH_DISTRACTORS, STANDING_OBJECTS, FOR_GUIDED, FOR_CHECK, *FOR_BEST)
 """In the order of their seeds."""
 
 

@@ -19,6 +19,7 @@ from .decoder.examples import FrozenNetworks, save_rendered_example
 from .decoder.loss import initial_decoder_weights, mixed_gradient, rendered_gradient
 from .decoder.real_photos import RealPhoto, list_real_photos, save_real_views
 from .example_sets import (
+    FOR_BEST,
     FOR_CHECK,
     FOR_DECODER,
     FOR_GUIDED,
@@ -27,6 +28,7 @@ from .example_sets import (
     STANDING_OBJECTS,
     WITH_DISTRACTORS,
     Example,
+    ExampleSet,
     examples_of,
 )
 from .losses.hints import hint_gradient, initial_hint_weights
@@ -123,7 +125,7 @@ def fit_hints(run: Run) -> None:
 
 def pretrain_decoder(run: Run) -> None:
     """The decoder of the preset "best", on renderings. It starts from the scene network's layers."""
-    examples = _decoder_examples(run)
+    examples = _decoder_examples(run, FOR_DECODER)
     schedule = Schedule(steps=1800, batch_size=8, learning_rate=0.002, cropped_share=0.95)
     folder = _cache_encoded(run, examples, [])
     start = initial_decoder_weights(folder, examples[0].seed, run.weights("scene"))
@@ -134,15 +136,17 @@ def fit_best(run: Run) -> None:
     """The decoder, fine-tuned on renderings and on real photos together."""
     photos = list_real_photos(run.photos)
     photos = photos[: run.scaled(len(photos))]
-    examples = _decoder_examples(run)
-    schedule = Schedule(steps=900, batch_size=8, learning_rate=0.001, cropped_share=0.6)
+    examples = _decoder_examples(run, FOR_BEST)
+    schedule = Schedule(steps=2600, batch_size=8, learning_rate=0.002, cropped_share=0.6)
     folder = _cache_encoded(run, examples, photos)
     teacher = run.weights("best", draft="decoder")
+    # Twice in each epoch, since a photo is compared in two ways.
+    photos += [photo for photo in photos if not photo.is_validation]
     run.fit("best", [*examples, *photos], schedule, teacher, partial(mixed_gradient, folder, teacher))
 
 
-def _decoder_examples(run: Run) -> list[Example]:
-    return [example for each in FOR_DECODER for example in examples_of([each], run.scale)]
+def _decoder_examples(run: Run, sets: Sequence[ExampleSet]) -> list[Example]:
+    return [example for each in sets for example in examples_of([each], run.scale)]
 
 
 def _cache_encoded(run: Run, examples: Sequence[Example], photos: Sequence[RealPhoto]) -> Path:

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
-from ..._method.colour.uvb import BRIGHTNESS_OF_LOG_GREY
+from ..._method.colour.uvb import BRIGHTNESS, BRIGHTNESS_OF_LOG_GREY
 from ..._networks.numpy_operations import NumpyOperations
 from ..._networks.scene.decoder import DecoderOutput, decode
 from ..._networks.weights import Weights
@@ -24,6 +25,11 @@ _ALONE_SHARE = 0.5  # Of the loss is on the first round, which must not come to 
 _TOKEN_DROPOUT = 0.15  # Of the channels. A few hundred scenes could otherwise be learnt by heart.
 _CROP_TOKENS = 12  # The side of a crop.
 _LEAST_INSIDE = 0.1  # A crop with less of it inside the mask gives way to the whole example.
+_SHIFTED_CHANCE = 0.5  # That a real photo's first view is compared with the shifted one, and not its twin.
+_STEADINESS_WEIGHT = 12.0
+# A change is taken against the spread of both layers, with this power on the shading's. Against one layer's
+# alone, the fit would flatten the other.
+_SHADING_POWER = 0.75
 _QUIET_START = 0.2  # Scales the first weights that take the tokens into the scene network's layers.
 
 
@@ -57,31 +63,59 @@ def rendered_gradient(folder: Path, weights: Weights, draw: Draw) -> Gradient:
 
 
 def mixed_gradient(folder: Path, teacher: Weights, weights: Weights, draw: Draw) -> Gradient:
-    """`rendered_gradient`, or for a real photo, that of how much its second view disagrees with its first.
+    """`rendered_gradient`, or for a real photo, that of how much another view disagrees with its first.
 
     What the fixed `teacher` finds in the first view is the target. Two views that only had to agree with
-    each other could do so on a constant reflectance.
+    each other could do so on a constant reflectance. A view that is only shifted must also agree with what
+    the decoder itself finds in the first.
     """
     if draw.seed < FIRST_SEED:
         return rendered_gradient(folder, weights, draw)
-    first, second = map(load_encoded, view_paths(folder, draw.seed))
+    paths = view_paths(folder, draw.seed)
+    is_shifted = draw.random().random() < _SHIFTED_CHANCE
+    first = load_encoded(paths.first)
+    second = load_encoded(paths.shifted if is_shifted else paths.twin)
     taught = decode(NumpyOperations(teacher), first.cells.features, first.tokens, first.scene, False)
-    weight = torch.from_numpy(second.cells.truth.albedo_weight[0]) ** 2 * _overlap(first, second) + 1e-6
-    drawn = np.tensordot(second.cells.direction, second.cells.truth.log_shadow_gain, 1)
-    second = _with_dropout(second, draw)
+    overlap = _overlap(first, second)
+    weight = torch.from_numpy(second.cells.truth.albedo_weight[0]) ** 2 * overlap + 1e-6
+    drawn = torch.from_numpy(np.tensordot(second.cells.direction, second.cells.truth.log_shadow_gain, 1))
 
     def disagreement(found: Tensor, target: Array) -> Tensor:
-        expected = _on_cells_of(second, first, torch.from_numpy(target[0])) - torch.from_numpy(drawn)
+        expected = _on_cells_of(second, first, torch.from_numpy(target[0])) - drawn
         errors = plane_errors(-found[0] / BRIGHTNESS_OF_LOG_GREY, -expected / BRIGHTNESS_OF_LOG_GREY, weight)
         return (errors.log + 0.02).sqrt() + (errors.mse + 0.003).sqrt() + errors.edge
 
     def loss(ops: TorchOperations) -> Tensor:
-        found = _decode(ops, second)
+        found = _decode(ops, _with_dropout(second, draw))
         alone = disagreement(found.alone, taught.alone)
         fused = disagreement(found.fused.brightness, taught.fused.brightness)
-        return _both_rounds(alone, fused)
+        if not is_shifted:
+            return _both_rounds(alone, fused)
+        in_first = _decode(ops, _with_dropout(first, draw)).fused.brightness[0]
+        shadings = found.fused.brightness[0], _on_cells_of(second, first, in_first)
+        photo = torch.from_numpy(second.cells.features.uvb[BRIGHTNESS])
+        moved = _relative_change(*shadings, photo, overlap)
+        return _both_rounds(alone, fused) + _STEADINESS_WEIGHT * moved
 
     return differentiate(loss, weights)
+
+
+def _relative_change(shading: Tensor, other: Tensor, photo: Tensor, weight: Tensor) -> Tensor:
+    """The standard deviation between two (rows, columns) shadings of a `photo`, over that of its layers.
+
+    It is taken over 3x3 means, since two grids cannot agree on what lies within a cell.
+    """
+    shares = weight / weight.sum()
+
+    def deviation(plane: Tensor) -> Tensor:
+        centred = plane - (plane * shares).sum()
+        return ((centred**2 * shares).sum() + 1e-4).sqrt()
+
+    change = functional.avg_pool2d((shading - other)[None], 3, stride=1, padding=1, count_include_pad=False)
+    mean = (shading + other) / 2
+    return deviation(change[0]) / (
+        deviation(mean) ** _SHADING_POWER * deviation(photo - mean) ** (1 - _SHADING_POWER)
+    )
 
 
 def _decode(ops: TorchOperations, example: EncodedExample) -> DecoderOutput[Tensor]:

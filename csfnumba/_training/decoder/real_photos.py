@@ -1,8 +1,4 @@
-"""Real photos as examples. They have no ground truth, but two views of one must get one reflectance.
-
-The second view is cropped a few pixels apart from the first, may be mirrored, and mostly lies under a drawn
-shadow or an uneven light.
-"""
+"""Real photos as examples. They have no ground truth, but all views of one must get one reflectance."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -49,6 +45,16 @@ class RealPhoto(NamedTuple):
         return self.seed % _HELD_OUT == _HELD_OUT - 1
 
 
+class ViewPaths(NamedTuple):
+    """The files of the three crops of a photo, which lie a few pixels apart."""
+
+    first: Path
+    twin: Path
+    """May be mirrored, and mostly lies under a drawn shadow or an uneven light."""
+    shifted: Path
+    """Differs from the first in nothing but its place."""
+
+
 def list_real_photos(folder: Path | None) -> list[RealPhoto]:
     """The JPEG files in `folder`. A ValueError says if there are none."""
     paths = [] if folder is None else sorted(folder.glob("*.jpg"))
@@ -59,20 +65,20 @@ def list_real_photos(folder: Path | None) -> list[RealPhoto]:
     return [RealPhoto(seed, path) for seed, path in enumerate(paths, start=FIRST_SEED)]
 
 
-def view_paths(folder: Path, seed: int) -> tuple[Path, Path]:
-    """The files of the first and of the second view of a photo."""
-    return folder / f"{seed}.npz", folder / f"{seed}-twin.npz"
+def view_paths(folder: Path, seed: int) -> ViewPaths:
+    """Where the views of the photo of this `seed` lie in `folder`."""
+    return ViewPaths(*(folder / f"{seed}{ending}.npz" for ending in ("", "-twin", "-shifted")))
 
 
 def save_real_views(
     sources: Sources, frozen: FrozenNetworks, photos: Mapping[int, RealPhoto], folder: Path, seed: int
 ) -> None:
-    """Prepare the two views of the photo of this `seed` in `folder`, unless they are there.
+    """Prepare the views of the photo of this `seed` in `folder`, unless they are there.
 
     Of their `Truth`, only `log_shadow_gain` and `albedo_weight` mean anything.
     """
-    first_path, second_path = view_paths(folder, seed)
-    if second_path.exists():
+    paths = view_paths(folder, seed)
+    if all(path.exists() for path in paths):
         return
     photo = photos[seed]
     random = RandomSource(seed)
@@ -86,8 +92,14 @@ def save_real_views(
     if random.chance(_RELIT_CHANCE):
         shadows = ShadowSampler(random, ViewSampler(random, sources.views, photo.is_validation))
         relit = _relit(linear, shadows, random)
-    save_encoded(first_path, _with_known_gain(linear, linear), Crop(first_rows, first_columns), frozen)
-    save_encoded(second_path, _with_known_gain(relit, linear), Crop(second_rows, second_columns), frozen)
+    crops = (
+        Crop(first_rows, first_columns),
+        Crop(second_rows, second_columns),
+        Crop(_shifted(first_rows, height, random), _shifted(first_columns, width, random)),
+    )
+    for path, shown, crop in zip(paths, (linear, relit, linear), crops, strict=True):
+        if not path.exists():
+            save_encoded(path, _with_known_gain(shown, linear), crop, frozen)
 
 
 def _two_ranges(side: int, random: RandomSource) -> tuple[Array, Array]:
@@ -96,6 +108,12 @@ def _two_ranges(side: int, random: RandomSource) -> tuple[Array, Array]:
     length = random.integer(int(_LEAST_CROP * side), side - shift)
     run = random.integer(0, side - shift - length) + np.arange(length)
     return run + random.integer(0, shift), run + random.integer(0, shift)
+
+
+def _shifted(run: Array, side: int, random: RandomSource) -> Array:
+    """A `run` of pixels, moved a little either way along a `side`."""
+    shift = int(_MOST_SHIFT * side)
+    return run + random.integer(max(-shift, -run[0]), min(shift, side - 1 - run[-1]))
 
 
 def _relit(linear: Floats, shadows: ShadowSampler, random: RandomSource) -> Floats:
