@@ -22,7 +22,9 @@ from .benchmarks.measure import timed
 from .benchmarks.retinex import color_retinex, cosine_retinex
 from .benchmarks.skips import has_preset
 
-BASELINES = {"Retinex, PyAMG": color_retinex, "Retinex, cosine transform": cosine_retinex}
+RUN = "Retinex, PyAMG"
+"""The method whose time is one run."""
+BASELINES = {RUN: color_retinex, "Retinex, cosine transform": cosine_retinex}
 PACKAGES = ("csfnumba", "numba", "llvmlite", "numpy", "scipy", "scikit-learn", "pyamg")
 
 
@@ -62,11 +64,13 @@ def draw(study):
     """A Matplotlib figure of error against time, from the dictionary that `main` saves as JSON."""
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
+    run = np.median(study["methods"][RUN]["seconds"])
     for method, figures in study["methods"].items():
         seconds = np.median(figures["seconds"])
         error = np.mean(figures["lmse"])
         axes.plot(seconds, error, "C1s" if method in BASELINES else "C0o")
-        axes.annotate(method, (seconds, error), xytext=(7, -3), textcoords="offset points")
+        label = f"{method}\n{seconds:.2g} s, {seconds / run:.2g} runs"
+        axes.annotate(label, (seconds, error), xytext=(7, 0), textcoords="offset points", va="center", size=8)
     axes.set(xscale="log", xlabel="Median seconds", ylabel="Mean LMSE of the reflectance")
     axes.set_title("{scenes} renderings of {size}, {threads} threads, {cpu}".format(**study), fontsize=10)
     axes.margins(0.15)

@@ -140,6 +140,11 @@ def _two_threads(preset, turns):
 
 @unit("share of one Python thread's time")
 def track_two_python_threads():
+    """Under Numba's layer "workqueue", which only one Python thread at a time may enter."""
+    return in_new_process(_two_python_threads, NUMBA_THREADING_LAYER="workqueue")
+
+
+def _two_python_threads():
     call = decomposing(photo(), threads=1)
 
     def eight_calls(workers):
@@ -220,6 +225,17 @@ def track_cold_start():
     """The same with an empty cache."""
     with tempfile.TemporaryDirectory() as empty:
         return in_runs(seconds(lambda: in_new_process(first_call, NUMBA_CACHE_DIR=empty)))
+
+
+@unit("runs")
+def track_precompile():
+    """`csfnumba.precompile` in a new process, with an empty cache."""
+    with tempfile.TemporaryDirectory() as empty:
+        return in_runs(seconds(lambda: in_new_process(_precompile, NUMBA_CACHE_DIR=empty)))
+
+
+def _precompile():
+    csfnumba.precompile()
 
 
 def timeraw_import():
