@@ -36,6 +36,7 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
 
 def _run(arguments: argparse.Namespace) -> int:
     settings = chosen_settings(arguments)
+    SETS[arguments.set].find(arguments.folder)  # A wrong folder is named before anything is downloaded.
     prepare_encoder(settings, announce_download)
     with tqdm(desc=arguments.set, unit="case", disable=None, leave=False) as bar:
 

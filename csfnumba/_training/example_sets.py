@@ -93,9 +93,15 @@ _KIND_SHARES = {
     "patch": _Shares(1, 3, 0),
     "painting": _Shares(1, 1, 1),
 }
-_MILD_KINDS = tuple(kind for kind, shares in _KIND_SHARES.items() for _ in range(shares.mild))
-_HARSH_KINDS = tuple(kind for kind, shares in _KIND_SHARES.items() for _ in range(shares.harsh))
-_DISTRACTOR_KINDS = tuple(kind for kind, shares in _KIND_SHARES.items() for _ in range(shares.distractors))
+
+
+def _cycle(shares: dict[str, int]) -> tuple[str, ...]:
+    return tuple(kind for kind, share in shares.items() for _ in range(share))
+
+
+_MILD_KINDS = _cycle({kind: shares.mild for kind, shares in _KIND_SHARES.items()})
+_HARSH_KINDS = _cycle({kind: shares.harsh for kind, shares in _KIND_SHARES.items()})
+_DISTRACTOR_KINDS = _cycle({kind: shares.distractors for kind, shares in _KIND_SHARES.items()})
 _SCENE_SHARES = {
     "room": 7,
     "figure": 6,
@@ -119,10 +125,6 @@ _NATURAL_ALBEDO_CHANGE = 0.2  # Times the usual chance of other colours, texture
 # Successive seeds step through the kinds by this, which mixes them. It is coprime to each cycle's length.
 _KIND_STRIDE = 7
 _PHOTO_STREAM = 1  # Keeps a photo's random numbers apart from others that come from the same seed.
-
-
-def _cycle(shares: dict[str, int]) -> tuple[str, ...]:
-    return tuple(kind for kind, share in shares.items() for _ in range(share))
 
 
 def _seeds(first: int, count: int, step: int = 1) -> range:

@@ -141,10 +141,16 @@ class Run:
             if not name.startswith(AUXILIARY)
         }
         save_arrays(self.work / f"{stage}.npz", kept, compress=True)
-        draws = [Draw(example.seed) for example in examples if example.is_validation]
-        losses = [loss for part in self._sum_gradients(gradient_of, optimiser, draws) for loss in part.losses]
-        score = f" Its loss on {len(losses)} validation examples is {np.mean(losses):.4f}." if losses else ""
-        tqdm.write(f"The stage '{stage}' is done.{score}")
+        report = f"The stage '{stage}' is done."
+        for kind in dict.fromkeys(map(type, examples)):  # Renderings and real photos have different losses.
+            draws = [Draw(each.seed) for each in examples if each.is_validation and type(each) is kind]
+            losses = [
+                loss for part in self._sum_gradients(gradient_of, optimiser, draws) for loss in part.losses
+            ]
+            if losses:
+                report += f" Its loss on {len(losses)} validation examples ({kind.__name__})"
+                report += f" is {np.mean(losses):.4f}."
+        tqdm.write(report)
 
     def _batches(self, examples: Sequence[Seeded], steps: int, batch_size: int) -> list[list[int]]:
         """The seeds for each step: those of the training set, shuffled anew in each epoch."""

@@ -16,7 +16,8 @@ from .._networks.pixels.inputs import GUIDED_INPUTS, UNGUIDED_INPUTS
 from .cell_examples import save_cell_example
 from .check_shadows import shadow_errors
 from .decoder.examples import FrozenNetworks, save_rendered_example
-from .decoder.loss import initial_decoder_weights, mixed_gradient, rendered_gradient
+from .decoder.loss import initial_decoder_weights, rendered_gradient
+from .decoder.real_loss import mixed_gradient
 from .decoder.real_photos import RealPhoto, list_real_photos, save_real_views
 from .example_sets import (
     FOR_BEST,
@@ -140,7 +141,7 @@ def fit_best(run: Run) -> None:
     schedule = Schedule(steps=2600, batch_size=8, learning_rate=0.002, cropped_share=0.6)
     folder = _cache_encoded(run, examples, photos)
     teacher = run.weights("best", draft="decoder")
-    # Twice in each epoch, since a photo is compared in two ways.
+    # Twice in each epoch, or the renderings would outweigh them five to one.
     photos += [photo for photo in photos if not photo.is_validation]
     run.fit("best", [*examples, *photos], schedule, teacher, partial(mixed_gradient, folder, teacher))
 

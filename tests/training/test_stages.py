@@ -21,7 +21,7 @@ from csfnumba._networks.numpy_operations import NumpyOperations
 from csfnumba._networks.scene.decoder import decode
 from csfnumba._runtime.threads import limited_threads
 from csfnumba._training.decoder.examples import FrozenNetworks, load_encoded
-from csfnumba._training.decoder.loss import _on_cells_of, _overlap, mixed_gradient
+from csfnumba._training.decoder.real_loss import _on_cells_of, _overlap, mixed_gradient, relative_change
 from csfnumba._training.decoder.real_photos import FIRST_SEED, RealPhoto, save_real_views, view_paths
 from csfnumba._training.example_sets import (
     DECODER_HARSH,
@@ -138,10 +138,12 @@ def test_each_kind_of_set_renders(work, kind):
         assert view.depth.max() > 0.1
 
 
-@pytest.mark.parametrize("model", [name for name in MODELS if name != "flat"])
+@pytest.mark.parametrize("model", [*(name for name in MODELS if name != "flat"), "best, shifted"])
 def test_a_step_against_the_gradient_lowers_the_loss_as_predicted(work, model, monkeypatch):
     # 16 bits would drown so small a step, and so would the noise of a sample of the guided network's pairs.
     monkeypatch.setattr("csfnumba._training.autograd._LARGE_PRODUCT", np.inf)
+    model, _, shifted = model.partition(", ")
+    monkeypatch.setattr("csfnumba._training.decoder.real_loss._SHIFTED_CHANCE", float(bool(shifted)))
     if model == "guided":
         monkeypatch.setattr("csfnumba._training.losses.pixels._PAIRS_PER_STEP", 10**9)
     (outputs,) = work.glob("scene-outputs-*")
@@ -169,6 +171,15 @@ def test_a_step_against_the_gradient_lowers_the_loss_as_predicted(work, model, m
         assert loss - gradient_of(moved, Draw(seed)).loss == pytest.approx(drop, rel=tolerance)
 
 
+def test_a_change_between_shadings_is_free_of_their_level_and_their_contrast():
+    brightness, shading, noise = to_tensors(np.random.default_rng(0).standard_normal((3, 20, 30), np.float32))
+    weight = 0 * noise + 1
+    change = relative_change(shading, shading + noise / 2, brightness, weight)
+    assert relative_change(shading, shading + 3, brightness, weight) < change / 10
+    stronger = relative_change(4 * shading, 4 * shading + 2 * noise, 4 * brightness, weight)
+    assert stronger == pytest.approx(change, rel=0.01)
+
+
 def test_the_decoder_runs_alike_in_kernels_and_in_pytorch(work):
     example = load_encoded(work / f"encoded/{DECODER_HARSH.seeds[0]}.npz")
     inputs = [example.cells.features, example.tokens, example.scene]
@@ -187,11 +198,12 @@ def test_two_views_of_a_real_photo_line_up_but_for_the_drawn_light(work, tmp_pat
     sources = Sources(Assets(work.parent, work.parent), work / "views")
     frozen = FrozenNetworks(shipped_weights("pixels"), shipped_weights("scene"))
     save_real_views(sources, frozen, {seed: RealPhoto(seed, tmp_path / "a.jpg")}, tmp_path, seed)
-    first, second = map(load_encoded, view_paths(tmp_path, seed))
-    expected = _on_cells_of(second, first, to_tensors(first.cells.features.uvb[2])).numpy()
-    drawn = np.tensordot(second.cells.direction, second.cells.truth.log_shadow_gain, 1)
-    difference = (second.cells.features.uvb[2] + drawn - expected)[_overlap(first, second).numpy() > 0]
-    assert difference.std() < 0.1 * expected.std()
+    first, *others = map(load_encoded, view_paths(tmp_path, seed))
+    for second in others:
+        expected = _on_cells_of(second, first, to_tensors(first.cells.features.uvb[2])).numpy()
+        drawn = np.tensordot(second.cells.direction, second.cells.truth.log_shadow_gain, 1)
+        difference = (second.cells.features.uvb[2] + drawn - expected)[_overlap(first, second).numpy() > 0]
+        assert difference.std() < 0.1 * expected.std()
 
 
 @pytest.mark.parametrize(("stage", "cause"), [("views", "--assets"), ("scene", "no renderings")])

@@ -138,5 +138,6 @@ def _needing_the_extra() -> Iterator[None]:
         yield
     except ImportError as error:
         raise ValueError(
-            f"The preset 'best' needs the extra of that name ({error}): pip install \"csfnumba[best]\""
+            f"The preset 'best' needs the extra of that name ({error}): pip install \"csfnumba[best]\", "
+            "or pip install huggingface_hub safetensors"
         ) from error

@@ -1,4 +1,4 @@
-"""What the encoder makes of a photo. It is the same for that photo at any size or exposure."""
+"""What the encoder makes of a photo. Its exposure does not matter, nor from 50,000 pixels on its size."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ..grid import grid_shape
 from .checkpoint import load_encoder
 from .transformer import PATCH, run_transformer
 
-_CELLS_A_TOKEN = 5  # Along each side. That makes about 230 tokens, which the time is in proportion to.
+_CELLS_A_TOKEN = 5  # Along each side. That makes up to about 230 tokens, which the time is in proportion to.
 _GAMMA = 2.2
 _IMAGENET_MEAN = np.array([0.485, 0.456, 0.406], np.float32)[:, None, None]
 _IMAGENET_DEVIATION = np.array([0.229, 0.224, 0.225], np.float32)[:, None, None]

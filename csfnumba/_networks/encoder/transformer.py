@@ -212,9 +212,8 @@ def _linear(layer: Linear, inputs: Floats, then: int, out: Floats) -> None:
                     out[channel, i] = _gelu(products[row, i] + offset)
             else:
                 for i in range(count):
-                    out[channel, i] = (
-                        (out[channel, i] if then == _RESIDUAL else f32(0)) + products[row, i] + offset
-                    )
+                    residual = out[channel, i] if then == _RESIDUAL else f32(0)
+                    out[channel, i] = residual + products[row, i] + offset
 
 
 @kernel
@@ -268,7 +267,8 @@ def _self_attention(query_key_value: Floats, out: Floats) -> None:
         totals = np.zeros(out.shape[1], np.float32)
         for key in range(count):
             for i in range(count):
-                largest[i] = max(largest[i] if key else weights[key, i], weights[key, i])
+                so_far = largest[i] if key else weights[key, i]
+                largest[i] = max(so_far, weights[key, i])
         for key in range(count):
             for i in range(count):
                 weights[key, i] = exp(max(weights[key, i] - largest[i], f32(-30)))  # No subnormal numbers.

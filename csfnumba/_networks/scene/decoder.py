@@ -104,7 +104,7 @@ def decode(
 
 
 def _backbone(ops: Operations[Planes], features: SceneFeatures[Planes], tokens: Planes) -> Planes:
-    """The finest hidden features of a U-Net on the cues, whose coarser levels also get the tokens."""
+    """(channels, rows, columns): the features of a U-Net on the cues, whose coarser levels get the tokens."""
     quarter = ops.conv1x1_relu("tokens", tokens, _TOKEN_CHANNELS)
     half = ops.upsample(ops.conv1x1("tokens.half", quarter, _TOKEN_CHANNELS // 4))
     stem = ops.conv1x1("cues", features.cues, LEVELS[0].channels)
@@ -116,7 +116,7 @@ def _backbone(ops: Operations[Planes], features: SceneFeatures[Planes], tokens: 
 def _orders_of_results(
     head: PairHead[Planes], results: Planes, inside: Planes, pairs: CellPairs
 ) -> Orders[Planes]:
-    """The differences of each plane of `results` across some `pairs`, with the `head`'s confidences."""
+    """The differences of (N, rows, columns) `results` across some `pairs`, with the `head`'s confidences."""
     orders = pairs.difference(results)
     weights = head.confidences(pairs, orders) * (inside[pairs.p] * inside[pairs.q])
     return Orders(channel_sum(weights), channel_sum(weights * orders))

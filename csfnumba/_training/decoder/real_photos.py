@@ -49,7 +49,7 @@ class ViewPaths(NamedTuple):
     """The files of the three crops of a photo, which lie a few pixels apart."""
 
     first: Path
-    twin: Path
+    relit: Path
     """May be mirrored, and mostly lies under a drawn shadow or an uneven light."""
     shifted: Path
     """Differs from the first in nothing but its place."""
@@ -67,7 +67,7 @@ def list_real_photos(folder: Path | None) -> list[RealPhoto]:
 
 def view_paths(folder: Path, seed: int) -> ViewPaths:
     """Where the views of the photo of this `seed` lie in `folder`."""
-    return ViewPaths(*(folder / f"{seed}{ending}.npz" for ending in ("", "-twin", "-shifted")))
+    return ViewPaths(*(folder / f"{seed}{ending}.npz" for ending in ("", "-relit", "-shifted")))
 
 
 def save_real_views(

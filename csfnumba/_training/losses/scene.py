@@ -24,9 +24,13 @@ from ..torch_operations import TorchOperations, differentiate, initial_weights, 
 from .errors import in_log_rgb, pair_errors, plane_errors
 from .shadows import shadow_loss
 
+LEAST_CROP_INSIDE = 0.1
+"""A crop with less of it inside the mask gives way to the whole example."""
+NEGLIGIBLE_LOG_ERROR = 0.02
+NEGLIGIBLE_MSE = 0.003
+
 _PAIRS = 8000
 _CROP = (48, 56)  # In cells.
-_LEAST_INSIDE = 0.1  # A crop with less of it inside the mask gives way to the whole example.
 _COMPARED_POINTS = 60  # Along each side of the part that twins share.
 _STEADINESS_WEIGHT = 3.0
 # A shadow network is fitted along, so that the hidden features come to show shadows. These are the chances
@@ -110,8 +114,8 @@ def layer_loss(
     # The factors balance the terms. Square roots make a gain on an easy picture count like one on a hard
     # one, and the constants under them are errors that are too small to matter.
     terms = {
-        "log": (errors.log + 0.02).sqrt(),
-        "mse": (errors.mse + 0.003).sqrt(),
+        "log": (errors.log + NEGLIGIBLE_LOG_ERROR).sqrt(),
+        "mse": (errors.mse + NEGLIGIBLE_MSE).sqrt(),
         "edge": (6 if flat else 2) * errors.edge,
         "colour": 1.5 * (weighted_mean(chroma_distance, visible).sum() + 0.005).sqrt(),
         "detail": 0.3 * weighted_mean(detail_error, weight).sum(),
@@ -131,7 +135,7 @@ def _random_crop(example: CellExample, random: np.random.Generator) -> CellExamp
     def crop(planes: Array) -> Array:
         return np.ascontiguousarray(planes[:, top : top + height, left : left + width])
 
-    if crop(example.features.inside).mean() < _LEAST_INSIDE:
+    if crop(example.features.inside).mean() < LEAST_CROP_INSIDE:
         return example
     return example._replace(
         features=map_planes(crop, example.features), truth=map_planes(crop, example.truth)
