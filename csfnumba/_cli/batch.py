@@ -8,6 +8,7 @@ import dataclasses
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, get_args
 
@@ -24,7 +25,6 @@ from .._display.layers import CLIPPED, SUFFIXES
 from .._display.relit import RelitFormat
 from .._files.formats import PDF_CURE
 from .._runtime.machine import usable_cores
-from .._runtime.threads import thread_count
 from .._settings import Settings
 from .cluster import dask_executor
 from .messages import announce_download, ignore_warnings_about_a_file, say
@@ -196,8 +196,8 @@ def _workers(arguments: argparse.Namespace, settings: Settings) -> Iterator[_Wor
         with dask_executor(arguments.scheduler) as (executor, slots):
             yield _Workers(executor, max_pending=max(MAX_PENDING, 2 * slots), threads=1)
     elif (jobs := arguments.jobs or 1) > 1:
-        fill_cache(settings, thread_count(None))  # The workers would take turns at it.
-        with WorkerPool(jobs) as pool:
-            yield _Workers(pool, max_pending=jobs + 1, threads=max(1, usable_cores() // jobs))
+        threads = arguments.threads or max(1, usable_cores() // jobs)
+        with WorkerPool(jobs, partial(fill_cache, settings, min(jobs * threads, usable_cores()))) as pool:
+            yield _Workers(pool, max_pending=jobs + 1, threads=threads)
     else:
         yield _Workers(None, max_pending=1, threads=None)

@@ -21,14 +21,22 @@ _CONTEXT = multiprocessing.get_context("spawn")  # A forked child may have lost 
 
 
 class WorkerPool(Executor):
-    """A process pool that starts afresh when a worker has died, and whose shutdown abandons all work."""
+    """A process pool that starts afresh when a worker has died, and whose shutdown abandons all work.
 
-    def __init__(self, size: int) -> None:
+    `fill_cache` is called before the first work, since the workers would take turns to compile. It returns
+    whether it had anything to compile.
+    """
+
+    def __init__(self, size: int, fill_cache: Callable[[], bool]) -> None:
         self._size = size
+        self._fill_cache: Callable[[], bool] | None = fill_cache
         self._notice_unsaid = _CONTEXT.Semaphore()
         self._start()
 
     def submit(self, work: Callable[..., Result], /, *arguments: Any, **options: Any) -> Future[Result]:
+        if self._fill_cache is not None and self._fill_cache():
+            self._notice_unsaid.acquire()  # This process has given it.
+        self._fill_cache = None
         with interrupts_deferred():  # Workers start in here.
             try:
                 return self._pool.submit(work, *arguments, **options)

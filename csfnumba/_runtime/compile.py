@@ -7,6 +7,7 @@ import threading
 import traceback
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
@@ -20,8 +21,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Enough freedom to vectorise sums. "nnan" and "ninf" stay off, so that a kernel can still test for NaN.
 _FLAGS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy", "nogil": True}
 
-on_missing_kernel = contextvars.ContextVar[Callable[[Any], None] | None]("on_missing_kernel", default=None)
-"""Is given each kernel's Python function that is about to be compiled into the cache."""
+on_missing_kernel = contextvars.ContextVar[Callable[[Any, Path], None] | None](
+    "on_missing_kernel", default=None
+)
+"""Is given each kernel's Python function that is about to be compiled, and the cache's folder for it."""
 
 _fallen_back = threading.Lock()  # Taken for good, by the one thread that warns.
 _in_plain_kernel = contextvars.ContextVar("in_plain_kernel", default=False)
@@ -48,9 +51,9 @@ def kernel(function: Function) -> Function:
     and its ``compile_for(*arguments)`` compiles it without running it.
     """
 
-    def report_missing() -> None:
+    def report_missing(folder: Path) -> None:
         if listener := on_missing_kernel.get():
-            listener(function)
+            listener(function, folder)
 
     @functools.cache
     def build(parallel: bool) -> Any:

@@ -45,11 +45,12 @@ class Workspace:
     guide : Scratch
         The planes that the scene network gives to the confidences at full size.
     confidences : Scratch
-        The confidences of all pairs.
+        The confidences of all pairs. With the full embedding, also the graph's weights, and then the
+        Laplacian's values.
     connections : Scratch
         Their W, between the rounds of the paper's selection.
     stages : Scratch
-        In turn the photo's logarithms, the cues of the confidences, and the graph.
+        In turn the photo's logarithms, the pixels' cues, and the rest of the graph and the Laplacian.
     vectors : Scratch
         In turn the features of the noisy-or, and the vectors of the embedding's refinement.
     """

@@ -10,8 +10,9 @@ from problems import (
     ragged_problem,
 )
 from scipy import linalg, sparse
+from sklearn.datasets import load_sample_image
 
-from csfnumba import Settings
+from csfnumba import Settings, decompose
 from csfnumba._method.canvas import BLOCK, build_canvas
 from csfnumba._method.fusion.angles import decode_angles
 from csfnumba._method.fusion.coarse import CoarseGraph
@@ -103,6 +104,18 @@ def test_fast_agrees_with_full_arpack_and_that_with_a_dense_solver(kind):
     assert dense.std() > 0.4
     assert (full - dense).std() < 1e-3
     assert (fast - full).std() < 3e-3
+
+
+@pytest.mark.parametrize(
+    "changes", [{"arpack_tolerance": 1e-7}, {"angle_scale": 0.2}, {}], ids=["tight", "wide angles", "plain"]
+)
+def test_arpack_converges_from_a_start_that_is_not_yet_the_eigenvector(changes):
+    photo = load_sample_image("china.jpg")[::8, ::8]
+    mask = np.ones(photo.shape[:2], bool)
+    mask[:, 30:48] = False
+    settings = Settings.preset("paper-fast").replace(embedding="full", **changes)
+    assert decompose(photo, preset=settings).converged
+    assert decompose(photo, mask=mask, preset=Settings(scene=False, embedding="full")).converged
 
 
 def test_the_pieces_of_a_mask_are_tied_together():

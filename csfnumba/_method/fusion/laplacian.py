@@ -27,7 +27,8 @@ from ..pairs.structure import Pairs, index_type
 from .angles import decode_angles
 from .graph import Graph
 
-_KRYLOV_VECTORS = 3  # The fewest will do, since the start is close to the eigenvector.
+_FEWEST_KRYLOV_VECTORS = 3  # Enough where the start is all but the eigenvector. Elsewhere they would stall.
+_KRYLOV_VECTORS = 6
 ASSEMBLED_PAIRS = 1 << 21
 """So many are assembled at a time."""
 _SMALL_ANGLE = 0.2  # In radians. Up to here, three terms of a series are exact in float32.
@@ -140,20 +141,26 @@ def embed_fully(
     bool
         Whether ARPACK converged. If not, `shading` stays as it was.
     """
-    angles = eigenvector_angles(
-        upper,
-        settings.angle_scale * shading[pairs.positions].astype(float),
-        Stripes(pairs, MAX_CHUNK).row_turns,
-        copies=1,
-        krylov_vectors=_KRYLOV_VECTORS,
-        tolerance=settings.arpack_tolerance,
-        max_restarts=settings.max_iterations,
-        checkpoint=checkpoint,
-    )
-    if angles is None:
-        return False
-    shading[pairs.positions] = angles / settings.angle_scale
-    return True
+    start = settings.angle_scale * shading[pairs.positions].astype(float)
+    row_turns = Stripes(pairs, MAX_CHUNK).row_turns
+    for krylov_vectors, max_restarts in (
+        (_FEWEST_KRYLOV_VECTORS, 1),
+        (_KRYLOV_VECTORS, settings.max_iterations),
+    ):
+        angles = eigenvector_angles(
+            upper,
+            start,
+            row_turns,
+            copies=1,
+            krylov_vectors=krylov_vectors,
+            tolerance=settings.arpack_tolerance,
+            max_restarts=max_restarts,
+            checkpoint=checkpoint,
+        )
+        if angles is not None:
+            shading[pairs.positions] = angles / settings.angle_scale
+            return True
+    return False
 
 
 def eigenvector_angles(

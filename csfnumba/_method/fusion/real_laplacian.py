@@ -44,9 +44,9 @@ class RealLaplacian:
         self._stripes = Stripes(pairs, self._chunk_size)
         starts = self._stripes.chunk_starts
         has_gaps = starts[-1] - starts[0] >= len(starts) * self._chunk_size
-        planes[:, : None if has_gaps else starts[0]] = (
-            0  # What no chunk covers, and a backward pair may read.
-        )
+        # A backward pair may read what no chunk covers.
+        uncovered = planes if has_gaps else planes[:, : starts[0]]
+        uncovered[:] = 0
         degrees[:] = graph.anchor_weights
         np.multiply(graph.anchor_weights, graph.anchor_orders, out=right_hand_side)
         for stripes in self._stripes.chunk_turns:
@@ -176,7 +176,7 @@ def _multiply(
                 second_q = index(start + offsets[half + half // 2 + k])
                 first = index(k * chunk_size)
                 second = index((half // 2 + k) * chunk_size)
-                # Or the memory would idle during the arithmetic.
+                # Fetching the next chunk's weights keeps the memory busy during the arithmetic.
                 for i in range(0, 2 * chunk_size, CACHE_LINE):
                     prefetch(weights, next_weights + 2 * k * chunk_size + i)
                 for i in range(size):

@@ -35,7 +35,8 @@ class Selection(abc.ABC):
     rounds : range
         The numbers of the rounds to run.
     dominant_methods : (n,) uint8
-        The method that has the most weight in each row, after `select`.
+        The method that has the most weight in each row, after `select`. Where one end of a pair speaks for
+        both, as in round 0, that is among the row's forward pairs.
     """
 
     def __init__(self, problem: Problem, confidences: Array, graph: Graph, first_round: int = 0) -> None:

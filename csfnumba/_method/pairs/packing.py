@@ -55,7 +55,7 @@ def store_words(words: Array, enabled: np.uint32, pairs: Pairs, start: int, size
     Parameters
     ----------
     words : (K / 2 * WORDS_STRIDE,) uint32
-        For each forward step, the packed confidences of the chunk's positions. It is overwritten.
+        For each forward step, the packed confidences of the chunk's positions. It is masked in place.
     enabled : uint32
         From `method_bits`.
     pairs : Pairs

@@ -3,7 +3,8 @@
 A *step* is the (down, across) from p to q. Every row holds the same K steps, so the two index arrays of CSR
 need no memory: ``indptr[r]`` is ``r * K``, and entry k of row r lies in the column
 ``rows[positions[r] + offsets[k]]``. The values of one of the paper's n x n matrices are therefore an (n, K)
-array, which holds zero where a step leaves the mask.
+array, which holds zero where a step leaves the mask. Of a symmetric or an antisymmetric one, only the
+(n, K / 2) forward pairs are stored.
 
 The steps are in raster order. So the last K / 2 run *forwards*, to a later pixel, and entry ``K - 1 - k`` of
 the row of q is the same pair, reversed.
@@ -23,7 +24,8 @@ class Neighbourhood(NamedTuple):
     """The pixels q that each pixel p is compared with."""
 
     quadrant: tuple[tuple[int, ...], ...]
-    """The steps with no negative part. Their mirror images and opposites belong to it too."""
+    """The steps with no negative part. Their mirror images and opposites belong to it too. Kernels need
+    K to be a multiple of 8."""
     falloff: float = 0.0
     """A pair's weight in the embedding falls as this power of its length."""
 

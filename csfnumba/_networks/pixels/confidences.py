@@ -126,7 +126,7 @@ def output_biases(weights: Weights, bob_preference: float) -> Floats:
 
 @inline
 def _pack_logits(logits: Floats, words: Array, first: int) -> None:
-    """Pack the sigmoids of (3, size) `logits` into uint32 `words`, from `first` on. It overwrites them."""
+    """Pack the sigmoids of (3, size) `logits` into uint32 `words`, from `first` on. `logits` are lost."""
     size = index(logits.shape[1])
     for method in range(len(logits)):  # Apart from the next loop, whose chain of steps is long enough.
         for i in range(size):

@@ -1,6 +1,7 @@
 """Every use of Numba's private parts. They only save time: where one fails, `compile.py` does without all."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -23,7 +24,7 @@ _helpers: dict[object, Any] = {}
 
 
 def kernel_dispatcher(
-    function: Callable[..., Any], parallel: bool, flags: dict[str, Any], on_miss: Callable[[], None]
+    function: Callable[..., Any], parallel: bool, flags: dict[str, Any], on_miss: Callable[[Path], None]
 ) -> Any:
     """Make the Numba dispatcher of a kernel, with a cache on disk. Nothing is compiled yet.
 

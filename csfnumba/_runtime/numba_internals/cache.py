@@ -40,10 +40,12 @@ class KernelCache:
     options : object
         All else that decides how it is compiled, in a form that `fingerprint` takes.
     on_miss : callable
-        Called if the kernel is not found, and can be stored.
+        If the kernel is not found, it is given the folder in which that will be stored, if there is one.
     """
 
-    def __init__(self, function: Callable[..., Any], options: object, on_miss: Callable[[], None]) -> None:
+    def __init__(
+        self, function: Callable[..., Any], options: object, on_miss: Callable[[Path], None]
+    ) -> None:
         self._function = function
         self._options = options
         self._on_miss = on_miss
@@ -56,7 +58,7 @@ class KernelCache:
             if content := _intact_content(folder / name):
                 return CompileResult._rebuild(target_context, *pickle.loads(content))
         if os.access(folder, os.W_OK):
-            self._on_miss()
+            self._on_miss(folder)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
