@@ -138,7 +138,7 @@ def fit_best(run: Run) -> None:
     photos = list_real_photos(run.photos)
     photos = photos[: run.scaled(len(photos))]
     examples = _decoder_examples(run, FOR_BEST)
-    schedule = Schedule(steps=2600, batch_size=8, learning_rate=0.002, cropped_share=0.6)
+    schedule = Schedule(steps=2200, batch_size=8, learning_rate=0.002, cropped_share=0.6)
     folder = _cache_encoded(run, examples, photos)
     teacher = run.weights("best", draft="decoder")
     # Twice in each epoch, or the renderings would outweigh them five to one.

@@ -10,8 +10,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ..._method.colour.uvb import BRIGHTNESS, BRIGHTNESS_OF_LOG_GREY
+from ..._imaging.guided import fit_local_linear
+from ..._method.colour.uvb import BRIGHTNESS, BRIGHTNESS_OF_LOG_GREY, SHIFTED, uvb_basis
 from ..._networks.numpy_operations import NumpyOperations
+from ..._networks.planes import weighted_mean
 from ..._networks.scene.decoder import decode
 from ..._networks.weights import Weights
 from ..._runtime.arrays import Array
@@ -50,26 +52,46 @@ def _real_loss(ops: TorchOperations, folder: Path, teacher: Weights, draw: Draw)
     second = load_encoded(paths.shifted if is_shifted else paths.relit)
     target = decode(NumpyOperations(teacher), first.cells.features, first.tokens, first.scene, False)
     found = decode_example(ops, with_dropout(second, draw))
+    weight = torch.from_numpy(second.cells.truth.albedo_weight[0]) ** 2 * _overlap(first, second) + 1e-6
+    expected = transferred(second, first, target.fused.brightness[0])
     loss = both_rounds(
-        _error_against(second, found.alone[0], first, target.alone[0]),
-        _error_against(second, found.fused.brightness[0], first, target.fused.brightness[0]),
+        _error(found.alone[0], transferred(second, first, target.alone[0]), weight),
+        _error(found.fused.brightness[0], expected, weight),
     )
     if not is_shifted:
         return loss
     # One draw drops the same channels of both views, so that their difference is the shift's alone.
     in_first = decode_example(ops, with_dropout(first, draw)).fused.brightness[0]
+    # Only its departure from the teacher's is interpolated, which loses next to no detail.
+    departure = _on_cells_of(second, first, in_first - torch.from_numpy(target.fused.brightness[0]))
     brightness = torch.from_numpy(second.cells.features.uvb[BRIGHTNESS])
     change = relative_change(
-        found.fused.brightness[0], _on_cells_of(second, first, in_first), brightness, _overlap(first, second)
+        found.fused.brightness[0], expected + departure, brightness, _overlap(first, second)
     )
     return loss + _STEADINESS_WEIGHT * change
 
 
-def _error_against(view: EncodedExample, shading: Tensor, first: EncodedExample, target: Array) -> Tensor:
-    """The error of a `view`'s `shading`, given the `target` for the `first` view and any drawn light."""
-    weight = torch.from_numpy(view.cells.truth.albedo_weight[0]) ** 2 * _overlap(first, view) + 1e-6
-    shadow_gain = torch.from_numpy(np.tensordot(view.cells.direction, view.cells.truth.log_shadow_gain, 1))
-    expected = _on_cells_of(view, first, torch.from_numpy(target)) - shadow_gain
+def transferred(view: EncodedExample, first: EncodedExample, shading: Array) -> Tensor:
+    """A `shading` of the `first` view as another `view` should have it, with any light that was drawn there.
+
+    It goes by guided upsampling. Interpolated, it would be blurred, and teach the decoder to leave fine
+    shading in the reflectance.
+    """
+    model = torch.from_numpy(fit_local_linear(shading, first.cells.features.uvb[:SHIFTED]))
+    offset, *slopes = (_on_cells_of(view, first, plane) for plane in model)
+    shadow_gain = np.tensordot(uvb_basis(view.cells.direction), view.cells.truth.log_shadow_gain, 1)
+    # Each view has its own direction and white level. The photo must be in those of the first.
+    rotation = uvb_basis(first.cells.direction) @ uvb_basis(view.cells.direction).T
+    photo = torch.from_numpy(np.tensordot(rotation, view.cells.features.uvb[:SHIFTED] + shadow_gain, 1))
+    interpolated = torch.stack(
+        [_on_cells_of(view, first, plane) for plane in torch.from_numpy(first.cells.features.uvb[:SHIFTED])]
+    )
+    photo = photo - weighted_mean(photo - interpolated, _overlap(first, view)[None])
+    return offset + (torch.stack(slopes) * photo).sum(0) - torch.from_numpy(shadow_gain[BRIGHTNESS])
+
+
+def _error(shading: Tensor, expected: Tensor, weight: Tensor) -> Tensor:
+    """That of the reflectance which a `shading` leaves, where each cell counts by its `weight`."""
     errors = plane_errors(-shading / BRIGHTNESS_OF_LOG_GREY, -expected / BRIGHTNESS_OF_LOG_GREY, weight)
     return (errors.log + NEGLIGIBLE_LOG_ERROR).sqrt() + (errors.mse + NEGLIGIBLE_MSE).sqrt() + errors.edge
 
