@@ -21,7 +21,7 @@ from csfnumba._networks.numpy_operations import NumpyOperations
 from csfnumba._networks.scene.decoder import decode
 from csfnumba._runtime.threads import limited_threads
 from csfnumba._training.decoder.examples import FrozenNetworks, load_encoded
-from csfnumba._training.decoder.real_loss import _on_cells_of, _overlap, mixed_gradient, relative_change
+from csfnumba._training.decoder.real_loss import _overlap, mixed_gradient, relative_change, transferred
 from csfnumba._training.decoder.real_photos import FIRST_SEED, RealPhoto, save_real_views, view_paths
 from csfnumba._training.example_sets import (
     DECODER_HARSH,
@@ -192,17 +192,17 @@ def test_the_decoder_runs_alike_in_kernels_and_in_pytorch(work):
 
 
 @pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + 4))
-def test_two_views_of_a_real_photo_line_up_but_for_the_drawn_light(work, tmp_path, seed):
+def test_a_shading_goes_to_the_other_views_with_its_detail_and_their_drawn_light(work, tmp_path, seed):
     y, x = np.indices((90, 90))
-    Image.fromarray((60 + x + 40 * np.sin(y / 9)).astype("u1")).convert("RGB").save(tmp_path / "a.jpg")
+    grey = 90 + x + 20 * np.sin(y / 9) + 50 * np.sin(x / 1.5) * np.sin(y / 1.5)
+    Image.fromarray(grey.astype("u1")).convert("RGB").save(tmp_path / "a.jpg")
     sources = Sources(Assets(work.parent, work.parent), work / "views")
     frozen = FrozenNetworks(shipped_weights("pixels"), shipped_weights("scene"))
     save_real_views(sources, frozen, {seed: RealPhoto(seed, tmp_path / "a.jpg")}, tmp_path, seed)
     first, *others = map(load_encoded, view_paths(tmp_path, seed))
     for second in others:
-        expected = _on_cells_of(second, first, to_tensors(first.cells.features.uvb[2])).numpy()
-        drawn = np.tensordot(second.cells.direction, second.cells.truth.log_shadow_gain, 1)
-        difference = (second.cells.features.uvb[2] + drawn - expected)[_overlap(first, second).numpy() > 0]
+        expected = transferred(second, first, first.cells.features.uvb[2]).numpy()  # All is shading.
+        difference = (second.cells.features.uvb[2] - expected)[_overlap(first, second).numpy() > 0]
         assert difference.std() < 0.1 * expected.std()
 
 

@@ -77,17 +77,18 @@ def transferred(view: EncodedExample, first: EncodedExample, shading: Array) -> 
     It goes by guided upsampling. Interpolated, it would be blurred, and teach the decoder to leave fine
     shading in the reflectance.
     """
-    model = torch.from_numpy(fit_local_linear(shading, first.cells.features.uvb[:SHIFTED]))
-    offset, *slopes = (_on_cells_of(view, first, plane) for plane in model)
+
+    def interpolated(planes: Array) -> Tensor:
+        return torch.stack([_on_cells_of(view, first, plane) for plane in torch.from_numpy(planes)])
+
+    guide = first.cells.features.uvb[:SHIFTED]
+    model = interpolated(fit_local_linear(shading, guide))
     shadow_gain = np.tensordot(uvb_basis(view.cells.direction), view.cells.truth.log_shadow_gain, 1)
     # Each view has its own direction and white level. The photo must be in those of the first.
     rotation = uvb_basis(first.cells.direction) @ uvb_basis(view.cells.direction).T
     photo = torch.from_numpy(np.tensordot(rotation, view.cells.features.uvb[:SHIFTED] + shadow_gain, 1))
-    interpolated = torch.stack(
-        [_on_cells_of(view, first, plane) for plane in torch.from_numpy(first.cells.features.uvb[:SHIFTED])]
-    )
-    photo = photo - weighted_mean(photo - interpolated, _overlap(first, view)[None])
-    return offset + (torch.stack(slopes) * photo).sum(0) - torch.from_numpy(shadow_gain[BRIGHTNESS])
+    photo = photo - weighted_mean(photo - interpolated(guide), _overlap(first, view)[None])
+    return model[0] + (model[1:] * photo).sum(0) - torch.from_numpy(shadow_gain[BRIGHTNESS])
 
 
 def _error(shading: Tensor, expected: Tensor, weight: Tensor) -> Tensor:
