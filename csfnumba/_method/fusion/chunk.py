@@ -2,7 +2,7 @@
 
 It is transposed, so that a vector instruction works on one step of many rows. There are three flat buffers:
 
-- ``options[place + SLOT + i]`` is what one of the four methods offers to row i, at one step;
+- ``options[place + SLOT + i]`` is an order or a confidence of row i, at the step that lies at `place`;
 - ``pair[at(k) + SLOT + i]`` is a variable of the pair of row i and step k;
 - ``row[SLOT + i]`` is a variable of the whole row i.
 
@@ -110,9 +110,8 @@ def load_chunk(
         reverse = index(half - 1 - k)
         for i in range(size):
             other = rows[q + i]
-            pair[words + i] = (
-                np.uint32(confidences[index(other), reverse]).view(np.float32) if other >= 0 else f32(0)
-            )
+            word = confidences[index(other), reverse] if other >= 0 else np.uint32(0)
+            pair[words + i] = np.uint32(word).view(np.float32)
     for i in range(_ROW_SIZE):
         row[i] = 0
 

@@ -80,8 +80,8 @@ class FastEmbedding:
 class FullEmbedding(FastEmbedding):
     """The paper's embedding: ARPACK on the Laplacian at full size (equation 24).
 
-    ARPACK starts from the fast embedding, and so needs few products. A `rough` round stops before it. Make
-    it before the confidences, whose memory it shares.
+    ARPACK starts from the fast embedding, and so needs few products. A `rough` round stops before it.
+    Create this object before the confidences are found, since it shares their memory.
     """
 
     def __init__(self, problem: Problem, use_blocks: bool = True) -> None:

@@ -64,9 +64,8 @@ def noisy_or_confidences(problem: Problem) -> Array:
     distances = image_distances(pairs, settings)
     if problem.surface is not None:
         distances[:] = 0
-    features = pixel_features(
-        uvb, problem.categories.membership, settings, problem.workspace.vectors
-    ).reshape(_FEATURES, -1)
+    planes = pixel_features(uvb, problem.categories.membership, settings, problem.workspace.vectors)
+    features = planes.reshape(_FEATURES, -1)
     segments = build_segments(pairs.steps, uvb.shape[2], spacing=1)
     colours = uvb[:BRIGHTNESS].reshape(2, -1)
     per_half = f32(1 / settings.colour_distance_half)
@@ -88,7 +87,7 @@ def image_distances(pairs: Pairs, settings: Settings) -> Floats:
 def pixel_features(uvb: Floats, membership: Floats | float, settings: Settings, scratch: Scratch) -> Floats:
     """(5, H, W): EDGE, SHIFTED_EDGE, CURVATURE, NO_LCV and P_C, from a (4, H, W) UVB stack.
 
-    `membership` is P_C, as in `Categories`. `settings` gives the halves. They lie in `scratch`.
+    `membership` is P_C, as in `Categories`. `settings` gives the halves. The result lies in `scratch`.
     """
     features, planes, blurred = np.split(
         scratch.take(_FEATURES + 4, *uvb.shape[1:]), [_FEATURES, _FEATURES + 2]
