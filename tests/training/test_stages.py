@@ -177,7 +177,7 @@ def test_a_change_between_shadings_is_free_of_their_level_and_their_contrast():
     change = relative_change(shading, shading + noise / 2, brightness, weight)
     assert relative_change(shading, shading + 3, brightness, weight) < change / 10
     stronger = relative_change(4 * shading, 4 * shading + 2 * noise, 4 * brightness, weight)
-    assert stronger == pytest.approx(change, rel=0.01)
+    assert float(stronger) == pytest.approx(float(change), rel=0.01)
 
 
 def test_the_decoder_runs_alike_in_kernels_and_in_pytorch(work):
