@@ -69,11 +69,11 @@ def draw(study):
         seconds = np.median(figures["seconds"])
         error = np.mean(figures["lmse"])
         axes.plot(seconds, error, "C1s" if method in BASELINES else "C0o")
-        label = f"{method}\n{seconds:.2g} s, {seconds / run:.2g} runs"
+        label = f"{method}\n{seconds:.2g} s\n{seconds / run:.2g} runs"
         axes.annotate(label, (seconds, error), xytext=(7, 0), textcoords="offset points", va="center", size=8)
     axes.set(xscale="log", xlabel="Median seconds", ylabel="Mean LMSE of the reflectance")
     axes.set_title("{scenes} renderings of {size}, {threads} threads, {cpu}".format(**study), fontsize=10)
-    axes.margins(0.15)
+    axes.margins(0.18)
     axes.set_ylim(bottom=0)
     axes.grid(alpha=0.3)
     return figure
