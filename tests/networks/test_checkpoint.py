@@ -307,13 +307,13 @@ def test_no_function_starts_its_work_without_the_encoder(photos):
         "decompose a.png b.png -o out",
         "decompose a.png b.png -o out --jobs 2",
         "remove-shadows a.png b.png -o out --scheduler unused",
-        "evaluate albedo .",
+        "evaluate albedo set",
         "precompile",
     ],
 )
 def test_a_command_says_it_once_before_it_starts_any_worker(photos, capsys, monkeypatch, command):
     monkeypatch.setattr("csfnumba._cli.batch._workers", None)
-    photos("a.png", "b.png")
+    photos("a.png", "b.png", "set/case/image.png", "set/case/albedo.png")
     assert main([*command.split(), "--preset", "best"]) == 1
     said = capsys.readouterr()
     (line,) = said.err.splitlines()
